@@ -1,0 +1,1 @@
+"""A recursive modelling language and Benders solver for multistage stochastic linear programs."""

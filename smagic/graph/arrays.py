@@ -1,0 +1,47 @@
+"""Array types, and the sparse matrix of a node."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Members = NDArray[Any]  # numbers, or objects where some are strings
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Compressed sparse columns, rows ascending, with no repeated entry and no zero.
+
+    scipy.sparse is slow to import, and slow to build for the thousands of tiny LPs of a graph.
+    """
+
+    shape: tuple[int, int]
+    start: Ints
+    row: Ints
+    value: Floats
+
+    @classmethod
+    def from_entries(
+        cls, shape: tuple[int, int], rows: ArrayLike, columns: ArrayLike, values: ArrayLike
+    ) -> "Matrix":
+        """Repeated entries add up."""
+        height = max(shape[0], 1)
+        key = np.asarray(columns, np.int64) * height + np.asarray(rows, np.int64)
+        order = np.argsort(key, kind="stable")
+        key, value = key[order], np.asarray(values, np.float64)[order]
+        first = np.flatnonzero(np.diff(key, prepend=-1))
+        if len(first) < len(key):
+            key, value = key[first], np.add.reduceat(value, first)
+        if not value.all():
+            key, value = key[value != 0], value[value != 0]
+        start = np.searchsorted(key, np.arange(shape[1] + 1) * height)
+        return cls(shape, start.astype(np.int64), key % height, value)
+
+    @property
+    def column(self) -> Ints:
+        """The column of each entry."""
+        return np.repeat(np.arange(self.shape[1], dtype=np.int64), np.diff(self.start))

@@ -1,0 +1,79 @@
+"""The user's names for rows and columns, spelled out only when somebody asks."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from smagic.graph.arrays import Members
+
+
+def spell(value: object) -> str:
+    """A set member or an argument as text: 3.0 is `3`, and a sequence is `[1,2]`."""
+    if isinstance(value, float | np.floating):
+        whole = float(value).is_integer() and abs(value) < 1e16
+        return str(int(value)) if whole else repr(float(value))
+    if isinstance(value, tuple | list):
+        return f"[{','.join(map(spell, value))}]"
+    return str(value)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where something is declared. The file is relative to the model's folder."""
+
+    file: str
+    line: int
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A run of rows or columns from one declaration: `name[key,key]`, or `name` with no keys.
+
+    With an empty name, the one key array holds whole names, as an MPS file gives them.
+    """
+
+    name: str
+    keys: tuple[Members, ...] = ()  # an array for each index, all of the block's length
+    source: Source | None = None
+    auxiliary: bool = False  # made by us, for instance to pass an expression; not shown in results
+
+    def __len__(self) -> int:
+        return len(self.keys[0]) if self.keys else 1
+
+    def label(self, position: int) -> str:
+        index = ",".join(spell(key[position]) for key in self.keys)
+        return f"{self.name}[{index}]" if self.name and self.keys else self.name + index
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """Blocks that cover the rows, or the columns, in order. Several may have one name."""
+
+    blocks: tuple[Block, ...] = ()
+
+    @classmethod
+    def plain(cls, names: Sequence[str], source: Source | None = None) -> "Names":
+        return cls((Block("", (np.array(names, dtype=object),), source),))
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Where each block begins, and then the count."""
+        return [0, *accumulate(map(len, self.blocks))]
+
+    def __len__(self) -> int:
+        return self.starts[-1]
+
+    def locate(self, index: int) -> tuple[Block, int]:
+        which = bisect_right(self.starts, index) - 1
+        return self.blocks[which], index - self.starts[which]
+
+    def __getitem__(self, index: int) -> str:
+        block, position = self.locate(index)
+        return block.label(position)
+
+    def __iter__(self) -> Iterator[str]:
+        return (block.label(i) for block in self.blocks for i in range(len(block)))
