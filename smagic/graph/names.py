@@ -14,7 +14,7 @@ from smagic.graph.arrays import Members
 def spell(value: object) -> str:
     """A set member or an argument as text: 3.0 is `3`, and a sequence is `[1,2]`."""
     if isinstance(value, float | np.floating):
-        whole = float(value).is_integer() and abs(value) < 1e16
+        whole = float(value).is_integer() and abs(float(value)) < 1e16
         return str(int(value)) if whole else repr(float(value))
     if isinstance(value, tuple | list):
         return f"[{','.join(map(spell, value))}]"
