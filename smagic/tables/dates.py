@@ -1,0 +1,64 @@
+"""Dates as keys. However they are written, they become members of the form 2024-01-31."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, time
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTHS.split(), start=1)
+    for length in (3, 4, 9)
+}
+_TIME = r"(?:[T ](?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d)(?:\.0+)?)?(?: ?(?P<half>[AP])M)?)?"
+_YEAR = r"(?P<y>\d{4}|\d\d)"
+_FORMS = [
+    re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
+    for form in (
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<d>\d\d?)\. ?(?P<m>\d\d?)\. ?(?P<y>\d{4})",
+        r"(?P<d>\d\d)\.(?P<m>\d\d)\.(?P<y>\d\d)",
+        rf"(?P<d>\d\d?)[- ](?P<m>[a-z]{{3,9}})[- ]{_YEAR}",
+        rf"(?P<m>[a-z]{{3,9}})\.? (?P<d>\d\d?),? {_YEAR}",
+        rf"(?P<d>\d\d?)/(?P<m>\d\d?)/{_YEAR}",
+        r"(?P<d>\d\d?)-(?P<m>\d\d?)-(?P<y>\d{4})",
+        rf"(?P<m>\d\d?)/(?P<d>\d\d?)/{_YEAR}",
+        r"(?P<m>\d\d?)-(?P<d>\d\d?)-(?P<y>\d{4})",
+    )
+]
+
+
+def month_number(name: str) -> int | None:
+    return _MONTH_NUMBERS.get(name.lower())
+
+
+def spell_date(moment: datetime) -> str:
+    if moment.time() == time():
+        return moment.date().isoformat()
+    return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+
+
+def date_readings(texts: Sequence[str]) -> list[list[str]]:
+    """Each different way to read all the texts as dates of one form: none, one or two."""
+    found: list[list[str]] = []
+    for form in _FORMS if texts else ():
+        try:
+            dates = [spell_date(_parse(text, form)) for text in texts]
+        except ValueError:
+            continue
+        if dates not in found:
+            found.append(dates)
+    return found
+
+
+def _parse(text: str, form: re.Pattern[str]) -> datetime:
+    found = form.fullmatch(text)
+    if not found:
+        raise ValueError(text)
+    year, hour = int(found["y"]), int(found["H"] or 0)
+    if len(found["y"]) == 2:
+        year += 2000 if year < 30 else 1900  # as spreadsheets do
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"] in "Pp" else 0)
+    month = month_number(found["m"]) or int(found["m"])
+    return datetime(year, month, int(found["d"]), hour, int(found["M"] or 0), int(found["S"] or 0))

@@ -1,0 +1,90 @@
+"""The data files of one compilation, each parsed once."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from smagic.errors import Diagnostic, InputError
+from smagic.graph import Members
+from smagic.limits import Limits
+from smagic.tables.delimited import split
+from smagic.tables.layout import table_array
+from smagic.tables.numbers import is_number
+from smagic.tables.plain import Plain, plain_array
+from smagic.tables.selection import Request, Selection
+from smagic.tables.sets import plain_set, table_set
+from smagic.tables.table import Table
+from smagic.tables.text import read_text
+from smagic.tables.workbook import read_sheet
+
+_TABLES = (".csv", ".tsv", ".xlsx")
+
+
+def read_table(path: Path, limits: Limits, sheet: str | None = None) -> Table:
+    """A workbook's sheet, or delimited text under any other extension."""
+    if path.suffix.lower() == ".xlsx":
+        return Table(*read_sheet(path, sheet, limits))
+    if sheet is not None:
+        raise InputError.at(path, "only an .xlsx workbook has sheets")
+    text, notes = read_text(path, limits)
+    return Table(split(str(path), text, limits), notes)
+
+
+class DataFiles:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._parsed: dict[tuple[Path, str | None], Table | Plain] = {}
+        self._notes: list[Diagnostic] = []
+
+    @property
+    def notes(self) -> list[Diagnostic]:
+        """What was guessed or skipped so far, each said once."""
+        of_files = [note for source in self._parsed.values() for note in source.notes]
+        return list(dict.fromkeys(of_files + self._notes))
+
+    def read_set(self, path: Path, selection: Selection) -> list[Members]:
+        """One array for each position of the members' tuples."""
+        source = self._source(path, selection)
+        if selection.default is not None:
+            raise InputError.at(path, "a set has no default")
+        if isinstance(source, Plain):
+            found = plain_set(source.cells(), self._notes)
+        else:
+            found = table_set(source, selection, self._notes)
+        if (size := len(found[0])) > self._limits.size:
+            message = f"the set has {size:,} members, and the limit is {self._limits.size:,}"
+            raise InputError.at(path, message, notes=("raise it with --max-size",))
+        return found
+
+    def read_array(
+        self, path: Path, name: str, domain: Sequence[Members], selection: Selection
+    ) -> Members:
+        """One value for each row of `domain`, which has an array for each index."""
+        source, request = self._source(path, selection), Request(name, domain, selection)
+        if isinstance(source, Plain):
+            return plain_array(source.file, source.cells(len(request)), request, self._notes)
+        return table_array(source, request, self._notes)
+
+    def _source(self, path: Path, selection: Selection) -> Table | Plain:
+        key = path, selection.sheet
+        if key not in self._parsed:
+            self._parsed[key] = self._parse(path, selection.sheet)
+        source = self._parsed[key]
+        if isinstance(source, Plain) and (selection.column, selection.keys) != (None, None):
+            hint = "a table has a header, and its name ends in .csv, .tsv or .xlsx"
+            raise InputError.at(path, "a plain file has no columns to name", notes=(hint,))
+        return source
+
+    def _parse(self, path: Path, sheet: str | None) -> Table | Plain:
+        if path.suffix.lower() not in _TABLES and sheet is None:
+            return Plain(str(path), *read_text(path, self._limits))
+        table = read_table(path, self._limits, sheet)
+        if path.suffix.lower() != ".xlsx" and _is_plain(table):
+            return Plain(str(path), *read_text(path, self._limits))
+        return table
+
+
+def _is_plain(table: Table) -> bool:
+    """Numbers with blanks or a comment between them, which no separator of tables would part."""
+    words = [word for text in table.header for word in text.partition("!")[0].split()]
+    whole = all(map(is_number, filter(None, table.header)))
+    return bool(words) and not whole and all(map(is_number, words))

@@ -1,0 +1,73 @@
+"""The cells of a table as text, without its empty rows and columns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from smagic.errors import InputError, Location
+from smagic.graph import Ints, Members
+from smagic.limits import Limits
+from smagic.tables.numbers import proven_marks
+from smagic.tables.words import quote
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    file: str
+    cells: Members  # rows by columns, of trimmed strings
+    rows: Ints  # the file's number for each row, from 1
+    columns: Ints  # and for each column
+    widths: Ints  # how many cells each row has in the file, counting empty ones
+    separator: str = ""
+    sheet: str | None = None
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The file's decimal mark. `?` is a point for want of any sign of a decimal comma."""
+        marks = proven_marks(set(self.cells.ravel().tolist()))
+        if len(marks) == 1:
+            return marks.pop()
+        return None if marks or self.separator == ";" else "?"
+
+    def place(self, row: int, column: int, heading: str = "") -> tuple[Location, str]:
+        line, number = int(self.rows[row]), int(self.columns[column])
+        words = f"row {line}, column {number}" + (f" ({quote(heading)})" if heading else "")
+        sheet = "" if self.sheet is None else f"sheet {quote(self.sheet)}, "
+        return Location(self.file, line, number), f"in {sheet}{words}"
+
+
+def collect(
+    file: str,
+    records: Iterable[tuple[int, Sequence[str]]],
+    limits: Limits,
+    separator: str = "",
+    sheet: str | None = None,
+) -> Grid:
+    """From (row number, cells). One flat list keeps a million rows from the garbage collector."""
+    most = max(limits.size, Limits.size)  # a table has keys and spare columns besides its entries
+    flat: list[str] = []
+    lines, sizes = [], []
+    for line, record in records:
+        if any(record):
+            flat += record
+            lines.append(line)
+            sizes.append(len(record))
+            if len(flat) > most:
+                raise _too_many(file, most)
+    texts, widths = np.array(flat, object), np.array(sizes, np.int64)
+    filled = np.flatnonzero(texts != "")
+    row = np.repeat(np.arange(len(widths)), widths)[filled]
+    column = filled - (np.cumsum(widths) - widths)[row]
+    used = np.flatnonzero(np.bincount(column))
+    if len(widths) * len(used) > most:
+        raise _too_many(file, most)
+    cells = np.full((len(widths), len(used)), "", object)
+    cells[row, np.searchsorted(used, column)] = texts[filled]
+    return Grid(file, cells, np.array(lines, np.int64), used + 1, widths, separator, sheet)
+
+
+def _too_many(file: str, most: int) -> InputError:
+    message = f"the table has more than {most:,} cells, which is the limit"
+    return InputError.at(file, message, notes=("raise it with --max-size",))

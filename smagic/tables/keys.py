@@ -1,0 +1,82 @@
+"""Matching a table's keys with the entries of an array."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from smagic.errors import InputError
+from smagic.graph import Ints, Members
+from smagic.tables.cells import Cells, day_or_month
+from smagic.tables.dates import date_readings
+from smagic.tables.words import fold
+
+
+def factorize(values: Members) -> tuple[list[float | str], Ints]:
+    """The distinct values, and the place of each value among them."""
+    if values.dtype != object:
+        distinct, codes = np.unique(values.astype(np.float64), return_inverse=True)
+        return distinct.tolist(), codes.astype(np.int64)
+    seen: dict[float | str, int] = {}
+    places = [seen.setdefault(value, len(seen)) for value in values.tolist()]
+    return list(seen), np.array(places, np.int64)
+
+
+def combine(codes: Sequence[Ints], length: int) -> Ints:
+    """One number for each row, equal only for equal rows. Codes start at -1."""
+    whole = np.zeros(length, np.int64)
+    for code in codes:
+        radix = int(code.max(initial=0)) + 2
+        if int(whole.max(initial=0)) * radix >= 2**62:
+            whole = np.unique(whole, return_inverse=True)[1].astype(np.int64)
+        whole = whole * radix + code + 1
+    return whole
+
+
+class Index:
+    """One index of an array: its distinct members, and which of them each entry has."""
+
+    def __init__(self, values: Members) -> None:
+        self.members, self.codes = factorize(values)
+        self.names = [member for member in self.members if isinstance(member, str)]
+        self._exact = {member: code for code, member in enumerate(self.members)}
+
+    @cached_property
+    def _loose(self) -> dict[str, int]:
+        """Other spellings, where they can mean only one member."""
+        groups = defaultdict(set)
+        for name in self.names:
+            groups[fold(name)].add(self._exact[name])
+        if len(dates := date_readings(self.names)) == 1:
+            for name, date in zip(self.names, dates[0], strict=True):
+                groups[date].add(self._exact[name])
+        return {text: codes.pop() for text, codes in groups.items() if len(codes) == 1}
+
+    def _code(self, text: str, value: float | str) -> int:
+        code = self._exact.get(text, self._exact.get(value))
+        if code is None and self.names:
+            code = self._loose.get(fold(value if isinstance(value, str) else text))
+        return -1 if code is None else code
+
+    def match(self, cells: Cells, values: Members) -> Ints:
+        """The member that each cell names, or -1."""
+        meanings = dict(zip(cells.texts, values.tolist(), strict=True))
+        known = {text: self._code(text, value) for text, value in meanings.items()}
+        strangers = [text for text, value in meanings.items() if known[text] < 0 and text == value]
+        dates = date_readings(strangers)
+        if len(dates) > 1 and any(date in self._loose for date in dates[0] + dates[1]):
+            raise InputError(day_or_month(cells, strangers, dates, "error"))
+        return np.array([known[text] for text in cells.texts], np.int64)
+
+
+def locate(indices: Sequence[Index], keys: Sequence[Ints], length: int) -> Ints:
+    """The entry that each of `length` keys names, or -1."""
+    size = len(indices[0].codes) if indices else 1
+    if not size:
+        return np.full(length, -1, np.int64)
+    both = [np.concatenate([index.codes, key]) for index, key in zip(indices, keys, strict=True)]
+    entries, wanted = np.split(combine(both, size + length), [size])
+    order = np.argsort(entries, kind="stable")
+    nearest = order[np.minimum(np.searchsorted(entries[order], wanted), size - 1)]
+    return np.where(entries[nearest] == wanted, nearest, -1)

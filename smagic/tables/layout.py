@@ -1,0 +1,92 @@
+"""Whether a table is long, wide or bare numbers, and which columns hold what."""
+
+from smagic.errors import Diagnostic, InputError
+from smagic.graph import Ints, Members
+from smagic.tables.cells import typed
+from smagic.tables.fill import Layout, fill
+from smagic.tables.keys import Index
+from smagic.tables.plain import plain_array
+from smagic.tables.selection import Request
+from smagic.tables.table import Table
+from smagic.tables.words import counted, listing, matches, quote, suggestion
+
+
+def table_array(table: Table, request: Request, notes: list[Diagnostic]) -> Members:
+    indices = [Index(values) for values in request.domain]
+    count, selection = len(indices), request.selection
+    if selection.column is not None or selection.keys is not None:
+        return fill(table, request, indices, _long(table, request), notes)
+    heads = _header_members(table, indices)
+    wide = bool((heads >= 0).any())
+    bare = table.bare_numbers
+    if bare and not (wide and (len(bare.texts) != len(request) or not table.header[0])):
+        hint = "a table of numbers with no header is read row by row, and has no keys"
+        return plain_array(table.file, bare, request, notes, hint)
+    named = [count + i for i in matches(request.name, table.header[count:])]
+    if not wide or any(table.header[i] == request.name or heads[i - count + 1] < 0 for i in named):
+        return fill(table, request, indices, _long(table, request), notes)
+    columns = [i for i in range(count - 1, len(table.header)) if table.header[i]]
+    layout = Layout(list(range(count - 1)), columns, heads[[i - count + 1 for i in columns]])
+    if len(table.header) == count + 1:
+        return _wide_or_long(table, request, indices, layout, notes)
+    return fill(table, request, indices, layout, notes)
+
+
+def _header_members(table: Table, indices: list[Index]) -> Ints:
+    """For each heading after the first n-1, the member of the last index that it names, or -1."""
+    cells = table.headings.after(len(indices) - 1 if indices else len(table.header))
+    last = indices[-1] if indices else Index(typed(cells, []))
+    return last.match(cells, typed(cells, []))
+
+
+def _wide_or_long(
+    table: Table, request: Request, indices: list[Index], wide: Layout, notes: list[Diagnostic]
+) -> Members:
+    long_notes: list[Diagnostic] = []
+    try:
+        as_long = fill(table, request, indices, _long(table, request), long_notes)
+    except InputError:
+        return fill(table, request, indices, wide, notes)
+    try:
+        fill(table, request, indices, wide, [])
+    except InputError:
+        if wide.heads is not None and (wide.heads >= 0).all():
+            raise
+        notes += long_notes
+        return as_long
+    raise table.header_error(
+        f"the table fits {request.name} both as a long table and as a wide one",
+        f"if it is long, add column {quote(table.header[-1])}",
+        "if it is wide, give every entry and leave out `default`",
+    )
+
+
+def _long(table: Table, request: Request) -> Layout:
+    count, selection = len(request.domain), request.selection
+    has = f"{request.name} has {counted(count, 'index', 'indices')}"
+    if selection.keys is None:
+        keys = list(range(count))
+    elif len(selection.keys) != count:
+        raise table.header_error(f"{has}, but keys names {counted(len(selection.keys), 'column')}")
+    else:
+        keys = [table.find(key) for key in selection.keys]
+    if selection.column is not None and count <= len(table.header):
+        return Layout(keys, [table.find(selection.column)])
+    others = [i for i in range(len(table.header)) if i not in keys]
+    names = [table.header[i] for i in others]
+    if not others:
+        message = f"{has}, so a long table needs {count + 1} columns; this has {len(table.header)}"
+        raise table.header_error(message, "separate columns by commas, semicolons or tabs")
+    if found := matches(request.name, names):
+        if len(found) > 1:
+            message = f"two columns are named {quote(request.name)}"
+            raise table.headings.error(others[found[1]], message)
+        return Layout(keys, [others[found[0]]])
+    if len(headed := [i for i in others if table.header[i]] or others) == 1:
+        return Layout(keys, headed)
+    raise table.header_error(
+        f"cannot tell which column holds {request.name}: it may be {listing(names)}",
+        *suggestion(request.name, names),
+        'name it with column "..."; or, for a wide table, head the columns with the members of '
+        "the last index",
+    )

@@ -1,0 +1,34 @@
+"""What a model asks of a data file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from smagic.graph import Members, spell
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The words that may follow `<< "file"`."""
+
+    column: str | None = None
+    keys: tuple[str, ...] | None = None
+    sheet: str | None = None
+    default: float | str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """An array to be filled. The domain has one array for each index, and none for a scalar."""
+
+    name: str
+    domain: Sequence[Members]
+    selection: Selection
+
+    def __len__(self) -> int:
+        return len(self.domain[0]) if self.domain else 1
+
+    def label(self, key: Sequence[object]) -> str:
+        return self.name + spell(list(key)) if key else self.name
+
+    def entry(self, position: int) -> str:
+        return self.label([index[position] for index in self.domain])

@@ -1,0 +1,38 @@
+"""Comparing the names in a file with those in a model, and quoting them in messages."""
+
+import difflib
+from collections.abc import Sequence
+
+_SAME = str.maketrans("_\u2018\u2019\u2010\u2011\u2013\u2212", " ''----")
+
+
+def fold(text: str) -> str:
+    """Without the differences that people overlook: case, spacing, `_` and typographer's marks."""
+    return " ".join(text.translate(_SAME).casefold().split())
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[int]:
+    """Where `wanted` stands: exactly if it does, and otherwise loosely."""
+    exact = [i for i, name in enumerate(names) if name == wanted]
+    return exact or [i for i, name in enumerate(names) if fold(name) == fold(wanted)]
+
+
+def quote(text: str) -> str:
+    shown = "".join(c if c.isprintable() else " " for c in text[:60])
+    return f'"{shown}..."' if len(text) > 60 else f'"{shown}"'
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + rest
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def suggestion(wanted: str, names: Sequence[str]) -> tuple[str, ...]:
+    """A note with the nearest name, if one is near."""
+    folded = {fold(name[:100]): name for name in names[:5000]}
+    near = difflib.get_close_matches(fold(wanted[:100]), folded, n=1, cutoff=0.7)
+    return tuple(f"did you mean {quote(folded[name])}?" for name in near)
