@@ -1,0 +1,89 @@
+"""The options of a solve. The command line and the Python API are both made from these fields."""
+
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from smagic.errors import UsageError
+
+GENERAL = "Solving"
+SAMPLING = "Sampling"
+VARIANTS = "Variants of Benders' method"
+
+
+def _choice(group: str, text: str, *choices: str) -> Any:
+    return field(default=choices[0], metadata={"group": group, "help": text, "choices": choices})
+
+
+def _number(group: str, text: str, kind: type, least: float, default: float | None = None) -> Any:
+    return field(
+        default=default, metadata={"group": group, "help": text, "type": kind, "least": least}
+    )
+
+
+def _switch(group: str, text: str, default: bool) -> Any:
+    return field(default=default, metadata={"group": group, "help": text, "type": bool})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str = _choice(
+        GENERAL,
+        "Exact nested Benders, sampled paths, or the deterministic equivalent.",
+        *("auto", "nested", "sddp", "extensive"),
+    )
+    gap: float | None = _number(
+        GENERAL, "Relative gap: 1e-6 for exact methods, 1e-2 for statistical ones.", float, 0
+    )
+    iterations: int | None = _number(GENERAL, "Stop after this many iterations.", int, 1)
+    time_limit: float | None = _number(GENERAL, "Stop training after this many seconds.", float, 0)
+    threads: int | None = _number(GENERAL, "Threads; by default, the cores available.", int, 1)
+    engine: str = _choice(GENERAL, "Who re-solves the nodes' LPs.", "auto", "highs", "kernel")
+
+    seed: int = _number(SAMPLING, "Seed of every random draw.", int, 0, default=0)
+    paths: int = _number(SAMPLING, "Forward paths in an sddp iteration.", int, 1, default=1)
+    stop: str = _choice(
+        SAMPLING,
+        "Stopping rule; none runs to a limit.",
+        *("auto", "none", "interval", "stall"),
+    )
+    evaluate: int | None = _number(
+        SAMPLING, "Fresh paths for the final estimate; 0 skips it.", int, 0
+    )
+
+    cuts: str = _choice(
+        VARIANTS, "One cut for all outcomes, or one for each.", "auto", "single", "multi"
+    )
+    hot_start: bool = _switch(VARIANTS, "Start each LP from an earlier basis.", True)
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value is None and option.default is None:
+                continue
+            if wanted := _wanted(value, dict(option.metadata)):
+                raise UsageError(f"{option.name} must be {wanted}, not {value!r}")
+        if self.stop == "none" and self.iterations is None and self.time_limit is None:
+            raise UsageError("--stop none would never end: give --iterations or --time-limit")
+        if self.evaluate == 1:
+            raise UsageError("evaluate must be 0, or at least 2: one path gives no interval")
+
+    def tolerance(self, exact: bool) -> float:
+        """The relative gap to reach."""
+        if self.gap is not None:
+            return self.gap
+        return 1e-6 if exact else 1e-2
+
+
+def _wanted(value: Any, rule: dict[str, Any]) -> str:
+    """What the value should have been, or nothing if it is right."""
+    if "choices" in rule:
+        return "" if value in rule["choices"] else "one of " + ", ".join(rule["choices"])
+    if rule["type"] is bool:
+        return "" if isinstance(value, bool) else "True or False"
+    whole = rule["type"] is int
+    number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if number and rule["least"] <= value < math.inf:
+        return ""
+    return f"a {'whole' if whole else 'finite'} number of at least {rule['least']}"
