@@ -1,0 +1,1 @@
+"""The generated folder: an MPS file for each node, and the manifest `graph.json`."""

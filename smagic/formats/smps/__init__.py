@@ -1,0 +1,1 @@
+"""SMPS: a core, a time and a stoch file."""

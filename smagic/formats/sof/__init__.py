@@ -1,0 +1,1 @@
+"""StochOptFormat: a policy graph with MathOptFormat subproblems."""
