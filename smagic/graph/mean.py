@@ -74,7 +74,8 @@ def _reach(graph: Graph, order: list[int], stage: Ints) -> Floats:
             np.logaddexp.at(logs, future.children, logs[index] + np.log(future.weights))
     most = np.full(len(order), -np.inf)
     np.maximum.at(most, stage, logs)
-    return np.exp(logs - most[stage])
+    reach: Floats = np.exp(logs - most[stage])
+    return reach
 
 
 def _reach_on_cycles(graph: Graph) -> Floats:
@@ -125,8 +126,10 @@ def _difference(one: Node, other: Node) -> str | None:
 def _mean(shares: Floats, rows: Sequence[Floats] | Floats) -> Floats:
     """What all rows agree on is kept exactly. A limit that any of them lacks is lacking."""
     table = np.asarray(rows)
-    mean = (np.maximum(shares, np.finfo(float).tiny)[:, None] * table).sum(axis=0)
-    return np.where((table == table[0]).all(axis=0), table[0], mean)
+    mean: Floats = (np.maximum(shares, np.finfo(float).tiny)[:, None] * table).sum(axis=0)
+    agreed = (table == table[0]).all(axis=0)
+    mean[agreed] = table[0, agreed]
+    return mean
 
 
 def _mean_program(programs: Sequence[Program], shares: Floats) -> Program:

@@ -1,0 +1,100 @@
+"""The `smagic` command. Each subcommand is the function of its name in the module of its name."""
+
+import os
+import sys
+from collections.abc import Sequence
+from difflib import get_close_matches
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from smagic import __version__
+from smagic.cli.terminal import Exit, show, show_json, tell
+from smagic.errors import InputError, NumericalError, SmagicError, UsageError
+
+COMMANDS = ("check", "generate", "solve", "graph", "fit", "example")
+
+
+class Commands(click.Group):
+    """Imports only the command that is run, and turns every failure into a message and a code."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            command: click.Command = getattr(import_module(f"smagic.cli.{cmd_name}"), cmd_name)
+            return command
+        if ctx.resilient_parsing:
+            return None
+        near = get_close_matches(cmd_name, COMMANDS, 1)
+        guess = f"solve {cmd_name}" if os.path.exists(cmd_name) else next(iter(near), None)
+        advice = f"; did you mean `smagic {guess}`?" if guess else ""
+        ctx.fail(f"there is no command {cmd_name}{advice}")
+
+    def main(self, args: Sequence[str] | None = None, *more: Any, **extra: Any) -> NoReturn:
+        as_json = "--json" in (sys.argv[1:] if args is None else args)
+        extra["standalone_mode"] = False
+        try:
+            code: int | None = super().main(args, *more, **extra)
+        except click.exceptions.NoArgsIsHelpError as error:
+            show(error.format_message())
+            code = Exit.USAGE
+        except (Exception, KeyboardInterrupt) as error:
+            code, message = _failure(error)
+            if code == Exit.FAILURE and os.environ.get("SMAGIC_DEBUG"):
+                raise
+            tell(message)
+            if as_json:
+                show_json(_as_json(error, code, message))
+        sys.exit(int(code or 0))
+
+
+def _failure(error: BaseException) -> tuple[Exit, str]:
+    match error:
+        case click.Abort() | KeyboardInterrupt():
+            return Exit.INTERRUPTED, "interrupted"
+        case click.UsageError():
+            command = error.ctx.command_path if error.ctx else "smagic"
+            return Exit.USAGE, f"error: {error.format_message()}\n   = see `{command} --help`"
+        case UsageError():
+            return Exit.USAGE, f"error: {error}"
+        case InputError():
+            return Exit.INPUT, str(error)
+        case NumericalError():
+            return Exit.FAILURE, f"error: {error}"
+        case SmagicError() | click.ClickException() | OSError():
+            return Exit.INPUT, f"error: {error}"
+        case MemoryError():
+            return Exit.FAILURE, "error: there is not enough memory for this problem"
+    return Exit.FAILURE, (
+        f"error: internal failure: {type(error).__name__}: {error}\n"
+        "   = this is a fault in smagic; SMAGIC_DEBUG=1 shows where it happened"
+    )
+
+
+def _as_json(error: BaseException, code: Exit, message: str) -> dict[str, Any]:
+    diagnostics = error.diagnostics if isinstance(error, InputError) else ()
+    places = [
+        {
+            "message": d.message,
+            "file": d.location.file if d.location else None,
+            "line": (d.location and d.location.line) or None,
+            "column": (d.location and d.location.column) or None,
+        }
+        for d in diagnostics
+    ]
+    return {"status": "error", "exit": int(code), "error": message, "diagnostics": places}
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="smagic %(version)s")
+def main() -> None:
+    """Compile and solve multistage stochastic linear programs.
+
+    \b
+    To begin:
+      smagic example farmer
+      smagic solve farmer.smg
+    """

@@ -1,0 +1,92 @@
+"""Problems and results in words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from smagic.api import Problem, Result
+from smagic.cli.terminal import table
+
+DECISIONS_SHOWN = 40
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 node`, `2,381 nodes` or `3.1e81 nodes`."""
+    figure = f"{count:,}" if count < 10**12 else _large(math.log10(count))
+    return f"{figure} {noun}" if count == 1 else f"{figure} {noun}s"
+
+
+def _large(log10: float) -> str:
+    """From the logarithm, since the number may be too large for a float."""
+    digits, carry = f"{10 ** (log10 % 1):.1e}".split("e")
+    return f"{digits}e{int(log10) + int(carry)}"
+
+
+def number(value: float | None, digits: int = 10) -> str:
+    return "-" if value is None else f"{value + 0.0:.{digits}g}"
+
+
+def percent(gap: float | None) -> str:
+    return "-" if gap is None else f"{100 * gap + 0.0:.3g}%"
+
+
+def graph_line(sizes: Mapping[str, Any]) -> str:
+    log10 = sizes["scenarios_log10"]
+    if log10 is None:
+        scenarios = "an infinite horizon"
+    elif log10 < 12:
+        scenarios = counted(round(10**log10), "scenario")
+    else:
+        scenarios = f"{_large(log10)} scenarios"
+    return f"{counted(sizes['nodes'], 'node')}, {counted(sizes['links'], 'link')}, {scenarios}"
+
+
+def problem_json(problem: Problem, **seconds: float) -> dict[str, Any]:
+    return {
+        "graph": problem.sizes,
+        "seconds": {"compile": problem.compile_seconds, **seconds},
+        "warnings": [str(warning) for warning in problem.warnings],
+    }
+
+
+def result_text(result: Result) -> str:
+    rows = [("status", f"{result.status} ({result.reason})" if result.reason else result.status)]
+    if result.estimate:
+        mean, half_width = number(result.estimate.mean, 8), number(result.estimate.half_width, 4)
+        paths = counted(result.estimate.paths, "path")
+        rows.append(("objective", f"{mean} +/- {half_width} ({result.sense}; 95%, {paths})"))
+    elif result.objective is not None:
+        rows.append(("objective", f"{number(result.objective)} ({result.sense})"))
+    if result.bound is not None:
+        side = "upper" if result.sense == "maximize" else "lower"
+        rows.append(("bound", f"{number(result.bound)} ({side})"))
+    if result.interval:
+        low, high = (number(end, 8) for end in result.interval)
+        rows.append(("interval", f"{low} to {high} (statistical, for the optimum)"))
+    if result.gap is not None:
+        rows.append(("gap", percent(result.gap)))
+    work = f"{counted(result.iterations, 'iteration')}, {counted(result.lp_solves, 'LP solve')}"
+    times = (f"{name} {value:.2f} s" for name, value in result.seconds.items() if value)
+    rows += [
+        ("method", f"{result.method} ({result.choice})" if result.choice else result.method),
+        ("graph", graph_line(result.graph)),
+        ("work", f"{work}, engine {result.engine}"),
+        ("time", ", ".join(times)),
+    ]
+    parts = [table(rows), result.explanation, _decisions(result.first_stage or {})]
+    return "\n\n".join(filter(None, parts))
+
+
+def _decisions(values: Mapping[str, float]) -> str:
+    """All of a few decisions; of many, the first that are not 0."""
+    if not values:
+        return ""
+    crowded = len(values) > DECISIONS_SHOWN
+    listed = [name for name, value in values.items() if value or not crowded]
+    rows = [(name, number(values[name], 8)) for name in listed[:DECISIONS_SHOWN]]
+    lines = ["first stage", table(rows, "  ")]
+    if left := len(values) - len(rows):
+        zeros = len(values) - len(listed)
+        which = ", all 0" if zeros == left else f", {zeros:,} of them 0" if zeros else ""
+        lines.append(f"  and {left:,} more{which}; --json lists them all")
+    return "\n".join(filter(None, lines))

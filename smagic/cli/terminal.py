@@ -1,0 +1,57 @@
+"""Writing results and messages to whatever is there, and the exit codes."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from typing import Any, TextIO
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class Exit(IntEnum):
+    RESULT = 0
+    INPUT = 1
+    USAGE = 2
+    NO_OPTIMUM = 3
+    FAILURE = 4
+    INTERRUPTED = 130
+
+
+def show(text: str) -> None:
+    """A result, to standard output."""
+    _write(sys.stdout, text, BrokenPipeError)
+
+
+def show_json(content: Mapping[str, Any]) -> None:
+    show(json.dumps(content, allow_nan=False))
+
+
+def tell(text: str) -> None:
+    """Progress, a warning or an error, to standard error. Losing it must not lose the result."""
+    _write(sys.stderr, text, OSError)
+
+
+def _write(stream: TextIO | None, text: str, harmless: type[OSError]) -> None:
+    """Users' names may hold what the terminal cannot show, or would obey."""
+    if stream is None:
+        return
+    text = _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.flush()
+    except OSError as error:
+        # Python flushes again at exit, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, harmless):
+            raise
+
+
+def table(rows: Iterable[tuple[str, str]], indent: str = "") -> str:
+    """Two columns: names, and what there is to say of each."""
+    rows = list(rows)
+    width = min(40, max((len(name) for name, _ in rows), default=0))
+    return "\n".join(f"{indent}{name:<{width}}  {text}".rstrip() for name, text in rows)

@@ -1,0 +1,72 @@
+"""The bundled models: listing them, and copying one out with all that it needs."""
+
+import os
+import re
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+
+from smagic.errors import InputError
+from smagic.output import replacing_file
+from smagic.resources import bundled
+
+_INCLUDE = re.compile(r"""^\s*include\s+["']([^"']+)["']""", re.IGNORECASE | re.MULTILINE)
+_DATA_FOLDER = re.compile(r"\.\./data/([\w-]+)/")
+
+
+def descriptions() -> dict[str, str]:
+    """The name of each model, and its first comment line."""
+    found = {}
+    for path in sorted(bundled("models").glob("*.smg")):
+        comments = (line for line in path.read_text("utf-8").splitlines() if line.startswith("!"))
+        found[path.stem] = next(comments, "").lstrip("! ")
+    return found
+
+
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Writes folder/NAME.smg, its includes and folder/data/. Returns the files, the model first.
+
+    A file that is already there is left alone, and is an error unless it is the same.
+    """
+    known, name = list(descriptions()), name.removesuffix(".smg")
+    if name not in known:
+        near = get_close_matches(name.lower(), known, 1)
+        advice = f"did you mean {near[0]}?" if near else f"there are {', '.join(known)}"
+        raise InputError.at(None, f"there is no example named {name}", notes=(advice,))
+    files = {folder / relative: content for relative, content in _files(f"{name}.smg").items()}
+    for path, content in files.items():
+        if os.path.lexists(path) and not _holds(path, content):
+            advice = "nothing was copied; name another folder"
+            raise InputError.at(path, "this exists, and differs from the example", notes=(advice,))
+    written = []
+    try:
+        for path in reversed([path for path in files if not os.path.lexists(path)]):
+            with replacing_file(path) as stream:
+                stream.write(files[path])
+            written.append(path)
+    except BaseException:
+        for path in written:
+            path.unlink()
+        raise
+    return list(files)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    with suppress(OSError):
+        return path.is_file() and path.read_bytes() == content
+    return False
+
+
+def _files(model: str) -> dict[str, bytes]:
+    """Bundled data lies beside the folder of the models. In a copy it lies inside it."""
+    files, sources, data = {}, [model], bundled("data")
+    for source in sources:
+        text = (bundled("models") / source).read_text("utf-8")
+        files[source] = _DATA_FOLDER.sub(r"data/\1/", text).encode()
+        for included in _INCLUDE.findall(text):
+            if (relative := os.path.normpath(Path(source).parent / included)) not in sources:
+                sources.append(relative)
+        for name in sorted(set(_DATA_FOLDER.findall(text))):
+            for path in sorted(filter(Path.is_file, (data / name).rglob("*"))):
+                files[f"data/{path.relative_to(data)}"] = path.read_bytes()
+    return files
