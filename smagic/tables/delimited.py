@@ -11,18 +11,18 @@ from smagic.errors import InputError
 from smagic.limits import Limits
 from smagic.tables.grid import Grid, collect
 from smagic.tables.numbers import is_number
+from smagic.tables.words import untypeset
 
 _SEPARATORS = "\t;|,"  # a comma loses ties: it may be a decimal mark
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', re.IGNORECASE)
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\xad]")
 _COMMENT = re.compile(r'^(?:!|# )[^\n]*"[^\n]*', re.MULTILINE)
-_WRAPPED = re.compile(r"""="(.*)"|'([^']*)'|\u2018(.*)\u2019""")
+_WRAPPED = re.compile(r"""="(.*)"|'([^']*)'|'([=+@-].*)'""")
 _CURLY = str.maketrans("\u201c\u201d\u201e", '"""')
 
 
 def split(file: str, text: str, limits: Limits) -> Grid:
     if not text.isascii():
-        text = _INVISIBLE.sub("", text)
+        text = untypeset(text)
         text = text if '"' in text else text.translate(_CURLY)
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
@@ -36,7 +36,7 @@ def split(file: str, text: str, limits: Limits) -> Grid:
 
 def _records(file: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    trim = _unwrap if any(sign in text for sign in ("'", '="', "\u2018")) else str.strip
+    trim = _unwrap if "'" in text or '="' in text else str.strip
     line = 1
     try:
         for record in reader:

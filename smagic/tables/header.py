@@ -27,7 +27,7 @@ def find_header(grid: Grid, notes: list[Diagnostic]) -> int:
 
 
 def _is_comment(text: str) -> bool:
-    return text.startswith(("!", "# "))
+    return text.startswith(("!", "# ", "```"))
 
 
 def _filled(row: list[str]) -> list[int]:
@@ -80,7 +80,7 @@ def body_rows(grid: Grid, header: int, notes: list[Diagnostic]) -> Ints:
     keep = np.ones(len(rows), np.bool_)
     for row in np.flatnonzero((cells[:, 1:] == "").all(axis=1)):
         keep[row] = len(heading) == 1 or not _is_comment(cells[row, 0])
-    if len(heading) > 1 and not any(map(is_number, heading[:1])):
+    if len(heading) > 1 and not is_number(heading[0]):
         repeats = np.flatnonzero((cells == heading).all(axis=1))
         keep[repeats] = False
         if len(repeats):

@@ -15,7 +15,7 @@ from smagic.tables.words import fold
 
 def factorize(values: Members) -> tuple[list[float | str], Ints]:
     """The distinct values, and the place of each value among them."""
-    if values.dtype != object:
+    if values.dtype.kind in "fiu":
         distinct, codes = np.unique(values.astype(np.float64), return_inverse=True)
         return distinct.tolist(), codes.astype(np.int64)
     seen: dict[float | str, int] = {}

@@ -11,7 +11,9 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n"
 INFINITE = {"inf", "infinity", "\u221e"}
 
 _SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\xa0\u202f\u2009\u2019", "----   '")
+_SIGNS |= {0xFF00 + ord(c) - 32: ord(c) for c in "0123456789+-.,%"}  # full-width forms
 _CURRENCY = r"(?:(?:R|US)?\$|[\u20ac\xa3\xa5\u20b9])"
+_MARK = re.compile("[.,\uff0c\uff0e]")
 _NOT_SIMPLE = re.compile(r"[^0-9.eE+\-\n]")
 _THREE_DECIMALS = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
 
@@ -56,7 +58,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
     if text[:1].isalpha() and "$" not in text:
         return None, None
     point = parse(text, ".")
-    return point, parse(text, ",") if "," in text or "." in text else point
+    return point, parse(text, ",") if _MARK.search(text) else point
 
 
 def is_number(text: str) -> bool:

@@ -12,7 +12,9 @@ from smagic.tables.numbers import is_number
 from smagic.tables.plain import plain_values
 from smagic.tables.selection import Selection
 from smagic.tables.table import Table
-from smagic.tables.words import quote
+from smagic.tables.words import fold, quote
+
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 def plain_set(cells: Cells, notes: list[Diagnostic]) -> list[Members]:
@@ -31,6 +33,13 @@ def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> li
     else:
         columns = [0]
         notes += _doubts(table)
+    if not len(table):
+        message = "the table has no rows under its header, so the set is empty"
+        notes.append(table.headings.say(0, message, severity="warning"))
+    elif fold(last := (cells := table.cells(columns[0])).texts[-1]) in _TOTALS:
+        message = f"{quote(last)} is read as a member of the set"
+        hint = "if this row only adds up the others, delete it"
+        notes.append(cells.say(len(table) - 1, message, hint, severity="warning"))
     return _distinct([(table.cells(column), table.column(column)) for column in columns])
 
 

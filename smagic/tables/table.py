@@ -59,7 +59,8 @@ class Table:
         return self.cells(column).error(row, message, *notes)
 
     def header_error(self, message: str, *notes: str) -> InputError:
-        notes = (*notes, f"its columns are {listing(self.header)}")
+        guesses = [note.message for note in self.notes if note.severity == "note"]
+        notes = (*notes, f"its columns are {listing(self.header)}", *guesses)
         return InputError.at(self.file, message, self.header_row, notes)
 
     def cells(self, index: int) -> Cells:

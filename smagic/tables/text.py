@@ -4,6 +4,7 @@ import codecs
 import re
 import stat
 import unicodedata
+from itertools import islice
 from pathlib import Path
 
 from smagic.errors import Diagnostic, InputError, Location
@@ -42,6 +43,8 @@ _GARBLED = re.compile(
     r"|[A-Za-z][\u0400-\u04ff\u3000-\u9fff]|[\u0400-\u04ff\u3000-\u9fff][a-z]"
     r"|[\u0192\u2020\u2021\u2500-\u25ff\ue000-\uf8ff\uff61-\uff9f]"
 )
+_STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that UTF-8 could not decode
+_ACCENT_IN_WORD = re.compile(r"[A-Za-z][\xc0-\u017f]|[\xc0-\u017f][a-z]")
 
 
 def read_bytes(path: Path, limits: Limits) -> bytes:
@@ -100,7 +103,7 @@ def _decode(path: Path, data: bytes) -> tuple[str, list[Diagnostic]]:
         message = f"the file begins as {marked.upper()}, but is damaged or cut short"
         raise InputError.at(path, message, line)
     text, page = _guess_code_page(path, data, line)
-    message = f"the file is not UTF-8, and was read as {_CODE_PAGES[page]}"
+    message = f"the file is not UTF-8, and was read as {page}"
     hint = "if its accents come out wrong, save it as UTF-8"
     return text, [Diagnostic(message, Location(str(path), line), notes=(hint,), severity="note")]
 
@@ -115,17 +118,29 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _guess_code_page(path: Path, data: bytes, line: int) -> tuple[str, str]:
     """The first page that garbles least. General detectors need more text than a table has."""
-    lines = data.splitlines(keepends=True)
-    foreign = {row for row in lines if not row.isascii() and not _decodes(row, "utf-8")}
-    sample = b"\n".join(sorted(foreign))
-    pages = [page for page in _CODE_PAGES if _decodes(sample, page)]
-    if b"\0" in sample:
+    if b"\0" in data:
         raise InputError.at(path, "this is not a text file: it holds a zero byte", line)
+    sample = b"\n".join(islice((row for row in data.splitlines() if not row.isascii()), 500))
+    if _mostly_utf8(sample):
+        text = data.decode("utf-8", "surrogateescape")
+        return _STRAY.sub(_from_windows, text), "UTF-8 with some letters in Windows-1252"
+    pages = [page for page in _CODE_PAGES if _decodes(data, page)]
     page = min(pages, key=lambda page: len(_GARBLED.findall(sample.decode(page)[:20_000])))
-    if page != "cp1252" and _decodes(data, page):
-        return data.decode(page), page
-    # Lines that another program added to a UTF-8 file must not spoil the rest.
-    return "".join(row.decode(page if row in foreign else "utf-8") for row in lines), page
+    return data.decode(page), _CODE_PAGES[page]
+
+
+def _mostly_utf8(sample: bytes) -> bool:
+    """As when two programs have written to one file. Chance seldom makes Latin letters in UTF-8."""
+    text = sample.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    wide = len(text) - len(text.encode("ascii", "ignore")) - strays
+    return wide > 2 * strays or (
+        bool(_ACCENT_IN_WORD.search(text)) and not re.search(_STRAY.pattern * 3, text)
+    )
+
+
+def _from_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

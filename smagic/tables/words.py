@@ -3,12 +3,24 @@
 import difflib
 from collections.abc import Sequence
 
-_SAME = str.maketrans("_\u2018\u2019\u2010\u2011\u2013\u2212", " ''----")
+_SAME = str.maketrans("_\u2010\u2011\u2013\u2212", " ----")
+_TYPESET = {
+    **dict.fromkeys("\xa0\u2009\u202f", " "),
+    **dict.fromkeys("\u2018\u2019", "'"),
+    **dict.fromkeys("\xad\u200b\u200e\u200f\u2060", ""),
+}
+
+
+def untypeset(text: str) -> str:
+    """Undoes what comes with text pasted from a page: special spaces and curly apostrophes."""
+    for typeset, typed in () if text.isascii() else _TYPESET.items():
+        text = text.replace(typeset, typed)
+    return text
 
 
 def fold(text: str) -> str:
     """Without the differences that people overlook: case, spacing, `_` and typographer's marks."""
-    return " ".join(text.translate(_SAME).casefold().split())
+    return " ".join(untypeset(text).translate(_SAME).casefold().split())
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:

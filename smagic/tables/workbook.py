@@ -18,7 +18,7 @@ from smagic.tables.dates import spell_date
 from smagic.tables.grid import Grid, collect
 from smagic.tables.numbers import Exact
 from smagic.tables.text import check_size, read_bytes
-from smagic.tables.words import listing, matches, quote, suggestion
+from smagic.tables.words import listing, matches, quote, suggestion, untypeset
 
 _LAST_ROW = 1_048_576
 
@@ -88,7 +88,7 @@ def _has_cells(page: Any) -> bool:
 
 
 def _records(data: bytes, page: Any) -> Iterator[tuple[int, list[str]]]:
-    """openpyxl gives formulas or their values. Both are needed to tell a lost value from a blank."""
+    """openpyxl gives formulas or their values. It takes both to tell a lost value from a blank."""
     results = None
     for number, row in _rows(page):
         texts = [_text(cell.value) for cell in row]
@@ -114,4 +114,4 @@ def _text(value: object) -> str:
         return value.isoformat("seconds" if value.second else "minutes")
     if isinstance(value, date):
         return value.isoformat()
-    return unicodedata.normalize("NFC", str(value)).strip()
+    return untypeset(unicodedata.normalize("NFC", str(value))).strip()
