@@ -21,7 +21,7 @@ def _option(field: Field[Any]) -> click.Option:
         f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
         heading=facts["group"],
         type=whole_number if kind is int else kind,
-        metavar={int: "N", float: "X"}.get(kind),
+        metavar={int: "N", float: "X"}.get(facts.get("type", str)),
         default=field.default,
         show_default=field.default is not None,
         help=facts["help"],

@@ -63,7 +63,8 @@ def sketch(graph: Graph) -> tuple[list[Column], list[Arrow]]:
         kept = MOST_STAGES // 4
         middle = [index for nodes in stages[kept:-kept] for index in nodes]
         groups[kept:-kept] = [(f"stages {kept + 1}-{len(stages) - kept}", middle)]
-    most = 32 if len(groups) <= 6 else 6
+    tree = graph.links < len(graph.nodes)
+    most = 6 if len(groups) > 6 else 32 if tree else 12  # boxes in a column
     columns = []
     box_of: dict[int, Box] = {}
     for heading, members in groups:

@@ -51,7 +51,9 @@ def _refer_to_far_targets(columns: list[Column], arrows: list[Arrow]) -> None:
         if number[target] == after:
             continue
         if (after, target) not in stand_ins:
-            way = f"{'to' if number[target] > after else 'back to'} stage {number[target] + 1}"
+            way = (
+                f"{'on' if number[target] > after else 'back'} to {columns[number[target]].heading}"
+            )
             stand_ins[after, target] = Box(target.label, way, target.tooltip, None)
             if after == len(columns):
                 columns.append(Column("", []))
@@ -81,7 +83,7 @@ class _Canvas:
     def __init__(self, columns: list[Column]) -> None:
         boxes = [box for column in columns for box in column.boxes]
         letters = max(max(_letters(_shortened(b.label)), 0.85 * len(b.detail)) for b in boxes)
-        self.box_width = round(max(letters, 11) * LETTER) + 16
+        self.box_width = round(max(letters, 12) * LETTER) + 14
         self.pitch = self.box_width + GUTTER
         self.models = {model: n for n, model in enumerate(dict.fromkeys(b.model for b in boxes))}
         self.parts: list[str] = []
@@ -119,7 +121,7 @@ class _Canvas:
         fill = FILLS[self.models[box.model] % len(FILLS)] if real else "white"
         outline = f'stroke="{GREY}"' + ("" if real else ' stroke-dasharray="3 3"')
         parts = [f"<g><title>{escape(legible(box.tooltip))}</title>"]
-        for shift in (4, 2, 0) if box.stack else (0,):
+        for shift in (4, 2, 0) if box.stack and real else (0,):
             left, top = x - self.box_width / 2 + shift, y - height / 2 + shift
             size = f'width="{self.box_width}" height="{height}" rx="5"'
             parts.append(f'<rect x="{left:.1f}" y="{top:.1f}" {size} fill="{fill}" {outline}/>')
@@ -130,7 +132,7 @@ class _Canvas:
         self.parts.append("".join([*parts, "</g>"]))
 
     def _arrow(self, arrow: Arrow, start: Point, end: Point, labelled: bool) -> None:
-        x0, y0 = start[0] + self.box_width / 2 + 4 * arrow.source.stack, start[1]
+        x0, y0 = start[0] + self.box_width / 2 + 2 * arrow.source.stack, start[1]
         x1, y1 = end[0] - self.box_width / 2, end[1]
         bend = x0 + (8 if labelled else GUTTER / 2 - 4)
         reach = x0 + 18 if labelled else x1 - 6
