@@ -28,7 +28,7 @@ def reader_of(path: Path) -> Callable[[Reading], Graph]:
     if not path.exists():
         raise InputError.at(path, "there is no such file or folder")
     if split_name(path, (PROBLEM, LATTICE)):
-        from smagic.formats.msp import read_msp
+        from smagic.formats.msp.read import read_msp
 
         return partial(read_msp, *_together(path, (PROBLEM,), (LATTICE,)))
     if split_name(path, (".sof.json", ".sof")):

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from io import BytesIO
 from pathlib import Path
@@ -17,6 +18,8 @@ from smagic.limits import Limits
 
 RESCALED_WITHIN = 0.02
 
+Line = int | Callable[[], int]  # a line of a JSON file is slow to find, so that is put off
+
 
 @dataclass(frozen=True)
 class Text:
@@ -25,7 +28,8 @@ class Text:
     path: Path
     content: str
 
-    def place(self, line: int, word: str = "") -> Location:
+    def place(self, line: Line, word: str = "") -> Location:
+        line = line() if callable(line) else line
         if line <= 0:
             return Location(str(self.path))
         start = 0
@@ -36,7 +40,7 @@ class Text:
         word = word if word and word in text else text.strip()
         return Location(str(self.path), line, text.find(word) + 1, len(word), text)
 
-    def error(self, line: int, message: str, word: str = "", *notes: str) -> InputError:
+    def error(self, line: Line, message: str, word: str = "", *notes: str) -> InputError:
         shown = "".join(c if c.isprintable() else "?" for c in message[:400])
         return InputError(Diagnostic(shown, self.place(line, word), notes=notes))
 
@@ -52,7 +56,7 @@ class Reading:
     limits: Limits
     warnings: dict[tuple[Path, str], Diagnostic] = field(default_factory=dict)
 
-    def warn(self, text: Text, line: int, kind: str, message: str) -> None:
+    def warn(self, text: Text, line: Line, kind: str, message: str) -> None:
         """Only the first warning of a kind in a file is kept."""
         key = text.path, kind
         if key in self.warnings:
@@ -85,7 +89,7 @@ class Reading:
     def text(self, path: Path) -> Text:
         return Text(path, _decode(self.data(path)).replace("\r\n", "\n").replace("\r", "\n"))
 
-    def chances(self, text: Text, line: int, given: ArrayLike, what: str) -> Floats:
+    def chances(self, text: Text, line: Line, given: ArrayLike, what: str) -> Floats:
         """Probabilities rescaled to add up to 1, as published files round them."""
         chances = np.asarray(given, np.float64)
         total = float(chances.sum())
@@ -111,6 +115,11 @@ def spell_count(count: float) -> str:
     from decimal import Decimal
 
     return f"{int(count):,}" if count < 10**15 else f"{Decimal(count):.2e}"
+
+
+def natural(name: str) -> tuple[int, str]:
+    """A sort key that puts 9 before 10."""
+    return len(name), name
 
 
 def split_name(path: Path, endings: tuple[str, ...]) -> str:

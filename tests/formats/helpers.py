@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from smagic.formats import fingerprint
+from smagic.graph.unfold import deterministic_equivalent
 
 
 def by_highs(path):
@@ -54,3 +55,23 @@ def assert_same(graph, other):
         for f, g in zip(a.factors, b.factors, strict=True):
             assert list(f.draws) == list(g.draws)
             assert all(np.array_equal(f.draws[label], g.draws[label]) for label in f.draws)
+
+
+def optimum(graph):
+    """The deterministic equivalent's value by HiGHS, in the model's sense; None if it has none."""
+    whole = deterministic_equivalent(graph)
+    program, matrix = whole.program, whole.program.matrix
+    # A rare scenario's costs would otherwise fall below the dual tolerance.
+    scale = min(1e6, 1 / min(copies.weight.min() for copies in whole.copies))
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    height, width = matrix.shape
+    highs.passModel(
+        *(width, height, len(matrix.value), 1, 1, 0.0, scale * program.cost),
+        *(program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.start, matrix.row, matrix.value, program.integer.astype(np.int32)),
+    )
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return graph.root.sign * (highs.getObjectiveValue() / scale + program.offset)
