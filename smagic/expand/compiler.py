@@ -1,0 +1,151 @@
+"""The compiler's entry point: a .smg file and its data, to a model link graph."""
+
+import gc
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from smagic.errors import Diagnostic, InputError
+from smagic.expand import overrides
+from smagic.expand.calls import Site, Weighted
+from smagic.expand.cycles import growing_cycle
+from smagic.expand.declarations import declare
+from smagic.expand.instances import Instance, Instances
+from smagic.expand.linear import constant_of, full
+from smagic.expand.links import state_values
+from smagic.expand.nodes import build
+from smagic.expand.scope import Scope
+from smagic.expand.table import UNIT
+from smagic.expand.workspace import Workspace
+from smagic.graph import Floats, Future, Graph, Node
+from smagic.graph.walk import depths
+from smagic.language.checker import Checked, check
+from smagic.language.messages import error, say
+from smagic.limits import Limits
+
+_FRAMES_PER_LEVEL = 50  # of Python's stack, for one level of brackets
+_TRIAL = 1000  # instances found before any is built
+
+
+@dataclass(frozen=True)
+class Compiled:
+    graph: Graph
+    warnings: tuple[Diagnostic, ...]  # and notes
+    target: Path | None  # the folder after `>>`
+
+
+def compile_model(
+    path: Path,
+    *,
+    data: Mapping[str, object] | None = None,
+    data_dir: Path | None = None,
+    limits: Limits = Limits(),  # noqa: B008 - it is frozen
+) -> Compiled:
+    """`data` replaces the DATA and SET of modules, and `data_dir` the folder of data files."""
+    path = Path(path)
+    work = Workspace(path.parent, None if data_dir is None else Path(data_dir), limits)
+    try:
+        with _room(limits), np.errstate(all="ignore"):
+            checked = check(path, limits)
+            work.overrides = overrides.match(data or {}, checked.modules, checked.models)
+            graph = _expand(work, checked)
+    except MemoryError:
+        raise InputError.at(path, say("memory")) from None
+    warnings = (*checked.warnings, *work.files.notes, *work.warnings.values())
+    return Compiled(graph, warnings, checked.target)
+
+
+@contextmanager
+def _room(limits: Limits) -> Iterator[None]:
+    """Stack for the deepest nesting allowed; and no garbage collector, which would only rescan."""
+    frames, collecting = sys.getrecursionlimit(), gc.isenabled()
+    sys.setrecursionlimit(min(frames + _FRAMES_PER_LEVEL * limits.nesting, 2**31 - 1))
+    gc.disable()
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(frames)
+        if collecting:
+            gc.enable()
+
+
+def _expand(work: Workspace, checked: Checked) -> Graph:
+    scope, call = Scope(work, {}), checked.root
+    for module in checked.modules:
+        declare(scope, module.declarations)
+    assert call.model
+    start, instances = Site(call, call.model, call.arguments, Weighted(UNIT, 1.0)), Instances(work)
+    (root,) = instances.callees(scope, start, None)
+    initial = _initial(scope, start, root)
+    # Following calls is much cheaper than building LPs, so recursion with no end is met early.
+    # The trial shows first an error that explains it, such as a stage beyond the data.
+    nodes: dict[Instance, Node] = {}
+    for instance in instances.all:
+        if instance.number == _TRIAL:
+            _build(nodes, [one for one in instances.all[:_TRIAL] if _ready(one)])
+        try:
+            instances.follow(instance)
+        except InputError as failure:
+            raise instance.blame(failure) from None
+    _build(nodes, instances.all)
+    graph = Graph(tuple(nodes[instance] for instance in instances.all), initial)
+    _check_cycles(graph, instances.all)
+    return _reachable(graph)
+
+
+def _initial(scope: Scope, start: Site, root: Instance) -> Floats:
+    declare(root.scope, root.plan.entering)
+    states = [np.zeros(0)]
+    for parameter, argument in zip(start.model.parameters, start.arguments, strict=True):
+        if parameter.role == "vars":
+            domain, array = root.scope.stored(parameter).domain, scope.arrays(argument, UNIT)
+            values = state_values(scope, start, argument, parameter.name, array, domain, 0)
+            states.append(full(constant_of(values), len(domain)))
+    return np.concatenate(states)
+
+
+def _ready(instance: Instance) -> bool:
+    calls = instance.calls.made if instance.calls else []
+    return all(child.objective for call in calls for child in call.children)
+
+
+def _build(nodes: dict[Instance, Node], instances: list[Instance]) -> None:
+    for instance in instances:
+        try:
+            if instance not in nodes:
+                nodes[instance] = build(instance)
+        except InputError as failure:
+            raise instance.blame(failure) from None
+
+
+def _check_cycles(graph: Graph, instances: list[Instance]) -> None:
+    if not (found := growing_cycle(graph)):
+        return
+    ring, by_risk = [instances[node] for node in found[0]], found[1]
+    titles = (
+        [one.title for one in ring]
+        if len(ring) < 8
+        else [*(one.title for one in ring[:3]), "...", *(one.title for one in ring[-2:])]
+    )
+    assert ring[-2].calls
+    span = next(call.site.call.span for call in ring[-2].calls.made if ring[-1] in call.children)
+    risk = say("under risk") if by_risk else ""
+    raise error("growing cycle", span, ring=" -> ".join(titles), risk=risk)
+
+
+def _reachable(graph: Graph) -> Graph:
+    """Without the instances whose calls have all cancelled out."""
+    kept = np.array(depths(graph)) >= 0
+    if kept.all():
+        return graph
+    number = np.cumsum(kept) - 1
+    futures: dict[Future | None, Future | None] = {None: None}
+    for node in graph.nodes:
+        if node.future and node.future not in futures:
+            futures[node.future] = replace(node.future, children=number[node.future.children])
+    nodes = (node for node, stays in zip(graph.nodes, kept, strict=True) if stays)
+    return Graph(tuple(replace(node, future=futures[node.future]) for node in nodes), graph.initial)

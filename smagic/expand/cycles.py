@@ -1,0 +1,81 @@
+"""Checks that the weights shrink around every cycle of calls, so that its value is finite."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from smagic.graph import Floats, Future, Graph
+from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph.walk import children_of, parents_first
+
+
+def growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
+    """The nodes of a cycle whose spectral radius is not below 1, and whether RISK makes it so."""
+    children = children_of(graph)
+    if parents_first(children) is not None:
+        return None
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    rows = np.repeat(np.arange(len(children)), [len(below) for below in children])
+    links = csr_array((np.ones(len(rows)), (rows, np.concatenate(children))), (len(children),) * 2)
+    components: dict[int, list[int]] = {}
+    for node, label in enumerate(connected_components(links, connection="strong")[1].tolist()):
+        components.setdefault(label, []).append(node)
+    for members in components.values():
+        if len(members) > 1 or members[0] in children[members[0]]:
+            futures = [future for node in members if (future := graph.nodes[node].future)]
+            if (rounds := _diverges(members, futures)) is not None:
+                return _ring(members, children), rounds > 0
+    return None
+
+
+def _worst_weights(future: Future, values: Floats) -> Floats:
+    """The reweighting that the risk measure applies when the children have these values."""
+    risk, total = future.risk, float(future.weights.sum())
+    if risk.neutral:
+        return future.weights
+    order, tail = np.argsort(-values, kind="stable"), np.zeros(len(values))
+    if risk.tail == 0:
+        tail[order[0]] = 1.0
+    else:
+        reached = np.minimum(np.cumsum(future.weights[order]) / total, risk.tail)
+        tail[order] = np.diff(reached, prepend=0.0) / risk.tail
+    return (1 - risk.weight) * future.weights + risk.weight * total * tail
+
+
+def _diverges(members: list[int], futures: Sequence[Future]) -> int | None:
+    """The round of policy iteration in which v = 1 + Wv has no positive solution, if any.
+
+    v is the weighted count of future visits, which is finite just if the radius of W is below 1.
+    Chances are only exact to a tolerance, so a count beyond its inverse is taken as infinite.
+    """
+    from scipy.sparse import csc_array, identity
+    from scipy.sparse.linalg import MatrixRankWarning, spsolve
+
+    size, place = len(members), {node: k for k, node in enumerate(members)}
+    targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in futures]
+    rows, columns = np.repeat(np.arange(size), [len(t) for t in targets]), np.concatenate(targets)
+    weights, visits, rounds = [future.weights for future in futures], np.zeros(size + 1), 0
+    while True:
+        matrix = csc_array((np.concatenate(weights), (rows, columns)), (size, size + 1))[:, :size]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MatrixRankWarning)
+            found = spsolve(identity(size, format="csc") - matrix, np.ones(size))
+        if not ((found > 0) & (found < size / CHANCE_TOLERANCE)).all():
+            return rounds
+        if all(f.risk.neutral for f in futures) or (found <= visits[:size] * (1 + 1e-9)).all():
+            return None
+        visits[:size], rounds = found, rounds + 1
+        weights = [_worst_weights(f, visits[t]) for f, t in zip(futures, targets, strict=True)]
+
+
+def _ring(members: list[int], children: list[list[int]]) -> list[int]:
+    """A closed path within a strongly connected component."""
+    inside, node = set(members), members[0]
+    path: dict[int, int] = {}
+    while node not in path:
+        path[node] = len(path)
+        node = next(child for child in children[node] if child in inside)
+    return [*list(path)[path[node] :], node]

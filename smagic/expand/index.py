@@ -1,0 +1,106 @@
+"""Finding and joining rows by their keys, in time linear in the rows."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from smagic.graph import Floats, Ints
+
+Numbers: TypeAlias = float | Floats  # one for all rows of a table, or one for each
+Keys: TypeAlias = Sequence[Numbers | Ints]
+
+
+def runs(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Lays the ranges start..start+count end to end: the range that each came from, and itself."""
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
+
+
+def offsets(owner: Ints, size: int) -> Ints:
+    """Where the rows of each owner begin, once sorted by owner; and then their count."""
+    start = np.zeros(size + 1, np.int64)
+    np.cumsum(np.bincount(owner, minlength=size), out=start[1:])
+    return start
+
+
+class _Axis:
+    """Numbers a column's values from 0: by subtraction if they are compact integers."""
+
+    def __init__(self, column: Floats | Ints) -> None:
+        self.low, high = float(column.min()), float(column.max())
+        compact = high - self.low <= 2 * len(column) + 64 and abs(high) < 2**52
+        self.members = None if compact and (column == np.floor(column)).all() else np.unique(column)
+        self.size = int(high - self.low) + 1 if self.members is None else len(self.members)
+
+    def codes(self, values: Floats | Ints) -> Ints:
+        """-1 for a value that is off the axis."""
+        if self.members is None:
+            codes = (values - self.low).astype(np.int64)
+            codes[(codes.view(np.uint64) >= self.size) | (codes + self.low != values)] = -1
+            return codes
+        codes = np.minimum(np.searchsorted(self.members, values), self.size - 1)
+        codes[self.members[codes] != values] = -1
+        return codes
+
+
+class Index:
+    """Gives equal rows equal codes, which are few enough to address an array."""
+
+    def __init__(self, columns: Sequence[Floats | Ints], size: int) -> None:
+        self.size, self.span = size, 1
+        self.stages: list[tuple[_Axis, _Axis | None]] = []
+        self.codes = np.zeros(size, np.int64)
+        for column in columns if size else ():
+            axis, squeeze = _Axis(column), None
+            self.codes = self.codes * axis.size + axis.codes(column)
+            self.span *= axis.size
+            if self.span > 4 * size + 256:
+                squeeze = _Axis(self.codes)
+                self.codes, self.span = squeeze.codes(self.codes), squeeze.size
+            self.stages.append((axis, squeeze))
+
+    def _encode(self, keys: Keys) -> Ints:
+        """One code if all keys are single numbers; -1 where no row can match."""
+        if not self.stages:
+            return np.full(max(map(np.size, keys), default=1), 0 if self.size else -1)
+        codes = None
+        for key, (axis, squeeze) in zip(keys, self.stages, strict=True):
+            own = axis.codes(key if isinstance(key, np.ndarray) else np.array([key]))
+            codes = (
+                own if codes is None else np.where((codes | own) < 0, -1, codes * axis.size + own)
+            )
+            codes = squeeze.codes(codes) if squeeze else codes
+        assert codes is not None
+        return codes
+
+    @cached_property
+    def _first(self) -> Ints:
+        first = np.full(self.span + 1, -1)  # the spare entry answers for code -1
+        first[self.codes[::-1]] = np.arange(self.size - 1, -1, -1)
+        return first
+
+    @cached_property
+    def _groups(self) -> tuple[Ints, Ints]:
+        return np.argsort(self.codes, kind="stable"), offsets(self.codes, self.span)
+
+    def find(self, keys: Keys) -> Ints:
+        """The first row with each key, or -1."""
+        return self._first[self._encode(keys)]
+
+    def distinct(self) -> tuple[Ints, Ints]:
+        """The first row of each kind, in order, and the kind of every row."""
+        first = self._first[self.codes]
+        fresh = first == np.arange(self.size)
+        return np.flatnonzero(fresh), (np.cumsum(fresh) - 1)[first]
+
+    @property
+    def unique(self) -> bool:
+        return bool(np.count_nonzero(self._first >= 0) == self.size)
+
+    def matches(self, keys: Keys, count: int) -> tuple[Ints, Ints, Ints]:
+        """For each of `count` keys, the start and length of its rows in the third array."""
+        codes = np.broadcast_to(self._encode(keys), count)
+        order, start = self._groups
+        return start[codes], np.where(codes < 0, 0, start[codes + 1] - start[codes]), order

@@ -1,0 +1,191 @@
+"""Turns an instance's calls into links: weights, variable maps, and the attitude to risk."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from smagic.expand import arrays
+from smagic.expand.arithmetic import numeric
+from smagic.expand.calls import Site, check_chances
+from smagic.expand.declarations import declare
+from smagic.expand.instances import Call, Instance, owned
+from smagic.expand.linear import (
+    SLOT_BITS,
+    Linear,
+    Value,
+    constant_of,
+    first_row,
+    full,
+    gathered,
+)
+from smagic.expand.scope import Scope
+from smagic.expand.table import UNIT, Domain, Ragged
+from smagic.expand.texts import number
+from smagic.graph import Floats, Ints, Risk
+from smagic.language import tree
+from smagic.language.messages import error
+from smagic.language.source import Span
+
+# A constant, and the (column, atom, coefficient) of each term. Equal expressions are equal keys.
+Expression = tuple[float, tuple[tuple[int, int, float], ...]]
+
+
+@dataclass(eq=False)
+class Passed:
+    """The arguments that are not plain variables. Each needs a column and a row."""
+
+    slot: int
+    places: dict[Expression, int] = field(default_factory=dict)
+    origins: list[tuple[str, Span]] = field(default_factory=list)  # the callee's parameter
+
+    def column(self, expression: Expression, name: str, span: Span) -> int:
+        constant, terms = expression
+        if not constant and len(terms) == 1 and terms[0][1:] == (0, 1.0):
+            return terms[0][0]
+        if expression not in self.places:
+            self.places[expression] = len(self.origins)
+            self.origins.append((name, span))
+        return (self.slot << SLOT_BITS) + self.places[expression]
+
+
+@dataclass(eq=False)
+class Links:
+    children: Ints
+    weights: Floats
+    maps: list[Ints]  # in slots and positions
+    passed: Passed
+
+
+def _expressions(value: Value, size: int) -> list[Expression]:
+    terms: list[dict[tuple[int, int], float]] = [{} for _ in range(size)]
+    for block in value.blocks if isinstance(value, Linear) else ():
+        atoms = [0] * len(block.row) if block.atom is None else block.atom.tolist()
+        columns = block.row.tolist(), block.column.tolist(), atoms, block.coefficient.tolist()
+        for row, column, atom, coefficient in zip(*columns, strict=True):
+            terms[row][column, atom] = terms[row].get((column, atom), 0.0) + coefficient
+    return [
+        (constant, tuple((*key, c) for key, c in sorted(own.items()) if c))
+        for constant, own in zip(full(constant_of(value), size).tolist(), terms, strict=True)
+    ]
+
+
+def state_values(
+    scope: Scope,
+    site: Site,
+    argument: tree.Expr,
+    name: str,
+    array: Ragged,
+    domain: Domain,
+    row: int,
+) -> Value:
+    """What one call passes for a `parameter vars`, in the order of the parameter's domain."""
+    work, span = scope.work, argument.span
+    table = site.rows.table if site.rows.table is UNIT else site.rows.table.take(np.array([row]))
+    if argument.kind is tree.Kind.SCALAR:
+        values = gathered(array.values, np.zeros(len(domain), np.int64))
+    else:
+        values = arrays.filled(scope, name, domain, array, span, table)
+    rows = table.take(np.zeros(len(domain), np.int64))
+    numeric(work, values, rows, span)
+    random = values.random if isinstance(values, Linear) else None
+    numbers = np.append(constant_of(values), random.coefficient if random else [])
+    if len(domain) and (place := first_row(~np.isfinite(numbers))) >= 0:
+        what = f"the argument for `{name}`"
+        raise work.fail("not finite", span, table, 0, what=what, value=number(numbers[place]))
+    return values
+
+
+def _columns(values: Value, size: int, name: str, span: Span, passed: Passed) -> Ints:
+    if isinstance(values, Linear) and len(values.blocks) == 1 and not np.any(values.constant):
+        row, column, coefficient, atom = values.blocks[0]
+        if atom is None and np.array_equal(row, np.arange(size)) and (coefficient == 1).all():
+            return column
+    found = [passed.column(expression, name, span) for expression in _expressions(values, size)]
+    return np.array(found, np.int64)
+
+
+def _maps(scope: Scope, call: Call, passed: Passed) -> list[Ints]:
+    """The caller's columns for each row of a call; rows that pass the same share an array."""
+    site, table = call.site, call.site.rows.table
+    states = []
+    for parameter, argument in zip(site.model.parameters, site.arguments, strict=True):
+        if parameter.role == "vars":
+            few, which = table.distinct(argument.indices)
+            states.append((parameter, argument, scope.arrays(argument, few), which.tolist()))
+    made: dict[Hashable, Ints] = {}
+    maps = []
+    for row, child in enumerate(call.children):
+        _enter(child)
+        key = tuple((which[row], child.scope.stored(state).domain) for state, _, _, which in states)
+        if key not in made:
+            parts = [np.zeros(0, np.int64)]
+            for (state, argument, found, _), (owner, domain) in zip(states, key, strict=True):
+                values = state_values(
+                    scope, site, argument, state.name, owned(found, owner), domain, row
+                )
+                name = f"{site.model.name}.{state.name}"
+                parts.append(_columns(values, len(domain), name, argument.span, passed))
+            made[key] = scope.work.intern(np.concatenate(parts))
+        maps.append(made[key])
+    return maps
+
+
+def _enter(child: Instance) -> None:
+    if child.plan.entering:
+        declare(child.scope, child.plan.entering)
+
+
+def connect(instance: Instance) -> Links:
+    """Equal calls add up, and those that come to 0 are dropped."""
+    assert instance.calls
+    scope, work = instance.scope, instance.scope.work
+    passed = Passed(len(instance.plan.variables))
+    weights: dict[tuple[Instance, int], float] = {}
+    firsts: dict[tuple[Instance, int], tuple[Ints, Site, int]] = {}
+    for call in instance.calls.made:
+        own = full(call.site.rows.weight, len(call.children)).tolist()
+        links = zip(call.children, _maps(scope, call, passed), own, strict=True)
+        for row, (child, columns, weight) in enumerate(links):
+            key = child, id(columns)
+            before = weights.get(key, 0.0)
+            cancels = abs(before + weight) <= 1e-12 * abs(weight)
+            weights[key] = 0.0 if cancels else before + weight
+            firsts.setdefault(key, (columns, call.site, row))
+    kept = {key: weight for key, weight in weights.items() if weight}
+    for key, weight in kept.items():
+        if (weight > 0) != (key[0].maximize == instance.maximize) or abs(weight) == np.inf:
+            raise _bad_weight(instance, key[0], weight, *firsts[key][1:])
+    check_chances(work, [call.site for call in instance.calls.made])
+    if passed.origins:  # instances that pass equal expressions share their columns and rows
+        passed = work.once((instance.plan, *passed.places, *passed.origins), lambda: passed)
+    return Links(
+        np.array([child.number for child, _ in kept], np.int64),
+        np.abs(np.array(list(kept.values()), np.float64)),
+        [firsts[key][0] for key in kept],
+        passed,
+    )
+
+
+def _bad_weight(
+    caller: Instance, callee: Instance, weight: float, site: Site, row: int
+) -> Exception:
+    fail, span, table = caller.scope.work.fail, site.call.span, site.rows.table
+    if abs(weight) == np.inf:
+        return fail("overflow", span, table, row, what="the weight of this call")
+    sense, other = ("maximize" if one.maximize else "minimize" for one in (caller, callee))
+    names = {"caller": caller.title, "callee": callee.title, "sense": sense, "other": other}
+    return fail("not convex", span, table, row, weight=number(weight), **names)
+
+
+def risk_of(instance: Instance) -> Risk:
+    attitude, scope = instance.plan.attitude, instance.scope
+    if attitude is None or attitude.name != "cvar":
+        return Risk(0.0, 1.0) if attitude and attitude.name == "worst_case" else Risk()
+    given = {"weight": 1.0}
+    for name, expr in attitude.settings:
+        value = given[name] = scope.one(expr)
+        if not 0 <= value <= 1 or (name == "tail" and value == 0):
+            key = "tail" if name == "tail" else "risk weight"
+            raise error(key, expr.span, value=scope.work.texts.show(value))
+    return Risk(given["tail"], given["weight"])

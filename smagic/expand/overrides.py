@@ -1,0 +1,161 @@
+"""Values given from outside, by -D or from Python, in place of a module's DATA and SET."""
+
+import math
+import os
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from smagic.errors import InputError
+from smagic.expand.index import Numbers
+from smagic.expand.linear import first_row
+from smagic.expand.sets import distinct
+from smagic.expand.table import Domain, Ragged, single
+from smagic.expand.workspace import Workspace
+from smagic.graph import Floats, spell
+from smagic.language.messages import counted, error, near_note, say
+from smagic.language.tree import Constant, Declaration, Unit
+
+
+def match(
+    data: Mapping[str, object], modules: Sequence[Unit], models: Sequence[Unit]
+) -> dict[Declaration, object]:
+    declarations = [declaration for module in modules for declaration in module.declarations]
+    matched = {}
+    for given, value in data.items():
+        name = unicodedata.normalize("NFC", str(given))
+        found = {declaration: value for declaration in declarations if declaration.name == name}
+        for model in [] if found else models:
+            for local in (d for d in model.declarations if d.name == name):
+                raise error("local override", local.span, name=name, model=model.name)
+        if not found:
+            note = near_note(name, [declaration.name for declaration in declarations])
+            raise error("override", None, notes=[note], name=name)
+        matched.update(found)
+    return matched
+
+
+def replacement(work: Workspace, declaration: Declaration, domain: Domain) -> Numbers | Ragged:
+    given, reader = work.overrides[declaration], _Reader(work, declaration)
+    if declaration.role == "set":
+        return reader.members(given)
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given.item()
+    if isinstance(given, str | bytes) or not hasattr(given, "__iter__"):
+        return reader.scalar(given)
+    if not declaration.domain:
+        raise reader.refusal("bad scalar", found=f"a {type(given).__name__}")
+    if hasattr(given, "to_dict") and getattr(given, "ndim", 1) == 2:
+        given = given.to_dict("index")  # a data frame, by its row and column labels
+    return reader.keyed(given, domain) if hasattr(given, "items") else reader.listed(given, domain)
+
+
+class _Reader:
+    def __init__(self, work: Workspace, declaration: Declaration) -> None:
+        self.work, self.declaration = work, declaration
+
+    def refusal(self, key: str, /, **fields: object) -> InputError:
+        declaration = self.declaration
+        return error(
+            "override value", declaration.span, name=declaration.name, reason=say(key, **fields)
+        )
+
+    def code(self, value: object) -> float:
+        if isinstance(value, str | os.PathLike):
+            return self.work.texts.code(unicodedata.normalize("NFC", str(value)))
+        try:
+            number = float(value) if isinstance(value, Real | np.bool_) else math.nan
+        except OverflowError:
+            number = math.nan
+        if math.isnan(number):
+            raise self.refusal(
+                "bad value", value=f"a {type(value).__name__}" if value == value else "NaN"
+            )
+        return self.work.texts.code(number)
+
+    def scalar(self, value: object) -> float:
+        """Takes the type of the value that it replaces, where the text shows that."""
+        code, written = self.code(value), self.declaration.value
+        if not isinstance(written, Constant) or isinstance(written.value, str) == isinstance(
+            value, str
+        ):
+            return code
+        if isinstance(written.value, str):
+            return self.code(spell(self.work.texts.plain(code)))
+        raise self.refusal("bad number", value=self.work.texts.show(code))
+
+    def codes(self, values: Any) -> Floats:
+        if values.dtype.kind not in "biuf":
+            return np.fromiter(map(self.code, values.ravel().tolist()), np.float64, values.size)
+        if np.isnan(values).any():
+            raise self.refusal("bad value", value="NaN")
+        return self.work.texts.encode(values.astype(np.float64).ravel())
+
+    def listed(self, given: Any, domain: Domain) -> Floats:
+        if isinstance(given, set | frozenset):
+            raise self.refusal("bad order")
+        values = given if isinstance(given, np.ndarray) else np.array(list(given), object)
+        shape = tuple(len(np.unique(key)) for key in domain.keys)
+        if (
+            values.ndim == len(shape) > 1
+            and math.prod(shape) == len(domain)
+            and values.shape != shape
+        ):
+            raise self.refusal("bad shape", wanted=shape, found=values.shape)
+        if values.dtype == object:
+            values = np.array([leaf for _, leaf in _leaves(values.tolist(), self)], object)
+        if values.size != len(domain):
+            raise self.refusal(
+                "bad length", wanted=counted(len(domain), "value"), found=values.size
+            )
+        return self.codes(values)
+
+    def keyed(self, given: Any, domain: Domain) -> Floats:
+        texts, leaves = self.work.texts, list(_leaves(given, self))
+        keys = [[self.code(part) for part in key] for key, _ in leaves]
+        for key in keys:
+            if len(key) != len(domain.keys):
+                raise self.refusal("bad key", key=texts.show_all(key))
+        values = np.full(len(domain), np.nan)
+        if keys:
+            places = domain.index.find(list(np.array(keys).T))
+            if (row := first_row(places < 0)) >= 0:
+                raise self.refusal("bad key", key=texts.show_all(keys[row]))
+            values[places] = [self.code(value) for _, value in leaves]
+        if (row := first_row(np.isnan(values))) >= 0:
+            raise self.refusal("bad gap", key=texts.show_all(key[row] for key in domain.keys))
+        return values
+
+    def members(self, given: Any) -> Ragged:
+        if self.declaration.domain or isinstance(given, str) or not hasattr(given, "__iter__"):
+            raise self.refusal("bad members")
+        rows = [
+            [self.code(part) for part in (m if isinstance(m, tuple | list | np.ndarray) else [m])]
+            for m in given
+        ]
+        if isinstance(given, set | frozenset):  # Python's order would differ from run to run
+            rows.sort(key=lambda row: [(str(type(p)), p) for p in map(self.work.texts.plain, row)])
+        arity = self.declaration.value.arity if self.declaration.value else None
+        if any(not row or len(row) != (arity or len(rows[0])) for row in rows):
+            raise self.refusal("bad members")
+        return distinct(single(tuple(np.array(rows).T), len(rows)))
+
+
+def _leaves(given: Any, reader: _Reader) -> Iterator[tuple[tuple[Any, ...], Any]]:
+    """The values in nested dictionaries and lists, with their keys. Lists count from 1."""
+    stack: list[tuple[tuple[Any, ...], Any]] = [((), given)]
+    while stack:
+        key, value = stack.pop()
+        if len(key) > reader.work.limits.nesting:
+            raise reader.refusal("bad value", value="an endlessly nested value")
+        if hasattr(value, "items"):
+            inner = [(k if isinstance(k, tuple) else (k,), v) for k, v in value.items()]
+        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+            inner = [((k,), v) for k, v in enumerate(value, 1)]
+        else:
+            yield key, value
+            continue
+        stack += [((*key, *more), v) for more, v in reversed(inner)]

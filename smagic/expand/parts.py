@@ -1,0 +1,66 @@
+"""Evaluated pieces of objectives, constraints and bounds, ready to be put into a program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smagic.expand.arithmetic import added, numeric
+from smagic.expand.index import Numbers
+from smagic.expand.linear import Linear, Terms, Value, constant_of
+from smagic.expand.plan import Piece, Rule
+from smagic.expand.scope import Scope
+from smagic.expand.table import Table
+from smagic.language.source import Span
+
+
+@dataclass(eq=False, slots=True)
+class Part:
+    """Instances that share a part share all that is made from it alone."""
+
+    constant: Numbers
+    certain: Terms | None
+    random: Terms | None
+    span: Span
+
+    @classmethod
+    def of(cls, value: Value, span: Span) -> "Part":
+        if not isinstance(value, Linear):
+            return cls(value, None, None, span)
+        constant = constant_of(value) if np.any(value.constant) else 0.0
+        return cls(constant, value.certain, value.random, span)
+
+    @property
+    def has_constant(self) -> bool:
+        return isinstance(self.constant, np.ndarray) or self.constant != 0
+
+
+@dataclass(eq=False, slots=True)
+class Family:
+    """The rows of one rule, or of the arguments passed: lower <= body <= upper."""
+
+    rule: Rule | None
+    table: Table
+    body: list[Part]
+    lower: list[Part] | None
+    upper: list[Part] | None
+    span: Span
+    start: int = 0  # its first row in the program
+
+
+def _evaluate(scope: Scope, piece: Piece, table: Table) -> Part:
+    work = scope.work
+    values = [numeric(work, scope.value(term, table), table, term.span) for _, term in piece.terms]
+    total = added(work, [0.0, *values], [sign for sign, _ in piece.terms], table, piece.span)
+    return Part.of(total, piece.span)
+
+
+def parts_of(scope: Scope, pieces: list[Piece], table: Table) -> list[Part]:
+    return [scope.cached((piece, table), piece.reads, _evaluate, piece, table) for piece in pieces]
+
+
+def family_of(scope: Scope, rule: Rule, table: Table) -> Family:
+    lower = None if rule.lower is None else parts_of(scope, rule.lower, table)
+    upper = None if rule.upper is None else parts_of(scope, rule.upper, table)
+    return Family(
+        rule, table, parts_of(scope, rule.body, table), lower, upper, rule.statement.relation.span
+    )

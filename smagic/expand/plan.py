@@ -1,0 +1,171 @@
+"""What is worked out once for a model: which terms can be cached together, and in what order."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from smagic.language import tree
+from smagic.language.source import Span
+from smagic.language.tree import Declaration, Expr, bare
+
+Signed = tuple[str, Expr]  # "+" or "-"
+
+
+@dataclass(eq=False)
+class Piece:
+    """Terms of one sum that read the same names, and so change together."""
+
+    terms: list[Signed]
+    reads: frozenset[Declaration]
+    span: Span
+
+
+@dataclass(eq=False)
+class Rule:
+    """lower <= body <= upper. A side is None if open, and 0 if it has no pieces."""
+
+    statement: tree.Constraint
+    name: str
+    body: list[Piece]
+    lower: list[Piece] | None
+    upper: list[Piece] | None
+
+    @cached_property
+    def label_reads(self) -> frozenset[Declaration]:
+        keys = self.statement.label.subscripts if self.statement.label else []
+        return frozenset[Declaration]().union(*(key.reads for key in keys))
+
+    @cached_property
+    def bounds_one(self) -> bool:
+        """Whether it is written as a bound, and has not just come down to one variable."""
+        terms = [term for piece in self.body for _, term in piece.terms if term.variable]
+        return len(terms) == 1 and not isinstance(terms[0], tree.Sum)
+
+
+@dataclass(eq=False)
+class Objective:
+    goal: tree.Goal
+    cost: list[Piece]
+    calls: Piece
+
+
+def _terms(expr: Expr, sign: str = "+") -> Iterator[Signed]:
+    flipped = "-" if sign == "+" else "+"
+    expr = bare(expr)
+    if isinstance(expr, tree.Operation) and expr.level == "terms":
+        for operator, operand in zip(["+", *expr.operators], expr.operands, strict=True):
+            yield from _terms(operand, flipped if operator == "-" else sign)
+    elif isinstance(expr, tree.Prefix) and expr.operator != "not":
+        yield from _terms(expr.operand, flipped if expr.operator == "-" else sign)
+    elif not (isinstance(expr, tree.Constant) and expr.value == 0):
+        yield sign, expr
+
+
+def _pieces(terms: Iterable[Signed], span: Span) -> list[Piece]:
+    """Variables are kept from data, so that a side may change while the matrix stays."""
+    pieces: dict[object, Piece] = {}
+    for sign, term in terms:
+        key = term.reads, term.variable, term.random
+        pieces.setdefault(key, Piece([], term.reads, span)).terms.append((sign, term))
+    return list(pieces.values())
+
+
+def _only_calls(expr: Expr) -> bool:
+    """Whether nothing is left of a term once its calls are taken out."""
+    expr = bare(expr)
+    if isinstance(expr, tree.Sum):
+        return _only_calls(expr.body)
+    if isinstance(expr, tree.Choice):
+        return all(_only_calls(term) for branch in expr.branches for _, term in _terms(branch))
+    if isinstance(expr, tree.Operation) and expr.level == "product":
+        return any(operand.calls and _only_calls(operand) for operand in expr.operands)
+    if isinstance(expr, tree.Operation | tree.Prefix):
+        return expr.calls and all(_only_calls(term) for _, term in _terms(expr))
+    return expr.calls
+
+
+def _objective(goal: tree.Goal) -> Objective:
+    terms = list(_terms(goal.value))
+    calls = [(sign, term) for sign, term in terms if term.calls]
+    reads = frozenset[Declaration]().union(*(term.reads for _, term in calls))
+    cost = [(sign, term) for sign, term in terms if not (term.calls and _only_calls(term))]
+    span = goal.value.span
+    return Objective(goal, _pieces(cost, span), Piece(calls, reads, span))
+
+
+def _rules(constraint: tree.Constraint, name: str) -> list[Rule]:
+    sides, relations = constraint.relation.operands, constraint.relation.operators
+    span = constraint.relation.span
+    if relations in (["<=", "<="], [">=", ">="]) and not (sides[0].variable or sides[2].variable):
+        low, body, high = sides if relations[0] == "<=" else sides[::-1]
+        pieces = [_pieces(_terms(side), span) for side in (body, low, high)]
+        return [Rule(constraint, name, *pieces)]
+    rules: list[Rule] = []
+    for relation, (left, right) in zip(relations, pairwise(sides), strict=True):
+        if right.variable and not left.variable:  # so that the price is that of the data side
+            left, right, relation = right, left, {"<=": ">=", ">=": "<="}.get(relation, "=")
+        difference = _pieces([*_terms(left), *_terms(right, "-")], span)
+        label = f"{name}.{len(rules) + 1}" if rules else name
+        lower: list[Piece] | None = None if relation == "<=" else []
+        rules.append(Rule(constraint, label, difference, lower, None if relation == ">=" else []))
+    return rules
+
+
+def _leaves(body: list[tree.Statement]) -> Iterator[tree.Statement]:
+    for statement in body:
+        yield statement
+        if isinstance(statement, tree.Loop):
+            yield from _leaves(statement.body)
+        elif isinstance(statement, tree.Branch):
+            for inner in statement.bodies:
+                yield from _leaves(inner)
+
+
+class Plan:
+    def __init__(self, model: tree.Unit) -> None:
+        self.model = model
+        self.goals, self.constraints = (
+            model.statements("objective"),
+            model.statements("constraints"),
+        )
+        self.attitude = next(iter(model.attitudes), None)
+        self.data = [p for p in model.parameters if p.role != "vars"]
+        self.states = [p for p in model.parameters if p.role == "vars"]
+        self.declarations = model.declarations
+        own = [d for d in self.declarations if d.role == "vars" and not d.parameter]
+        self.variables = self.states + own
+        for slot, variable in enumerate(self.variables):
+            variable.slot = slot
+        self.bounds = {
+            relation: [(v, expr) for v in own if (expr := v.bound(relation))]
+            for relation in (">=", "<=")
+        }
+        statements = [*_leaves(self.goals), *_leaves(self.constraints)]
+        self.objectives = {s: _objective(s) for s in statements if isinstance(s, tree.Goal)}
+        self.rules = {
+            s: _rules(s, s.label.name if s.label else f"line_{s.span.line}")
+            for s in statements
+            if isinstance(s, tree.Constraint)
+        }
+        self.reads = {
+            s: frozenset[Declaration]().union(*(condition.reads for condition in s.conditions))
+            for s in statements
+            if isinstance(s, tree.Branch)
+        }
+        # What must be known to tell instances apart, and then to follow their calls.
+        self.heading = self._needed(p for p in self.data if p.domain)
+        tested = [self.reads[s] for s in _leaves(self.goals) if isinstance(s, tree.Branch)]
+        called = [objective.calls.reads for objective in self.objectives.values()]
+        self.early = [d for d in self._needed(set().union(*tested, *called)) if d.varying]
+        self.entering = [d for d in self._needed(self.states) if d.varying]
+        self.fixed = [d for d in self.declarations if not d.varying]
+        self.varying = [d for d in self.declarations if d.varying]
+
+    def _needed(self, names: Iterable[Declaration]) -> list[Declaration]:
+        """These and all that they read, in order."""
+        wanted = set(names)
+        for declaration in reversed(self.declarations):
+            if declaration in wanted:
+                wanted |= declaration.reads
+        return [declaration for declaration in self.declarations if declaration in wanted]

@@ -1,0 +1,1 @@
+"""Pass one: from .smg text to a checked syntax tree with source spans."""

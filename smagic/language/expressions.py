@@ -1,0 +1,353 @@
+"""Checks expressions: names, kinds, linearity, and where random data and calls may stand."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from smagic.errors import InputError
+from smagic.language import tree
+from smagic.language.messages import counted, error, near_note
+from smagic.language.names import FUNCTIONS, Errors, Namespace
+from smagic.language.tree import Binder, Expr, Kind, bare, parts
+
+SCALAR, ARRAY, SET, TUPLE = Kind.SCALAR, Kind.ARRAY, Kind.SET, Kind.TUPLE
+
+
+def inherit(expr: Expr, children: Sequence[Expr], bound: Iterable[str] = ()) -> None:
+    for child in children:
+        expr.variable |= child.variable
+        expr.random |= child.random
+        expr.calls |= child.calls
+    expr.indices = expr.indices.union(*(child.indices for child in children)).difference(bound)
+    expr.reads = expr.reads.union(*(child.reads for child in children))
+
+
+def require(expr: Expr, *kinds: Kind) -> None:
+    if expr.kind not in kinds:
+        whole = isinstance(expr, tree.Name) and expr.kind is ARRAY and SCALAR in kinds
+        raise error(
+            "kind",
+            expr.span,
+            hint="needs subscripts" if whole else "",
+            what=expr.span.text,
+            found=expr.kind.value,
+            wanted=" or ".join(kind.value for kind in kinds),
+        )
+
+
+def forbid(expr: Expr, place: str, *, random: bool = True, variable: bool = True) -> None:
+    """Refuses calls in `place`, and by default variables and random data too."""
+    if expr.calls:
+        raise error("misplaced call", expr.span, place=place)
+    if variable and expr.variable:
+        raise error("misplaced variable", expr.span, place=place)
+    if random and expr.random:
+        raise error("misplaced random", expr.span, place=place)
+
+
+def width(domain: tree.Indexing | None) -> int | None:
+    """How many subscripts a domain takes, where the text shows it."""
+    return domain.arity if domain else 0
+
+
+class ExpressionChecker:
+    def __init__(self, names: Namespace, errors: Errors, nesting: int) -> None:
+        self.names, self.errors, self.nesting = names, errors, nesting
+        self.depth = 0
+        self.callees: list[tree.Unit] = []
+
+    @contextmanager
+    def nested(self, place: Expr | tree.Statement) -> Iterator[None]:
+        """One level down. Indices that are bound inside end with it."""
+        if self.depth > self.nesting:
+            self.errors.add(error("nesting", place.span, limit=self.nesting))
+            self.errors.stop_if_any()
+        count = len(self.names.indices)
+        self.depth += 1
+        try:
+            yield
+        finally:
+            self.depth -= 1
+            del self.names.indices[count:]
+
+    def check(self, expr: Expr, *kinds: Kind) -> None:
+        if isinstance(expr, tree.Operation) and expr.level not in ("power", "repeat"):
+            self.operation(expr)  # these nest only through brackets, which count
+        elif not isinstance(expr, tree.Constant):
+            with self.nested(expr):
+                getattr(self, type(expr).__name__.lower())(expr)
+        if kinds:
+            require(expr, *kinds)
+
+    def data(self, expr: Expr, place: str, *kinds: Kind, random: bool = False) -> None:
+        """Checks an expression that holds no variables, and random data only if allowed."""
+        self.check(expr, *(kinds or [SCALAR]))
+        forbid(expr, place, random=not random)
+
+    def star(self, expr: tree.Star) -> None:
+        raise error("star", expr.span)
+
+    def name(self, expr: tree.Name) -> None:
+        if expr.name in self.names.indices:
+            expr.indices = frozenset([expr.name])
+        elif symbol := self.names.find(expr.name, expr.span):
+            return self.reference(expr, symbol)
+        elif expr.name in self.names.models:
+            expr.model = self.call(expr, expr.name, [])
+        elif expr.name.lower() != "infinity":
+            raise self.names.unknown(expr.name, expr.span)
+        if expr.subscripts:
+            raise error("no subscripts", expr.span, name=expr.name)
+
+    def reference(self, expr: tree.Name, symbol: tree.Declaration) -> None:
+        expr.symbol, symbol.used = symbol, True
+        given = [s for s in expr.subscripts if not isinstance(s, tree.Star)]
+        place = {"vars": "a subscript of a variable", "set": "a subscript of a set"}
+        for subscript in given:
+            where = place.get(symbol.role, "a subscript")
+            self.data(subscript, where, random=symbol.role not in place)
+        count, found = width(symbol.domain), len(expr.subscripts)
+        if found and count == 0:
+            raise error("no subscripts", expr.span, name=expr.name)
+        whole = symbol.domain is not None and not found
+        if (found and count not in (None, found)) or (whole and symbol.role == "set"):
+            wanted = counted(count or 1, "subscript")
+            raise error("subscripts", expr.span, name=expr.name, wanted=wanted, found=found)
+        inherit(expr, given)
+        expr.reads |= {symbol} if symbol.varying else set()
+        expr.variable, expr.logical = symbol.role == "vars", symbol.logical
+        expr.random |= symbol.random
+        if symbol.role == "set":
+            if len(given) < found:
+                raise error("star", expr.span)
+            expr.kind, expr.arity = SET, symbol.value.arity if symbol.value else None
+        elif whole or len(given) < found:
+            expr.kind = ARRAY
+
+    def apply(self, expr: tree.Apply) -> None:
+        if expr.name in self.names.models:
+            expr.model = self.call(expr, expr.name, expr.arguments)
+            return
+        if expr.name in self.names.indices or self.names.find(expr.name, expr.span):
+            raise error("not a function", expr.span, name=expr.name)
+        if expr.name.lower() not in FUNCTIONS:
+            note = near_note(expr.name, [*self.names.models, *FUNCTIONS])
+            raise error("unknown function", expr.span, notes=[note], name=expr.name)
+        expr.name = expr.name.lower()
+        (fewest, most), found = FUNCTIONS[expr.name], len(expr.arguments)
+        if not fewest <= found <= (most or found):
+            wanted = ("at least " if most is None else "1 or " * (most > 1)) + counted(
+                most or fewest, "argument"
+            )
+            raise error("arguments", expr.span, name=expr.name, wanted=wanted, found=found)
+        reduces = expr.name == "card" or (most is None and found == 1)
+        for argument in expr.arguments:
+            kinds = (SET, ARRAY) if reduces else (SCALAR, ARRAY)
+            self.check(argument, *kinds, *([SCALAR] if reduces and most is None else []))
+            if argument.variable:
+                raise error("nonlinear", expr.span, what=f"`{expr.name}` of a variable")
+            forbid(argument, f"`{expr.name}`", random=expr.name == "card")
+        inherit(expr, expr.arguments)
+        if not reduces and any(argument.kind is ARRAY for argument in expr.arguments):
+            expr.kind = ARRAY
+
+    def call(self, expr: Expr, name: str, arguments: list[Expr]) -> tree.Unit:
+        model = self.names.models[name]
+        self.callees.append(model)
+        if len(arguments) != len(model.header):
+            wanted = counted(len(model.header), "argument")
+            names = ", ".join(parameter.name for parameter in model.header)
+            title = f"{name}({names})" if names else name
+            raise error("arguments", expr.span, name=title, wanted=wanted, found=len(arguments))
+        for argument, parameter in zip(arguments, model.parameters, strict=False):
+            array = [ARRAY] if parameter.domain else []
+            self.check(argument, *([SET] if parameter.role == "set" else [SCALAR, *array]))
+            state = parameter.role == "vars"
+            place = "an argument" if state else f"the {parameter.role} argument `{parameter.name}`"
+            forbid(argument, place, random=not state, variable=not state)
+            if array and argument.kind is SCALAR and argument.variable:
+                raise error("one variable", argument.span, name=parameter.name)
+        inherit(expr, arguments)
+        expr.variable, expr.random, expr.calls = False, False, True
+        return model
+
+    def brackets(self, expr: tree.Brackets) -> None:
+        first = expr.items[0] if expr.items else None
+        if expr.bracket == "{" and isinstance(first, tree.Operation) and first.operators == ["in"]:
+            expr.indexing = tree.Indexing(expr.span, expr.items)
+            self.indexing(expr.indexing, "a set")
+            inherit(expr, [expr.indexing])
+            expr.kind, expr.arity = SET, expr.indexing.arity
+            if not expr.arity:
+                raise error("binds nothing", expr.span)
+            return
+        if expr.bracket == "{":
+            for item in expr.items:
+                self.data(item, "a set", SCALAR, TUPLE, SET)
+            expr.kind, expr.arity = SET, same_arity(expr.items)
+        elif expr.bracket == "[":
+            for item in expr.items:
+                self.check(item, SCALAR, ARRAY)
+                forbid(item, "a list", random=False, variable=False)
+            expr.kind = ARRAY
+        elif first and len(expr.items) == 1:
+            self.check(first)
+            expr.kind, expr.arity, expr.logical = first.kind, first.arity, first.logical
+        else:
+            for item in expr.items:
+                self.data(item, "a tuple", random=True)
+            expr.kind, expr.arity = TUPLE, len(expr.items)
+        inherit(expr, expr.items)
+
+    def prefix(self, expr: tree.Prefix) -> None:
+        if expr.operator == "not":
+            self.data(expr.operand, "a condition", random=True)
+        else:
+            self.check(expr.operand, SCALAR, ARRAY)
+        inherit(expr, [expr.operand])
+        expr.kind, expr.logical = expr.operand.kind, expr.operator == "not"
+
+    def sum(self, expr: tree.Sum) -> None:
+        self.indexing(expr.indexing, "the indexing of a sum")
+        self.check(expr.body, SCALAR)
+        inherit(expr, [expr.indexing, expr.body], expr.indexing.names)
+
+    def choice(self, expr: tree.Choice) -> None:
+        for condition in expr.conditions:
+            self.data(condition, "a condition", random=True)
+        for branch in expr.branches:
+            self.check(branch, SCALAR, ARRAY, SET)
+        inherit(expr, [*expr.conditions, *expr.branches])
+        expr.kind = expr.branches[0].kind
+        for branch in expr.branches:
+            require(branch, expr.kind)
+        expr.logical = all(branch.logical for branch in expr.branches)
+        if expr.kind is SET:
+            expr.arity = same_arity(expr.branches)
+        for condition in expr.conditions if expr.calls or expr.kind is SET else ():
+            forbid(condition, "the weight of a call" if expr.calls else "a set")
+
+    def operation(self, expr: tree.Operation) -> None:
+        level, operands = expr.level, expr.operands
+        if level in ("terms", "product", "power"):
+            self.arithmetic(expr)
+        elif level == "repeat":
+            self.data(operands[0], "a repeat count")
+            self.check(operands[1], SCALAR, ARRAY)
+            forbid(operands[1], "a list", random=False, variable=False)
+            expr.kind = ARRAY
+        elif level in ("range", "sets"):
+            for operand in operands:
+                self.data(operand, "a set", SCALAR if level == "range" else SET)
+            expr.kind, expr.arity = SET, same_arity(operands)
+        elif level == "member":
+            self.data(operands[0], "a condition", SCALAR, TUPLE, random=True)
+            self.data(operands[1], "a set", SET)
+            same_arity(operands)
+        else:
+            tuples = level == "comparison" and set(expr.operators) <= {"=", "<>"}
+            for operand in operands:
+                self.data(operand, "a condition", SCALAR, *[TUPLE] * tuples, random=True)
+            same_arity(operands)
+        expr.logical = level in ("logic", "comparison", "member")
+        inherit(expr, operands)
+
+    def arithmetic(self, expr: tree.Operation) -> None:
+        for operand in expr.operands:
+            try:
+                self.check(operand, SCALAR, ARRAY)
+            except InputError as failure:  # go on, for the errors of the other operands
+                self.errors.add(failure)
+                operand.kind = SCALAR
+            if isinstance(operand, tree.Constant) and isinstance(operand.value, str):
+                raise error("text", operand.span, value=operand.span.text)
+        if any(operand.kind is ARRAY for operand in expr.operands):
+            expr.kind = ARRAY
+        if expr.level != "terms":
+            check_linear(expr)
+
+    def indexing(self, indexing: tree.Indexing, place: str, declares: bool = False) -> None:
+        """Binds its names until the enclosing level ends. Its arity is its count of indices."""
+        counts: list[int | None] = []
+        read: list[Expr] = []
+        for item in indexing.items:
+            if isinstance(item, tree.Operation) and item.operators == ["in"]:
+                binder = self.binder(item, place)
+                read += [binder.members, *(p for p in binder.pattern or () if isinstance(p, Expr))]
+                counts.append(len(binder.names))
+                indexing.steps.append(binder)
+                continue
+            self.data(item, place, SCALAR, SET)
+            read.append(item)
+            if declares and not item.logical:
+                counts.append(item.arity if item.kind is SET else 1)
+                indexing.steps.append(Binder(item.span, None, item))
+            elif item.kind is SET or isinstance(item, tree.Constant):
+                raise error("unnamed index", item.span, what=item.span.text)
+            else:
+                indexing.steps += conjuncts(item)
+        inherit(indexing, read, indexing.names)
+        indexing.arity = None if None in counts else sum(count or 0 for count in counts)
+
+    def binder(self, item: tree.Operation, place: str) -> Binder:
+        positions, members = parts(item.operands[0]), item.operands[1]
+        pattern: list[str | Expr] = []
+        for position in positions:
+            if not isinstance(position, tree.Name) or position.subscripts:
+                if len(positions) == 1:
+                    raise error("bracket membership", item.span, what=item.span.text)
+            elif position.name in pattern:
+                raise error("in use", position.span, name=position.name, what=item.span.text)
+            elif position.name not in self.names.indices:
+                symbol = self.names.find(position.name, position.span)
+                if symbol is None:
+                    pattern.append(position.name)
+                    continue
+                if not symbol.parameter:
+                    raise error("in use", position.span, name=position.name, what=item.span.text)
+            if len(positions) == 1:
+                raise error("in use", position.span, name=position.span.text, what=item.span.text)
+            self.data(position, place)
+            pattern.append(position)
+        binder = Binder(item.span, pattern, members)
+        with self.errors.gathering():
+            self.data(members, place, SET)
+            if members.arity not in (None, len(pattern)):
+                raise error("arity", item.span, a=len(pattern), b=members.arity)
+        self.names.indices += binder.names
+        return binder
+
+
+def conjuncts(condition: Expr) -> list[Expr]:
+    """`a and b` as two conditions, so that an equality in it can be a join."""
+    inner = bare(condition)
+    if isinstance(inner, tree.Operation) and inner.operators[0] == "and":
+        return [part for operand in inner.operands for part in conjuncts(operand)]
+    return [inner]
+
+
+def same_arity(items: Sequence[Expr]) -> int | None:
+    arity = None
+    for item in items:
+        own = 1 if item.kind is SCALAR else item.arity
+        if arity and own and own != arity:
+            raise error("arity", item.span, a=arity, b=own)
+        arity = arity or own
+    return arity
+
+
+def check_linear(expr: tree.Operation) -> None:
+    """At most one factor holds variables or calls, and only * and / by data touch it."""
+    live: Expr | None = None
+    for operator, operand in zip(["*", *expr.operators], expr.operands, strict=True):
+        own = operand.variable or operand.calls
+        if (own and operator != "*") or (live and operator not in ("*", "/")):
+            what = {"/": "a division by", "^": "a power with"}.get(operator, f"`{operator}` of")
+            culprit = "a call" if (operand if own else live or operand).calls else "a variable"
+            raise error("nonlinear", expr.span, what=f"{what} {culprit}")
+        if own and live:
+            key = "call product" if live.calls or operand.calls else "product"
+            raise error(key, live.span.to(operand.span), a=live.span.text, b=operand.span.text)
+        live = operand if own else live
+    for operand in expr.operands if live and live.calls else ():
+        if operand is not live:
+            forbid(operand, "the weight of a call")

@@ -1,0 +1,83 @@
+"""Says in plain words why the parser stopped."""
+
+from smagic.errors import InputError
+from smagic.language.lexer import CLOSERS, Token
+from smagic.language.messages import error, listed, nearest, say
+
+_SECTIONS = {"use", "parameter", "data", "set", "vars", "random", "risk", "objective"}
+_SECTIONS |= {"constraints"}
+_RELATIONS = {"=", "<>", "<", "<=", ">", ">="}
+_ARITHMETIC = {"+", "-", "*", "/", "^", "mod", "div"}
+_OPERATORS = _ARITHMETIC | _RELATIONS | {"and", "or", "not", "in", "..", "union", "inter", "diff"}
+_VALUE_STARTS = {"NAME", "NUMBER", "STRING", "(", "[", "{", "-", "+", "sum", "not", "if"}
+_AFTER_NAME = {",", ";", "=", "[", "<=", ">=", "<<", "~", ":", ")", "*", "+", "-", "]"}
+
+
+def _wanted(expected: set[str]) -> str:
+    """The few things worth naming among all that could come next."""
+    left, named = set(expected), []
+    if "for" in left:
+        named.append("a statement")
+        left -= _VALUE_STARTS | {"for", "minimize", "maximize", ",", ";"}
+    elif "NUMBER" in left:
+        named.append("a value")
+        left -= _VALUE_STARTS | {"#"}
+    elif "*" in left:
+        named.append("an operator")
+        if "<=" in left and not left & {",", ")", "then", "else"}:
+            named.append("a relation (`<=`, `>=`, `=`)")
+        left -= _OPERATORS | {"(", "[", "{", ":"}
+    for terminal, name in (("NAME", "a name"), ("STRING", "a quoted string")):
+        if terminal in left:
+            named.append(name)
+    if "vars" in left and "end" in left:
+        left = (left - _SECTIONS - {"end"}) | {"SECTION"}
+    words = sorted(left - {"NAME", "STRING", "$END", "SECTION"})
+    named += [f"`{word.upper() if word in ('model', 'module') else word}`" for word in words]
+    return listed(named + (["a section", "`END`"] if "SECTION" in left else []), "or")
+
+
+def _hint(previous: Token | None, token: Token, following: Token, expected: set[str]) -> str:
+    before = previous.word if previous else ""
+    operand = token.type in ("NAME", "NUMBER", "STRING")
+    keyword = token.text[:1].isalpha() and token.type != "NAME"
+    if token.word == "then" or (token.word == "if" and "NUMBER" in expected):
+        return say("bracket if")
+    if before == "if" and expected == {"("}:
+        return say("bracket if")
+    if keyword and "NAME" in expected and following.word in _AFTER_NAME:
+        return say("keyword", word=token.text)
+    if previous and before in _SECTIONS and previous.type != "NAME" and token.word in _AFTER_NAME:
+        return say("keyword", word=previous.text)
+    if token.word in ("model", "module", "generate", "") and "end" in expected:
+        return say("missing end")
+    if before + token.word in ("=<", "=>"):
+        return say("relation order")
+    if before + token.word in ("**", "//", "/*") or token.word == "#":
+        return say("use power" if before + token.word == "**" else "comment sign")
+    if token.word == ":" and "}" in expected:
+        return say("colon")
+    known = _SECTIONS | {"minimize", "maximize", "model", "module", "generate", "include"}
+    for word in (previous, token):
+        if word and word.type == "NAME" and len(word.text) > 3:
+            near = nearest(word.word, known, cutoff=0.8)
+            if near:
+                return say("near", name=near.upper() if word.text.isupper() else near)
+    if previous and "," in expected and previous.span.line < token.span.line and token.text:
+        return say("separator", line=previous.span.line)
+    if "*" in expected and "NUMBER" not in expected and (operand or token.word == "("):
+        return say("use times")
+    return ""
+
+
+def syntax_error(
+    previous: Token | None, token: Token, following: Token, expected: set[str], opener: Token | None
+) -> InputError:
+    found = f"`{token.span.text}`" if token.text else "the end of the file"
+    notes = [_hint(previous, token, following, expected)]
+    closes = token.word in (")", "]", "}")
+    if opener and CLOSERS[opener.word] in expected and (closes or not notes[0] or not token.text):
+        notes.append(say("unclosed", bracket=opener.word, line=opener.span.line))
+    elif closes and not opener:
+        notes.append(say("unopened", bracket=token.word))
+    return error("syntax", token.span, notes=notes, expected=_wanted(expected), found=found)

@@ -1,0 +1,215 @@
+"""Checks the declarations and statements of one module or model."""
+
+from smagic.errors import Diagnostic
+from smagic.language import tree
+from smagic.language.expressions import (
+    ARRAY,
+    SCALAR,
+    SET,
+    ExpressionChecker,
+    forbid,
+    inherit,
+    require,
+)
+from smagic.language.messages import error, near_note, warning
+
+# The counts of arguments that each distribution takes, and the settings of each attitude.
+DISTRIBUTIONS = {"discrete": (1, 2), "normal": (2,), "uniform": (2,), "lognormal": (2,)}
+ATTITUDES = {"cvar": ("tail", "weight"), "worst_case": (), "expectation": ()}
+_SECTIONS = {"vars": "VARS", "random": "RANDOM"}
+
+
+class UnitChecker(ExpressionChecker):
+    def unit(self, unit: tree.Unit) -> list[Diagnostic]:
+        """Returns the warnings."""
+        given = [p for p in unit.parameters if p.role != "vars" and not p.domain]
+        for parameter in given:
+            self.names.own.setdefault(parameter.name, parameter)
+        for declaration in unit.declarations:
+            declaration.varying = declaration.parameter and declaration.role != "vars"
+        for item in unit.items:
+            with self.errors.gathering():
+                self.item(unit, item)
+        unit.callees = self.callees
+        if unit.role == "model":
+            with self.errors.gathering():
+                _check_goals(unit)
+            with self.errors.gathering():
+                self.attitudes(unit)
+        idle = [d for d in unit.declarations if d.role == "vars" and not (d.used or d.parameter)]
+        return [warning("unused", d.span, name=d.name) for d in idle]
+
+    def item(self, unit: tree.Unit, item: tree.Item) -> None:
+        if unit.role == "module" and (section := _model_only(item)):
+            raise error("module section", item.span, section=section)
+        if isinstance(item, tree.Declaration):
+            with self.errors.gathering(), self.nested(item.domain or tree.Star(item.span)):
+                self.declaration(item)
+            self.names.declare(item)
+        elif isinstance(item, tree.Statements):
+            self.statements(item.body, item.section)
+        elif isinstance(item, tree.Attitude):
+            for _, value in item.settings:
+                self.data(value, "RISK")
+
+    def declaration(self, declaration: tree.Declaration) -> None:
+        domain, value = declaration.domain, declaration.value
+        declaration.random = declaration.role == "random"
+        if domain:
+            self.indexing(domain, "a size or domain", declares=True)
+            if domain.arity == 0:
+                domain.arity = None
+                raise error("binds nothing", domain.span)
+            if declaration.parameter and declaration.role == "set":
+                raise error("indexed set parameter", domain.span)
+        if isinstance(value, tree.File):
+            self.source(declaration, value)
+        elif isinstance(value, tree.Distribution):
+            self.distribution(value)
+        elif value and declaration.role == "set":
+            self.data(value, "a set", SET)
+        elif value:
+            self.entries(declaration, value, "DATA")
+            declaration.random, declaration.logical = value.random, value.logical
+        declaration.reads = frozenset().union(*(e.reads for e in (domain, value) if e))
+        declaration.varying |= bool(declaration.reads)
+        self.attributes(declaration)
+
+    def entries(self, declaration: tree.Declaration, value: tree.Expr, place: str) -> None:
+        """A value for every entry: a formula of the indices, or one array for them all."""
+        self.check(value)
+        if value.kind is ARRAY and not declaration.domain:
+            raise error("needs domain", value.span, name=declaration.name)
+        require(value, SCALAR, *([] if value.indices or not declaration.domain else [ARRAY]))
+        forbid(value, place, random=False)
+
+    def attributes(self, declaration: tree.Declaration) -> None:
+        seen: set[str] = set()
+        for word, span, value in declaration.attributes:
+            clashes = {"free": {">=", "binary"}, ">=": {"free"}, "binary": {"free"}}.get(word, ())
+            if other := seen.intersection({word, *clashes}):
+                raise error("attributes", span, name=declaration.name, a=min(other), b=word)
+            seen.add(word)
+            if value:
+                self.entries(declaration, value, "a bound")
+
+    def source(self, declaration: tree.Declaration, file: tree.File) -> None:
+        values = [file.path, *(value for _, given in file.options for value in given)]
+        for value in values:
+            self.data(value, "a file's description")
+            if value.indices:
+                raise error("file index", value.span)
+        inherit(file, values)
+        words = [word for word, _ in file.options]
+        for word in words:
+            if words.count(word) > 1:
+                raise error("option twice", file.span, word=word)
+        if declaration.role == "set":
+            if declaration.domain or "default" in words or {"keys", "column"} <= set(words):
+                raise error("set file", file.span)
+            file.arity = len(dict(file.options).get("keys", [])) or 1
+
+    def distribution(self, law: tree.Distribution) -> None:
+        if law.name not in DISTRIBUTIONS:
+            note = near_note(law.name, DISTRIBUTIONS)
+            raise error("distribution", law.span, notes=[note], name=law.name)
+        counts, found = DISTRIBUTIONS[law.name], len(law.arguments)
+        if found not in counts:
+            wanted = " or ".join(map(str, counts)) + " arguments"
+            raise error("arguments", law.span, name=law.name, wanted=wanted, found=found)
+        discrete = law.name == "discrete"
+        for position, argument in enumerate(law.arguments):
+            kinds = ([ARRAY] if position else [SET, ARRAY]) if discrete else [SCALAR]
+            self.data(argument, "a distribution", *kinds)
+        if law.samples:
+            if discrete:
+                raise error("discrete samples", law.samples.span)
+            self.data(law.samples, "a distribution")
+        inherit(law, [*law.arguments, *([law.samples] if law.samples else [])])
+
+    def attitudes(self, unit: tree.Unit) -> None:
+        for count, risk in enumerate(unit.attitudes):
+            if count:
+                raise error("twice", risk.span, name="RISK", place=unit.attitudes[0].span.place)
+            if risk.name not in ATTITUDES:
+                note = near_note(risk.name, ATTITUDES)
+                raise error("attitude", risk.span, notes=[note], name=risk.name)
+            names = [name for name, _ in risk.settings]
+            for name, value in risk.settings:
+                if risk.name != "cvar":
+                    raise error(
+                        "arguments",
+                        value.span,
+                        name=risk.name,
+                        wanted="no arguments",
+                        found=len(names),
+                    )
+                if name not in ATTITUDES[risk.name]:
+                    raise error("setting" if name else "unnamed setting", value.span, name=name)
+                if names.count(name) > 1:
+                    raise error("option twice", value.span, word=name)
+            if risk.name == "cvar" and "tail" not in names:
+                raise error("no tail", risk.span)
+            if not unit.callees:
+                raise error("risk without call", risk.span, name=unit.name)
+
+    def statements(self, body: list[tree.Statement], section: str) -> None:
+        for statement in body:
+            with self.errors.gathering():
+                if isinstance(statement, tree.Constraint):
+                    self.constraint(statement, section)
+                elif isinstance(statement, tree.Goal):
+                    if section != "objective":
+                        raise error("misplaced goal", statement.span)
+                    self.check(statement.value, SCALAR)
+                else:
+                    with self.nested(statement):
+                        self.compound(statement, section)
+
+    def compound(self, statement: tree.Loop | tree.Branch, section: str) -> None:
+        if isinstance(statement, tree.Loop):
+            if section == "objective":
+                raise error("objective loop", statement.span)
+            self.indexing(statement.indexing, "the indexing of FOR")
+            self.statements(statement.body, section)
+            return
+        for condition in statement.conditions:
+            with self.errors.gathering():
+                self.data(condition, "the condition of an `if` statement")
+        for body in statement.bodies:
+            self.statements(body, section)
+
+    def constraint(self, constraint: tree.Constraint, section: str) -> None:
+        if section != "constraints":
+            raise error("misplaced constraint", constraint.span)
+        for key in constraint.label.subscripts if constraint.label else ():
+            self.data(key, "a label")
+        relation = constraint.relation
+        for side in relation.operands:
+            with self.errors.gathering():
+                self.check(side, SCALAR)
+                forbid(side, "a constraint", random=False, variable=False)
+        for operator in relation.operators:
+            if operator not in ("<=", ">=", "="):
+                raise error("relation", relation.span, relation=operator)
+
+
+def _model_only(item: tree.Item) -> str:
+    """The name of the item's section, if a module may not have it."""
+    if isinstance(item, tree.Declaration):
+        return "parameter" if item.parameter else _SECTIONS.get(item.role, "")
+    if isinstance(item, tree.Statements):
+        return item.section.upper()
+    return "RISK" if isinstance(item, tree.Attitude) else ""
+
+
+def _check_goals(model: tree.Unit) -> None:
+    """What the text alone shows. Whether an `if` leaves one objective shows in pass two."""
+    bodies = [model.statements("objective")]
+    if not bodies[0]:
+        raise error("no objective", model.span, name=model.name)
+    for body in bodies:
+        goals = [statement for statement in body if isinstance(statement, tree.Goal)]
+        if len(goals) > 1:
+            raise error("two objectives", goals[1].span, name=model.name, line=goals[0].span.line)
+        bodies += [inner for s in body if isinstance(s, tree.Branch) for inner in s.bodies]

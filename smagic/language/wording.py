@@ -1,0 +1,194 @@
+"""Every message of the compiler. The first line is the message, and further lines are notes."""
+
+_TEXT = {
+    "syntax": "expected {expected}, found {found}",
+    "character": "the character {character} has no meaning here",
+    "open string": "this string is not closed on its line",
+    "unequal": "`!=` would start a comment here; unequal is written `<>`",
+    "wrong end": "END {role} names `{found}`, but this is {role} `{name}`",
+    "bracket if": "write `if (condition) {{...}}` around statements,"
+    " and `(if c then a else b)`, in parentheses, inside an expression",
+    "colon": "a condition follows a comma: `{{i IN S, cost[i] > 0}}`",
+    "comment sign": "a comment starts with `!`",
+    "keyword": "`{word}` is a keyword in any letter case, and cannot be a name",
+    "missing end": "is `END MODEL` or `END MODULE` missing before this?",
+    "relation order": "the relations are written `<=` and `>=`",
+    "separator": "is a `,` or `;` missing at the end of line {line}?",
+    "stray point": "a range is written `1..n`, and names hold no points",
+    "unclosed": "the `{bracket}` on line {line} is still open",
+    "unopened": "this `{bracket}` closes nothing",
+    "use and": "write `and`",
+    "use or": "write `or`; in an indexing, a condition follows a comma",
+    "use mod": "the remainder is written `mod`, and a comment starts with `!`",
+    "use power": "a power is written `^`",
+    "use times": "a product needs its `*`, and items need a `,` between them",
+}
+
+_STRUCTURE = {
+    "file name": "this is not the name of a file",
+    "included": "included at {place}",
+    "include cycle": "files include each other: {ring}",
+    "module cycle": "modules use each other: {ring}",
+    "module section": "a module holds only DATA and SET; {section} belongs in a model",
+    "unknown unit": "there is no {role} `{name}`",
+    "undeclared parameter": "the parameter `{name}` is not declared\n"
+    "add `parameter data {name};`, `parameter vars {name};` or `parameter set {name};`",
+    "stray parameter": "`{name}` is not among the parameters in the heading of {model}",
+    "indexed set parameter": "a set parameter takes no indices\npass a set of tuples",
+    "two generates": "a second `generate`; the first is at {place}",
+    "no model": "there is no MODEL in this file",
+    "no root": "there is no `generate`, and every model has parameters or is called by another\n"
+    "say where to start: `generate {name}(...);`",
+    "two roots": "there is no `generate`, and {names} could each be the root\n"
+    "say where to start: `generate NAME;`",
+    "no objective": "{name} has no objective\nadd `OBJECTIVE minimize cost = ...;`",
+    "no objective reached": "no objective applies to {name}\nis an `else` missing?",
+    "two objectives": "a second objective for {name}; the first is on line {line}",
+    "objective loop": "FOR cannot stand in OBJECTIVE\nadd terms up with `sum`",
+    "misplaced goal": "an objective belongs in the OBJECTIVE section",
+    "misplaced constraint": "an objective starts with `minimize` or `maximize`\n"
+    "a constraint belongs in the CONSTRAINTS section",
+    "relation": "a constraint cannot use `{relation}`\nthe relations are `<=`, `>=` and `=`",
+    "attributes": "`{name}` cannot be declared both `{a}` and `{b}`",
+    "option twice": "`{word}` is given twice",
+    "file index": "a file is read once for the whole array, so this cannot depend on an index",
+    "set file": "a set read from a file takes `column` or `keys`, and no indices or `default`",
+}
+
+_NAMES = {
+    "near": "did you mean `{name}`?",
+    "unknown": "`{name}` is not declared",
+    "unknown function": "there is no model or function `{name}`",
+    "not a function": "`{name}` is a name of yours, not a model or function\n"
+    "subscripts stand in square brackets: `{name}[...]`",
+    "needs use": "`{name}` is in module {module}: add `use module {module};`",
+    "too early": "`{name}` is used before its declaration on line {line}",
+    "twice": "`{name}` is declared twice; the first is at {place}",
+    "ambiguous": "`{name}` is declared in two modules, at {a} and at {b}",
+    "in use": "`{name}` is in use, and cannot be a new index\n"
+    "choose another name, or test membership in parentheses: `({what})`",
+    "bracket membership": "only a new name can be an index\n"
+    "a test of membership stands in parentheses here: `({what})`",
+    "unnamed index": "this index needs a name, as in `i IN {what}` or `i IN 1..{what}`",
+    "binds nothing": "there is no index here",
+    "no subscripts": "`{name}` is not an array, and takes no subscripts",
+    "subscripts": "`{name}` takes {wanted}, found {found}",
+    "arguments": "`{name}` takes {wanted}, found {found}",
+    "kind": "`{what}` is {found}, where {wanted} is needed",
+    "needs subscripts": "give it subscripts, inside a `sum` or `FOR` to cover them all",
+    "needs domain": "`{name}` is given an array, but has no indices\ndeclare it as `{name}[...]`",
+    "arity": "tuples of {a} and of {b} do not match",
+    "star": "`*` makes a slice of data or variables, and cannot stand here",
+}
+
+_LINEARITY = {
+    "product": "`{a}` times `{b}` is a product of variables, which is not linear\n"
+    "a `parameter vars` counts as a variable",
+    "call product": "`{a}` times `{b}` is not linear: the weight of a call must be data",
+    "nonlinear": "{what} is not linear",
+    "misplaced variable": "a variable cannot stand in {place}",
+    "misplaced call": "a call cannot stand in {place}\n"
+    "a call is a term of the objective, times a weight; anything else is not convex",
+    "misplaced random": "random data cannot stand in {place}\n"
+    "they may change the numbers of a model, and not its shape",
+    "one variable": "one variable cannot fill the array `{name}`\npass an array, a slice or a list",
+    "not convex": "this call is not convex: {caller} {sense}s, and {callee}, which {other}s,"
+    " has weight {weight}\n"
+    "a positive weight needs a callee of the same sense, and a negative one the opposite",
+    "growing cycle": "the weights do not shrink around this cycle of calls{risk}\n"
+    "{ring}\nan infinite horizon needs a discount below 1; a finite one needs a last stage",
+    "under risk": ", under the worst reweighting that RISK allows",
+}
+
+_VALUES = {
+    "outside": "{entry} is outside {domain}",
+    "text": "{value} is text, where a number is needed",
+    "not text": "{value} is a number, where a quoted name is needed",
+    "text order": "{a} and {b} cannot be ordered: one is text and one a number",
+    "condition": "a condition must be true or false, and `{what}` is {value}",
+    "zero": "division by zero",
+    "undefined": "{what} is undefined (not a number)",
+    "overflow": "{what} overflows: numbers end near 1.8e308",
+    "not finite": "{what} is {value}, and must be finite",
+    "impossible side": "{what} is {value}, which no number can meet",
+    "count": "{what} must be a whole number of at least {least}, found {value}",
+    "empty": "`{name}` of nothing: `{what}` is empty",
+    "length": "`{name}` needs {wanted}, found {found}",
+    "domains": "these arrays have different domains: [{key}] is in `{a}` and not in `{b}`\n"
+    "arrays are paired by index, never by position",
+    "widths": "`{a}` and `{b}` do not match: they have {m} and {n} indices",
+    "random shape": "the branches of an `if` on random data must have equal domains",
+    "read for": "read for `{name}` at {place}",
+    "override": "there is no `{name}` to replace in any module",
+    "local override": "`{name}` belongs to model {model}; only a module's data can be replaced",
+    "override value": "the value given for `{name}` cannot be used: {reason}",
+    "bad value": "{value} is not a number or a string",
+    "bad scalar": "it is a single value, found {found}",
+    "bad number": "it is a number, found {value}",
+    "bad shape": "its shape is {wanted}, found {found}",
+    "bad length": "it needs {wanted}, found {found}",
+    "bad order": "a Python set has no order; give a list or a dictionary",
+    "bad key": "[{key}] is outside its domain",
+    "bad gap": "[{key}] is missing",
+    "bad members": "a set takes a list of members, or of tuples that fit its declaration",
+    "in instance": "in {title}",
+    "called from": "called from {title} at {place}",
+    "line": "{line}",
+    "more calls": "... {count:,} more calls ...",
+}
+
+_CHANCE = {
+    "distribution": "there is no distribution `{name}`\n"
+    "there are discrete, normal, uniform and lognormal",
+    "discrete samples": "`samples` is for continuous distributions",
+    "no outcomes": "`{name}` has no outcomes to draw from",
+    "tuple outcomes": "a draw is one value, and these members are tuples\n"
+    "draw an index, and use it as a subscript",
+    "chance count": "there are {values} and {chances}",
+    "negative chance": "the probability {value} is negative",
+    "chance sum": "the probabilities add up to {value}, not 1",
+    "spread": "the standard deviation {value} is negative",
+    "interval": "uniform({low}, {high}) ends below its start",
+    "attitude": "there is no risk measure `{name}`\nthere are cvar, worst_case and expectation",
+    "setting": "cvar has no argument `{name}`\nit takes `tail` and `weight`",
+    "unnamed setting": "the arguments of cvar must be named: `cvar(tail = 0.1, weight = 0.5)`",
+    "no tail": "cvar needs its `tail`, the worst share of outcomes: `cvar(tail = 0.1)`",
+    "tail": "`tail` must be above 0 and at most 1, found {value}\n"
+    "it is the worst share of outcomes; for the very worst, write `RISK worst_case`",
+    "risk weight": "`weight` must be between 0 and 1, found {value}",
+    "risk without call": "RISK has no meaning in {name}, which calls no model\n"
+    "the caller states the attitude to a callee's outcomes",
+    "risk of parts": "RISK needs chances, but the weights of the calls add up to {value}\n"
+    "above 1, the callees are parts that all happen",
+}
+
+_LIMITS = {
+    "nesting": "this is nested more than {limit:,} deep\nraise the limit with --max-nesting",
+    "size": "{what} would have {count} entries, and the limit is {limit:,}\n"
+    "raise the limit with --max-size",
+    "joint": "{names} meet here, and together have {count} outcomes: too many for the limit of"
+    " {limit:,} drawn values\n"
+    "draws stay apart while they are only added; raise the limit with --max-size",
+    "nonzeros": "the model has more than {limit:,} nonzeros\nraise the limit with --max-nonzeros",
+    "instances": "there are more than {limit:,} instances: does the recursion end?\n"
+    "if it does, raise the limit with --max-instances",
+    "links": "there are more than {limit:,} links: does the recursion end?\n"
+    "if it does, raise the limit with --max-size",
+    "argument size": "the arguments of all instances have more than {limit:,} entries: does the"
+    " recursion end?\nif it does, raise the limit with --max-size",
+    "memory": "there is not enough memory for this model",
+}
+
+_WARNINGS = {
+    "unused": "nothing uses the variable `{name}`",
+    "idle bound": "{row} allows {column} down to {value}, but a variable is at least 0 unless"
+    " declared otherwise\ndeclare `{name} free` or `{name} >= {value}` in VARS",
+    "negative upper": "{column} is at most {value}, but a variable is at least 0 unless declared"
+    " otherwise\ndeclare `{name} free` or give it a lower bound in VARS",
+    "near one": "the chances of these calls add up to {value}, which is nearly 1 but not 1\n"
+    "they are used as written; write thirds as 1/3, and a discount as a factor of its own",
+    "scaling": "{what} range from {small} ({low}) to {large} ({high})\n"
+    "solvers lose accuracy over such a range: choose other units",
+}
+
+WORDING = _TEXT | _STRUCTURE | _NAMES | _LINEARITY | _VALUES | _CHANCE | _LIMITS | _WARNINGS
