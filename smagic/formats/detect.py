@@ -30,7 +30,8 @@ def reader_of(path: Path) -> Callable[[Reading], Graph]:
     if split_name(path, (PROBLEM, LATTICE)):
         from smagic.formats.msp.read import read_msp
 
-        return partial(read_msp, *_together(path, (PROBLEM,), (LATTICE,)))
+        problem, lattice = _together(path, (PROBLEM,), (LATTICE,))
+        return partial(read_msp, problem, lattice)
     if split_name(path, (".sof.json", ".sof")):
         from smagic.formats.sof.read import read_sof
 
@@ -47,7 +48,8 @@ def reader_of(path: Path) -> Callable[[Reading], Graph]:
     if split_name(path, CORE + TIME + STOCH):
         from smagic.formats.smps.read import read_smps
 
-        return partial(read_smps, *_together(path, CORE, TIME, STOCH))
+        core, time, stoch = _together(path, CORE, TIME, STOCH)
+        return partial(read_smps, core, time, stoch)
     raise InputError.at(path, "this kind of file is not known", notes=(KINDS,))
 
 

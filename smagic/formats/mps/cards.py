@@ -26,17 +26,14 @@ class Cards:
 
     def each(self, body: str, first: int = 1) -> Iterator[tuple[int, list[str]]]:
         """The number and the fields of each line that is neither blank nor a comment."""
-        start, split = 0, _fixed_fields if self.fixed else str.split
-        while start < len(body):
-            end = body.find("\n", start + _CHUNK) + 1 or len(body)
-            lines = body[start:end].split("\n")
-            for number, line in enumerate(lines, first):
+        split = _fixed_fields if self.fixed else str.split
+        for start, chunk in chunks(body, first):
+            for number, line in enumerate(chunk.split("\n"), start):
                 fields = split(line)
                 if "$" in line or "*" in line:
                     fields = _without_comment(line, fields)
                 if fields:
                     yield number, fields
-            start, first = end, first + len(lines) - 1
 
     def limit(self, word: str, line: int) -> float:
         """A side, range or bound, which may be infinite."""
@@ -79,16 +76,31 @@ class Cards:
         return value
 
 
+def chunks(body: str, first: int) -> Iterator[tuple[int, str]]:
+    """Whole lines, a megabyte at a time, with the number of the first."""
+    start = 0
+    while start < len(body):
+        end = body.find("\n", start + _CHUNK) + 1 or len(body)
+        yield first, body[start:end]
+        start, first = end, first + body.count("\n", start, end)
+
+
 def in_either_format(text: Text, reading: Reading, parse: Callable[[Cards], T]) -> T:
-    """Tries the free format, then the fixed. If both fail, the one that got further tells why."""
-    errors, warnings = [], dict(reading.warnings)
-    for fixed in (False, True):
-        try:
-            return parse(Cards(text, reading, fixed))
-        except InputError as error:
-            errors.append(error)
-            reading.warnings = dict(warnings)
-    raise max(errors, key=lambda error: getattr(error.diagnostics[0].location, "line", 0))
+    """Tries the free format, and the fixed one if that splits the line at fault differently."""
+    warnings = dict(reading.warnings)
+    try:
+        return parse(Cards(text, reading))
+    except InputError as error:
+        first = error
+    place = first.diagnostics[0].location
+    if not place or _fixed_fields(place.text) == place.text.split():
+        raise first
+    reading.warnings = warnings
+    try:
+        return parse(Cards(text, reading, fixed=True))
+    except InputError as second:
+        further = getattr(second.diagnostics[0].location, "line", 0) > place.line
+        raise second if further else first from None
 
 
 def _fixed_fields(line: str) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from smagic.formats.mps.cards import Cards
+from smagic.formats.mps.cards import Cards, chunks
 from smagic.graph import Bools, Floats, Matrix
 
 OBJECTIVE = -1  # the index of the objective row
@@ -69,39 +69,76 @@ def read_rows(cards: Cards, first: int, body: str, objective: str) -> Rows:
 
 
 def read_columns(cards: Cards, first: int, body: str, rows: Rows) -> Columns:
-    index: dict[str, int] = {}
-    row, column, lines, value = array("q"), array("q"), array("q"), array("d")
-    marked, marking, find = [], False, rows.index.get
-    for line, fields in cards.each(body, first):
-        if fields[-1][-1] > "9" or fields[-1][-1] == "'":
-            marker = fields[-1].strip("'\"").upper()
-            if marker in ("INTORG", "INTEND"):
-                marking = marker == "INTORG"
-                continue
-            if marker in ("SOSORG", "SOSEND"):
-                raise cards.text.error(line, "special ordered sets are not supported")
-        place = index.get(fields[0])
-        if place is None:
-            place = index[fields[0]] = len(marked)
-            marked.append(marking)
-        for name, word in cards.pairs(fields, line):
-            if (found := find(name)) is None:
-                raise cards.text.error(line, f"the row {name} is not in ROWS", name)
-            row.append(found)
-            column.append(place)
-            value.append(cards.number(word, line))
-            lines.append(line)
-    cards.reading.check(cards.text.path, "nonzeros", len(value), "coefficients")
-    i, j, v = np.asarray(row), np.asarray(column), np.asarray(value)
-    key = j * (len(rows.names) + 1) + i
+    entries = _Entries(cards, rows)
+    for start, chunk in chunks(body, first):
+        if not entries.add_at_once(start, chunk):
+            entries.add_by_line(start, chunk)
+        cards.reading.check(cards.text.path, "nonzeros", len(entries.value), "coefficients or more")
+    index, height = entries.index, len(rows.names)
+    i, j, v = np.asarray(entries.row), np.asarray(entries.column), np.asarray(entries.value)
+    key = j * (height + 1) + i
     order = np.argsort(key, kind="stable")
     if len(again := order[1:][np.diff(key[order]) == 0]):
-        name = list(index)[j[again.min()]]
-        raise cards.text.error(lines[again.min()], f"the column {name} has two values in one row")
+        message = f"the column {list(index)[j[again.min()]]} has two values in one row"
+        raise cards.text.error(entries.line[again.min()], message)
     cost, inside = np.zeros(len(index)), i != OBJECTIVE
     cost[j[~inside]] = v[~inside]
-    matrix = Matrix.from_entries((len(rows.names), len(index)), i[inside], j[inside], v[inside])
-    return Columns(index, cost, matrix, np.array(marked, bool))
+    matrix = Matrix.from_entries((height, len(index)), i[inside], j[inside], v[inside])
+    return Columns(index, cost, matrix, np.array(entries.marked, bool))
+
+
+class _Entries:
+    """The COLUMNS section so far."""
+
+    def __init__(self, cards: Cards, rows: Rows) -> None:
+        self.cards, self.rows = cards, rows.index
+        self.index: dict[str, int] = {}
+        self.marked: list[bool] = []
+        self.marking = False
+        self.row, self.column, self.line = array("q"), array("q"), array("q")
+        self.value = array("d")
+
+    def add_at_once(self, first: int, chunk: str) -> bool:
+        """Takes lines that are each a column, a row and a plain number, and otherwise none."""
+        first, chunk = first + chunk.startswith("\n"), chunk.removeprefix("\n").removesuffix("\n")
+        if self.cards.fixed or "*" in chunk or "$" in chunk:
+            return False
+        words, count = chunk.replace("\n", " * ").split(), chunk.count("\n") + 1
+        if len(words) != 4 * count - 1 or words[3::4].count("*") != count - 1:
+            return False
+        try:
+            rows = list(map(self.rows.__getitem__, words[1::4]))
+            values = array("d", map(float, words[2::4]))
+        except (KeyError, ValueError):
+            return False
+        if not np.isfinite(values).all() or "_" in "".join(words[2::4]):
+            return False
+        self.column.extend([self.index.setdefault(name, len(self.index)) for name in words[::4]])
+        self.marked += [self.marking] * (len(self.index) - len(self.marked))
+        self.row.fromlist(rows)
+        self.value.extend(values)
+        self.line.frombytes(np.arange(first, first + count, dtype=np.int64).tobytes())
+        return True
+
+    def add_by_line(self, first: int, chunk: str) -> None:
+        cards = self.cards
+        for line, fields in cards.each(chunk, first):
+            marker = fields[-1].strip("'\"").upper()
+            if marker in ("SOSORG", "SOSEND"):
+                raise cards.text.error(line, "special ordered sets are not supported")
+            if marker in ("INTORG", "INTEND"):
+                self.marking = marker == "INTORG"
+                continue
+            column = self.index.setdefault(fields[0], len(self.index))
+            if column == len(self.marked):
+                self.marked.append(self.marking)
+            for name, word in cards.pairs(fields, line):
+                if name not in self.rows:
+                    raise cards.text.error(line, f"the row {name} is not in ROWS", name)
+                self.row.append(self.rows[name])
+                self.column.append(column)
+                self.value.append(cards.number(word, line))
+                self.line.append(line)
 
 
 def read_vector(cards: Cards, first: int, body: str, rows: Rows) -> Vector:

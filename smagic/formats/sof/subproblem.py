@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf, isfinite, prod
+from typing import Any
 
 import numpy as np
 
+from smagic.errors import InputError
 from smagic.formats.document import Document, Steps
 from smagic.formats.patch import Entry, value_at
 from smagic.formats.sof import schema
@@ -22,7 +24,7 @@ _CONES |= {"Reals": (-inf, inf), "ZeroOne": (0.0, 1.0), "Integer": (-inf, inf)}
 
 class Subproblem:
     def __init__(self, document: Document, name: str, content: object) -> None:
-        self.error = lambda steps, message: document.error(("subproblems", name, *steps), message)
+        self.document, self.name = document, name
         given = document.convert(content, schema.Subproblem, "subproblems", name)
         model, self.random = given.subproblem, dict.fromkeys(given.random_variables)
         self.sense = model.objective.sense
@@ -55,15 +57,16 @@ class Subproblem:
         self.columns, self.rows = Names.plain(list(self.index)), Names.plain(self.row_names)
         self.program = self._program()
 
+    def error(self, steps: Steps, message: str) -> InputError:
+        return self.document.error(("subproblems", self.name, *steps), message)
+
     def values(self, drawn: Mapping[str, Floats]) -> dict[Entry, Floats]:
         """The random entries in each realization."""
-        values = {}
+        values: dict[Entry, Any] = {}
         for entry, monomials in sorted(self.numbers.items()):
             if changes := [c * prod(drawn[v] for v in vs) for vs, c in monomials.items() if vs]:
                 is_bound = entry.target in (Target.LOWER, Target.UPPER)
-                values[entry] = np.sum(changes, 0) + (
-                    0 if is_bound else value_at(self.program, entry)
-                )
+                values[entry] = sum(changes) + (0 if is_bound else value_at(self.program, entry))
         return values
 
     def _place_columns(self, given: schema.Subproblem, used: set[str]) -> None:

@@ -1,0 +1,115 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from smagic.errors import InputError
+from smagic.formats import read, write
+from smagic.graph import Factor, Graph, Risk
+from smagic.limits import Limits
+from tests.formats import samples
+from tests.formats.helpers import optimum
+from tests.oracle import oracle
+from tests.paths import shared
+from tests.random_graphs import random_graph
+
+
+def finite_graph(seed, **switches):
+    """With no infinite change, which StochOptFormat cannot state."""
+    weights = ("chances", "discounts")[seed % 2]
+    graph = random_graph(seed, weights=weights, tree_nodes=30, **switches)
+
+    def finite(factor):
+        return replace(factor, changes=np.nan_to_num(factor.changes, posinf=50, neginf=-50))
+
+    nodes = (replace(node, factors=tuple(map(finite, node.factors))) for node in graph.nodes)
+    return Graph(tuple(nodes), graph.initial)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_optimum_survives(tmp_path, seed):
+    graph = finite_graph(seed, trouble=False, integers="anywhere" if seed % 7 == 0 else None)
+    value = oracle(graph)[1]
+    for format in ("smps", "sof"):
+        back, warnings = read(write(graph, tmp_path / format, format)[0])
+        assert optimum(back) == pytest.approx(value, rel=1e-6, abs=1e-6)
+        assert not warnings
+
+
+def test_sof_passes_the_published_schema(tmp_path):
+    import jsonschema
+
+    schema = json.loads(shared("public/sof/sof-1.schema.json").read_text())
+    # MathOptFormat's schema is only referred to, by a web address.
+    subproblem = schema["properties"]["subproblems"]["additionalProperties"]
+    subproblem["properties"]["subproblem"] = {"required": ["version", "variables", "objective"]}
+    for seed in range(6):
+        (path,) = write(finite_graph(seed), tmp_path / "p.sof.json", "sof")
+        jsonschema.Draft7Validator(schema).validate(json.loads(path.read_text()))
+
+
+def by_scip(files):
+    import pyscipopt
+
+    listing = files[0].with_suffix(".smps")
+    listing.write_text("".join(f"{file.name}\n" for file in files))
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(listing))
+    model.optimize()
+    return model.getObjVal()
+
+
+@pytest.mark.parametrize(
+    ("stoch", "section", "value"),
+    [
+        (samples.INDEP, "INDEP", 6),
+        (samples.SCENARIOS, "INDEP", 6),
+        (samples.BLOCKS + " X NEED 2\n", "BLOCKS", 3),
+    ],
+)
+def test_scip_reads_our_smps(tmp_path, stoch, section, value):
+    files = write(read(samples.smps(tmp_path, stoch))[0], tmp_path / "ours.cor", "smps")
+    assert section in files[2].read_text()
+    assert by_scip(files) == pytest.approx(value)
+
+
+def newsvendor(folder, **future):
+    root, leaf = read(samples.smps(folder))[0].nodes
+    return Graph((replace(root, future=replace(root.future, **future)), leaf))
+
+
+@pytest.mark.parametrize("format", ["smps", "sof"])
+def test_refusals_give_the_reason(tmp_path, format):
+    for graph, limits, reason in (
+        (newsvendor(tmp_path, risk=Risk(0.5, 1)), Limits(), "RISK"),
+        (newsvendor(tmp_path, weights=np.array([2.0])), Limits(), "add up to 2"),
+        (newsvendor(tmp_path), Limits(size=1), "too large: 2 random values"),
+    ):
+        with pytest.raises(InputError, match=reason):
+            write(graph, tmp_path / "out", format, limits)
+    assert not (tmp_path / "out").exists()
+
+
+def test_only_sof_holds_a_cycle(tmp_path):
+    graph = newsvendor(
+        tmp_path, children=np.array([0]), weights=np.array([0.9]), maps=(np.zeros(0, int),)
+    )
+    graph = Graph(graph.nodes[:1])
+    future = read(write(graph, tmp_path / "out", "sof")[0])[0].root.future
+    assert (future.children.tolist(), future.weights.tolist()) == ([0], [0.9])
+    with pytest.raises(InputError, match="cycle"):
+        write(graph, tmp_path / "out", "smps")
+
+
+def test_only_smps_holds_a_bound_that_is_sometimes_infinite(tmp_path):
+    root, leaf = newsvendor(tmp_path).nodes
+    demand = leaf.factors[0]
+    lifted = Factor(
+        demand.probabilities, demand.target, demand.row, demand.column, np.array([[-np.inf], [0]])
+    )
+    graph = Graph((root, replace(leaf, factors=(lifted,))))
+    assert optimum(read(write(graph, tmp_path / "out", "smps")[0])[0]) == pytest.approx(2)
+    with pytest.raises(InputError, match="infinite in some outcomes"):
+        write(graph, tmp_path / "out", "sof")
