@@ -56,6 +56,25 @@ class Options:
         VARIANTS, "One cut for all outcomes, or one for each.", "auto", "single", "multi"
     )
     hot_start: bool = _switch(VARIANTS, "Start each LP from an earlier basis.", True)
+    warm_start: str = _choice(
+        VARIANTS,
+        "Cuts made first: from trial states, or from the mean-value problem.",
+        *("none", "preliminary", "mean"),
+    )
+    pruning: str = _choice(VARIANTS, "Which cuts are dropped.", "none", "territory", "usefulness")
+    traversal: str = _choice(
+        VARIANTS,
+        "nested: fast-forward-fast-back, fast-forward, back-first, or asynchronous.",
+        *("fffb", "ff", "bf", "async", "partial-async"),
+    )
+    fold: bool = _switch(VARIANTS, "Share the nodes that several paths reach.", True)
+    local_convergence: bool = _switch(VARIANTS, "nested: make no cuts in solved subtrees.", True)
+    state_stability: bool = _switch(
+        VARIANTS, "nested: do not enter a solved subtree again in the same state.", True
+    )
+    regularize: str = _choice(
+        VARIANTS, "nested: keep the root near its best point.", "none", "trust"
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -89,6 +89,13 @@ class Node:
     def outcomes(self) -> int:
         return prod(len(factor) for factor in self.factors)
 
+    def chances(self) -> Floats:
+        """The probability of each joint outcome, in C order over the factors."""
+        joint = np.ones(1)
+        for factor in self.factors:
+            joint = np.multiply.outer(joint, factor.probabilities).ravel()
+        return joint
+
     @property
     def sign(self) -> float:
         """Turns a value of the program into the model's own sense."""

@@ -1,0 +1,141 @@
+"""Which method, engine and cuts suit a graph, and why one that was asked for does not."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from smagic.benders.network import LARGEST_BASIS, branch_count
+from smagic.benders.options import Options
+from smagic.errors import UsageError
+from smagic.graph import Graph
+from smagic.graph.sharing import share
+from smagic.graph.unfold import Size, extensive_size
+from smagic.limits import Limits
+from smagic.lp.kernel.library import is_cached
+
+MOST_BRANCHES = 4_000_000  # of one future, to be listed
+MOST_LISTED = 100_000_000  # numbers in the table of a node's outcomes
+WIDEST_TREE = 2_000_000  # tree nodes that `auto` solves exactly when there are two stages
+WIDEST_DEEP_TREE = 150_000  # and when there are more
+LARGEST_NESTED = 30_000_000  # tree nodes
+LARGEST_MIP = 2_000_000  # nonzeros of a deterministic equivalent with integers, for `auto`
+KERNEL_BASIS = 250  # rows, above which HiGHS's sparse factors beat the dense inverse
+WORTH_COMPILING = 100_000  # solves
+WORTH_LOADING = 1000
+MOST_THETAS = 256
+ROOT_THETAS = 32
+
+
+@dataclass(frozen=True)
+class Traits:
+    size: Size | None  # None on a cycle
+    two_stage: bool
+    integer_recourse: bool
+    widest: str | None  # the name of a node whose outcomes are too many to list
+
+    @classmethod
+    def of(cls, graph: Graph) -> "Traits":
+        size, below = extensive_size(graph), graph.nodes[1:]
+        recourse = below if size else graph.nodes
+        integers = any(node.program.integer.any() for node in recourse)
+        return cls(size, not any(node.future for node in below), integers, _unlistable(graph))
+
+
+def _unlistable(graph: Graph) -> str | None:
+    for node in graph.nodes:
+        entries = sum(len(factor.target) for factor in node.factors)
+        if node.outcomes > MOST_BRANCHES or node.outcomes * entries > MOST_LISTED:
+            return node.title
+    futures = {id(node.future): node.future for node in graph.nodes if node.future}
+    if any(node.factors for node in graph.nodes):
+        for future in futures.values():
+            if branch_count(graph, future) > MOST_BRANCHES:
+                return graph.nodes[future.children[0]].title
+    return None
+
+
+def _many(count: int) -> str:
+    return f"{count:,}" if count < 10**9 else f"about 1e{math.floor(math.log10(count))}"
+
+
+def choose_method(
+    graph: Graph, traits: Traits, options: Options, limits: Limits
+) -> tuple[str, str]:
+    """The method, and why it was picked if it was not given."""
+    method, why = (
+        (options.method, "") if options.method != "auto" else _pick(graph, traits, options)
+    )
+    if objection := _objection(method, graph, traits, options, limits):
+        raise UsageError(f"--method {method} cannot solve this problem: {objection}")
+    return method, why
+
+
+def _pick(graph: Graph, traits: Traits, options: Options) -> tuple[str, str]:
+    size = traits.size
+    if traits.widest:
+        return "sampled", f"the outcomes of {traits.widest} are too many to list"
+    if size is None:
+        return "sddp", "the calls close a cycle, so the horizon is infinite"
+    if size.nodes == 1:
+        return "extensive", "the problem is a single program"
+    nodes = f"the tree has {_many(size.nodes)} nodes"
+    if traits.integer_recourse:
+        if size.nonzeros <= LARGEST_MIP:
+            return "extensive", f"there are integers below the root, and {nodes}"
+        return "sddp", f"there are integers below the root, and {nodes}, too many for one program"
+    if size.nodes <= (WIDEST_TREE if traits.two_stage else WIDEST_DEEP_TREE):
+        return "nested", f"{nodes}, few enough to solve exactly"
+    return "sddp", f"{nodes}, too many to visit them all"
+
+
+def _objection(method: str, graph: Graph, traits: Traits, options: Options, limits: Limits) -> str:
+    size = traits.size
+    if method == "sampled":
+        return "it is not there yet"
+    if method == "sddp" and traits.integer_recourse:
+        return "it has integer variables below the root"
+    if size is None and method in ("nested", "extensive"):
+        return "its calls close a cycle, so its tree has no end; use sddp"
+    if size and method == "extensive" and max(size.nonzeros, size.columns) > limits.nonzeros:
+        return (
+            f"its deterministic equivalent has {_many(size.rows)} rows, {_many(size.columns)}"
+            f" columns and {_many(size.nonzeros)} nonzeros, and --max-nonzeros is"
+            f" {limits.nonzeros:,}; use auto"
+        )
+    if traits.widest and method in ("nested", "sddp"):
+        return f"the outcomes of {traits.widest} are too many to list; use sampled"
+    if size and method == "nested":
+        if traits.integer_recourse:
+            return "it has integer variables below the root; use extensive or sddp"
+        if size.nodes > LARGEST_NESTED:
+            return f"its tree has {_many(size.nodes)} nodes; use sddp"
+        if options.regularize == "trust" and graph.root.factors:
+            return "a trust region needs a root with no random data"
+    return ""
+
+
+def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> int:
+    """The basis size below which LPs go to the kernel. A small job never waits for compiling."""
+    if options.engine != "auto":
+        return LARGEST_BASIS if options.engine == "kernel" else 0
+    if method == "nested" and traits.size:
+        solves = 15 * traits.size.nodes
+    else:
+        branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).futures)
+        solves = branches * options.paths * (options.iterations or 200)
+    return KERNEL_BASIS if solves >= (WORTH_LOADING if is_cached() else WORTH_COMPILING) else 0
+
+
+def theta_groups(graph: Graph, options: Options, method: str) -> Callable[[int], int]:
+    """For a node, the number of thetas of its future. Risk ties the branches together, so one."""
+
+    def groups(node: int) -> int:
+        future = graph.nodes[node].future
+        if future is None or not future.risk.neutral or options.cuts == "single":
+            return 1
+        if options.cuts == "multi":
+            return min(branch_count(graph, future), MOST_THETAS)
+        exact_root = node == 0 and method == "nested"
+        return min(branch_count(graph, future), ROOT_THETAS) if exact_root else 1
+
+    return groups

@@ -1,0 +1,97 @@
+"""Keeping the pools small, after Pfeiffer, Apparigliato and Auchapt."""
+
+import numpy as np
+
+from smagic.benders.stage import CostToGo
+from smagic.graph import Bools, Floats
+from smagic.lp import highs as api
+
+FEWEST = 50  # a pool is not pruned below this size
+GROWTH = 1.3  # and then only once it has grown by this factor since the last time
+
+
+class Pruning:
+    """Keeps every cut."""
+
+    def visit(self, future: CostToGo, states: Floats) -> None:
+        """Note states at which the future's cuts should stay exact."""
+
+    def prune(self) -> int:
+        """Called between iterations. Returns the number of cuts removed."""
+        return 0
+
+
+class Territory(Pruning):
+    """Keeps a cut while it is the highest at some state that was visited."""
+
+    def __init__(self) -> None:
+        self.points: dict[CostToGo, list[Floats]] = {}
+        self.kept: dict[CostToGo, int] = {}
+
+    def visit(self, future: CostToGo, states: Floats) -> None:
+        self.points.setdefault(future, []).append(states)
+
+    def prune(self) -> int:
+        removed = 0
+        for future in self.points:
+            cuts = future.pool.optimality
+            if cuts.count > max(FEWEST, GROWTH * self.kept.get(future, 0)):
+                keep = self.select(future)
+                removed += int((~keep).sum())
+                cuts.keep(keep)
+                self.kept[future] = cuts.count
+        return removed
+
+    def select(self, future: CostToGo) -> Bools:
+        cuts = future.pool.optimality
+        points = np.unique(np.concatenate(self.points[future]), axis=0)
+        self.points[future] = [points]
+        keep = np.arange(cuts.count) < future.inherited
+        step = max(1, 200_000 // cuts.count)
+        members = [np.flatnonzero(cuts.groups == group) for group in np.unique(cuts.groups)]
+        for first in range(0, len(points), step):
+            heights = cuts.heights(points[first : first + step])
+            for own in members:
+                keep[own[heights[:, own].argmax(axis=1)]] = True
+        return keep
+
+
+class Usefulness(Territory):
+    """Spares a cut with no territory if an LP finds a state where it is the highest."""
+
+    def select(self, future: CostToGo) -> Bools:
+        keep, cuts = super().select(future), future.pool.optimality
+        for group in np.unique(cuts.groups[~keep]):
+            own = np.flatnonzero(cuts.groups == group)
+            keep[own] = self._useful(future, cuts.intercepts[own], cuts.slopes[own], keep[own])
+        return keep
+
+    def _useful(self, future: CostToGo, intercepts: Floats, slopes: Floats, keep: Bools) -> Bools:
+        """Maximize a cut's height over the others', which is theta, within the state's box."""
+        unit, value = future.unit, future.callers[0].form.theta_unit
+        intercepts, slopes = intercepts / value, slopes * unit / value
+        count, states = slopes.shape
+        columns = np.arange(states + 1, dtype=np.int32)
+        highs = api.new_highs(presolve="off")
+        low, high = future.box
+        highs.addVars(states + 1, np.append(low / unit, -np.inf), np.append(high / unit, np.inf))
+        rows = np.column_stack([-slopes, np.ones(count)])
+        starts = np.arange(count, dtype=np.int32) * len(columns)
+        entries = rows.size, starts, np.tile(columns, count), rows.ravel()
+        api.checked(
+            highs, highs.addRows(count, intercepts, np.full(count, np.inf), *entries), "cuts"
+        )
+        keep = keep.copy()
+        for cut in np.flatnonzero(~keep):
+            highs.changeRowBounds(cut, -np.inf, np.inf)
+            highs.changeColsCost(len(columns), columns, rows[cut])
+            if api.run(highs) == api.Status.kOptimal:
+                if intercepts[cut] - highs.getObjectiveValue() <= 1e-9 * (1 + abs(intercepts[cut])):
+                    continue
+                self.visit(future, np.array([highs.getSolution().col_value[:states]]) * unit)
+            keep[cut] = True
+            highs.changeRowBounds(cut, intercepts[cut], np.inf)
+        return keep
+
+
+PRUNINGS = {"none": Pruning, "territory": Territory, "usefulness": Usefulness}

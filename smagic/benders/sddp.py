@@ -1,0 +1,136 @@
+"""Stochastic dual dynamic programming: sampled paths, and exact cuts at the states they visit."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from smagic.benders.backward import backward_step
+from smagic.benders.branching import respond, solve_batches
+from smagic.benders.estimate import estimate_of, path_length, sample_costs
+from smagic.benders.forward import walk
+from smagic.benders.nested import Watch
+from smagic.benders.network import Network
+from smagic.benders.result import Estimate
+from smagic.benders.run import INTERRUPTED, UNFINISHED, Run
+from smagic.benders.sampling import EVALUATING, TESTING, TRAINING, Exploring
+from smagic.benders.solution import NO_SOLUTION, Verdict
+from smagic.benders.stage import CostToGo
+from smagic.benders.stopping import RULES, Stall, Trainee
+from smagic.benders.tree import distinct_rows, root_decisions, root_value
+from smagic.benders.warm import cover
+from smagic.graph import Floats
+from smagic.lp.batch import DECISIONS
+from smagic.lp.highs_engine import HaltedError
+
+CHEAP = 1e6  # microseconds; so little training is not worth cutting short
+STEP_EFFORT = 300.0  # microseconds of bookkeeping at each stage of a path
+EVALUATION_SOLVES = 200_000  # for the final estimate, where its paths are not given
+
+
+class Training:
+    def __init__(self, network: Network, run: Run) -> None:
+        self.network, self.run = network, run
+        self.averse = any(not future.links.risk.neutral for future in network.futures)
+        self.bounds: list[float] = []
+        self.bound = -math.inf
+        self.root: Floats | None = None
+        self.tests = 0
+        self.latest: Estimate | None = None  # from this iteration's test
+        self.length = path_length(network)
+        self._effort = float(np.mean([stage.solver.effort for stage in network.stages]))
+
+    def iterate(self) -> None:
+        network, run = self.network, self.run
+        # Sampling may never reach a rare future, and without its cut there may be no bound.
+        branching = any(len(level) > 1 for level in network.levels)
+        if branching and (not self.bounds or self.bound == -math.inf):
+            cover(network, run)
+        rng = np.random.default_rng([run.options.seed, TRAINING, run.iteration])
+        visited: dict[int, dict[CostToGo, list[Floats]]] = {}
+        sampler, solve = Exploring(rng, network.cyclic), partial(solve_batches, run)
+        for step in walk(network, run.options.paths, sampler, solve):
+            if step.depth:
+                visited.setdefault(step.depth, {}).setdefault(step.future, []).append(step.states)
+        for depth in sorted(visited, reverse=True):
+            states = {future: np.concatenate(parts) for future, parts in visited[depth].items()}
+            backward_step(run, [(f, x[distinct_rows(x)[0]]) for f, x in states.items()])
+
+    def solve_root(self) -> None:
+        top, initial = self.network.top, self.network.graph.initial
+        response = respond(self.run, [(top, initial[None, :])], DECISIONS)[0]
+        self.bound, self.root = max(self.bound, root_value(response)), root_decisions(response)
+
+    def test(self, paths: int) -> Estimate | None:
+        """An infeasible path is not wasted: it gives a feasibility cut."""
+        self.tests += 1
+        stream = TESTING, self.run.iteration, self.tests
+        sample = sample_costs(self.network, self.run, paths, stream, self.run.halted)
+        if sample is None:
+            return None
+        for index, states in sample.dead_ends[:20]:
+            if index >= 0:
+                backward_step(self.run, [(self.network.futures[index], states)])
+        self.latest = None if sample.infeasible else estimate_of(sample.costs)
+        return self.latest
+
+    def cheap(self) -> bool:
+        steps = len(self.bounds) * self.length
+        return self.run.lp_solves * self._effort + steps * STEP_EFFORT < CHEAP
+
+    def train(self, watch: Watch) -> Verdict:
+        run = self.run
+        trainee = Trainee(run, self.bounds, self.test, self.length, self.cheap)
+        # The mean cost of paths says nothing about a risk-averse bound.
+        rule = (Stall if self.averse and run.options.stop != "none" else RULES[run.options.stop])(
+            trainee
+        )
+        while not (reason := run.limit()):
+            cuts, self.latest = run.cuts, None
+            self.iterate()
+            self.solve_root()
+            if self.bound == math.inf:
+                return NO_SOLUTION
+            if run.boxed and (verdict := watch(run.cuts == cuts)):
+                return verdict
+            self.bounds.append(self.bound)
+            verdict = rule.check()
+            run.record(self.bound, self.latest)
+            if verdict:
+                return verdict
+            run.checkpoint(lambda: Verdict("stopped", UNFINISHED, self.bound, root=self.root))
+        return Verdict("stopped", reason)
+
+    def evaluate(self, verdict: Verdict) -> Verdict:
+        """Add the final estimate. Unless a number of paths is asked for, a passed test's stands."""
+        run, paths = self.run, self.run.options.evaluate
+        if paths is None and verdict.estimate:
+            return verdict
+        verdict = replace(verdict, estimate=None)
+        if paths == 0 or self.averse or verdict.reason == INTERRUPTED:
+            return verdict
+        paths = paths or int(np.clip(EVALUATION_SOLVES / self.length, 100, 2000))
+        began = time.perf_counter()
+        run.deadline = math.inf  # the time limit is for training
+        sample = sample_costs(self.network, run, paths, (EVALUATING, run.iteration), run.halted)
+        run.evaluating = time.perf_counter() - began
+        if sample is None:
+            return verdict
+        if sample.infeasible:
+            reason = f"{verdict.reason}; {sample.infeasible} of {paths} fresh paths were infeasible"
+            return replace(verdict, status="stopped", reason=reason)
+        return replace(verdict, estimate=estimate_of(sample.costs))
+
+
+def sddp(network: Network, run: Run, watch: Watch) -> Verdict:
+    training, verdict = Training(network, run), None
+    try:
+        verdict = training.train(watch)
+        if verdict.status in ("infeasible", "unbounded"):
+            return verdict
+        verdict = training.evaluate(verdict)
+    except HaltedError:
+        verdict = verdict or Verdict("stopped", run.halted() or INTERRUPTED)
+    return replace(verdict, bound=training.bound, root=training.root)
