@@ -27,7 +27,7 @@ def number(value: float | None, digits: int = 10) -> str:
 
 
 def percent(gap: float | None) -> str:
-    return "-" if gap is None else f"{100 * gap + 0.0:.3g}%"
+    return "-" if gap is None else f"{round(100 * gap, 10) + 0.0:.3g}%"
 
 
 def graph_line(sizes: Mapping[str, Any]) -> str:

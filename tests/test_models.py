@@ -1,0 +1,69 @@
+"""Every bundled model is copied out and run as a user would."""
+
+import csv
+
+import pytest
+
+from smagic import examples
+from tests.commands import run, run_json
+from tests.paths import CASES
+
+with (CASES / "expected.tsv").open() as table:
+    OPTIMA = {
+        row["model"].removesuffix(".smg"): float(row["objective"])
+        for row in csv.DictReader(table, delimiter="\t")
+        if row["objective"] and not row["set"]
+    }
+
+
+@pytest.mark.parametrize("name", examples.descriptions())
+def test_runs_from_anywhere(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = run_json("example", name, "some folder")["model"]
+    assert 20 < len(examples.descriptions()[name]) <= 100
+    assert run_json("check", model)["warnings"] == []
+    if name in OPTIMA:  # the larger models have tests of their own
+        # A cycle is judged by its bound, and integers below the root need the extensive form.
+        options = {"forever": ["--iterations", 200], "aircon": ["--method", "extensive"]}
+        result = run_json("solve", model, *options.get(name, []))
+        assert result["bound"] == pytest.approx(
+            OPTIMA[name], rel=1e-4 if name == "forever" else 2e-6
+        )
+
+
+def test_a_copy_never_overwrites(tmp_path):
+    run("example", "farmer", tmp_path)
+    run("example", "farmer", tmp_path)
+    crops = tmp_path / "data" / "farmer" / "crops.csv"
+    crops.write_text("mine")
+    (tmp_path / "farmer.smg").unlink()
+    assert "crops.csv" in run("example", "farmer", tmp_path, exit=1).stderr
+    assert crops.read_text() == "mine"
+    assert not (tmp_path / "farmer.smg").exists()
+
+
+def test_a_copy_that_fails_leaves_no_file(tmp_path):
+    (tmp_path / "data").write_text("a file, where a folder is needed")
+    run("example", "farmer", tmp_path, exit=1)
+    assert [path.name for path in tmp_path.iterdir()] == ["data"]
+
+
+def test_includes_come_with_their_data(tmp_path, monkeypatch):
+    files = {
+        "models/top.smg": 'include "parts/river.smg";\nMODEL M use module river; VARS x >= least;'
+        "OBJECTIVE minimize cost = x; END MODEL",
+        "models/parts/river.smg": 'MODULE river DATA least << "../../data/river/least"; END MODULE',
+        "data/river/least": "7",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(examples, "bundled", tmp_path.joinpath)
+    copy = tmp_path / "far" / "away"
+    run("example", "top", copy)
+    assert run_json("solve", copy / "top.smg")["objective"] == 7
+
+
+@pytest.mark.parametrize(("name", "advice"), [("farmr", "did you mean farmer?"), ("../x", "apl1p")])
+def test_an_unknown_name(name, advice, tmp_path):
+    assert advice in run("example", name, tmp_path, exit=1).stderr
