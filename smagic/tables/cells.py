@@ -13,10 +13,11 @@ from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Bools, Members, spell
 from smagic.tables import numbers
 from smagic.tables.dates import date_readings
-from smagic.tables.words import fold, listing, quote
+from smagic.tables.words import fold_all, listing, quote
 
 UNCOMPUTED = "#UNCOMPUTED!"
 _SHEET_ERROR = re.compile(r"#(DIV/0!|[A-Z]+[!?]|#+)|Err:\d+")
+_SPECIAL = dict.fromkeys(numbers.MISSING, math.nan) | numbers.INFINITE
 _NAME = re.compile(r"[^\W\d]|\d+[a-dA-D]$")
 
 
@@ -45,7 +46,10 @@ class Cells:
 def members(values: Iterable[object]) -> Members:
     """Floats if all are numbers, and objects otherwise."""
     values = list(values)
-    return np.array(values, object if any(isinstance(v, str) for v in values) else np.float64)
+    return np.array(
+        values,
+        object if any(issubclass(kind, str) for kind in set(map(type, values))) else np.float64,
+    )
 
 
 def absent(values: Members) -> Bools:
@@ -59,24 +63,20 @@ def typed(cells: Cells, notes: list[Diagnostic], *, tidy: bool = True) -> Member
     counts = Counter(cells.texts)
     meaning: dict[str, float | str] = {"": math.nan, **_numbers(cells, counts)}
     others = [text for text in counts if text not in meaning]
-    special = {text: value for text in others if (value := _special(text)) is not None}
+    special = {text: _SPECIAL[text.lower()] for text in others if text.lower() in _SPECIAL}
     names = [text for text in others if text not in special]
-    if sum(counts[name] for name in names) <= sum(counts[text] for text in meaning if text):
+    if special and sum(map(counts.__getitem__, names)) <= sum(counts[t] for t in meaning if t):
         meaning |= special
     if tidy:
         meaning |= _dates(cells, names, notes) or _one_spelling(cells, names, counts, notes)
-    return members([meaning.get(text, text) for text in cells.texts])
-
-
-def _special(text: str) -> float | None:
-    return math.nan if text.lower() in numbers.MISSING else numbers.infinity(text)
+    return members(map(meaning.get, cells.texts, cells.texts))
 
 
 def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
     found: dict[str, float] = {}
     doubtful: dict[str, tuple[float, float]] = {}
     proof: dict[str, str] = {}
-    for text in distinct:
+    for text in filter(numbers.may_be_number, distinct):
         point, comma = numbers.readings(text)
         if point is not None and comma is not None and point != comma:
             doubtful[text] = point, comma
@@ -132,9 +132,12 @@ def _one_spelling(
     cells: Cells, names: list[str], counts: Counter[str], notes: list[Diagnostic]
 ) -> dict[str, str]:
     """`north` among `North`s is a slip. `CO` and `Co`, each as common as any name, are two."""
+    folded = fold_all(names)
+    if len(set(folded)) == len(names):
+        return {}
     groups = defaultdict(list)
-    for name in names:
-        groups[fold(name)].append(name)
+    for key, name in zip(folded, names, strict=True):
+        groups[key].append(name)
     most = max((counts[name] for name in names), default=0)
     renamed: dict[str, str] = {}
     for number, group in enumerate(group for group in groups.values() if len(group) > 1):
@@ -152,6 +155,8 @@ def _one_spelling(
 
 def refuse_sheet_error(cells: Cells, position: int) -> None:
     text = cells.texts[position]
+    if not text.startswith(("#", "Err:")):
+        return
     if text == UNCOMPUTED:
         hint = "open the workbook in a spreadsheet program and save it"
         raise cells.error(position, "this formula has no stored value", hint)

@@ -12,6 +12,7 @@ _MONTH_NUMBERS = {
 }
 _TIME = r"(?:[T ](?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d)(?:\.0+)?)?(?: ?(?P<half>[AP])M)?)?"
 _YEAR = r"(?P<y>\d{4}|\d\d)"
+_STANDARD = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
 _FORMS = [
     re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
     for form in (
@@ -40,6 +41,8 @@ def spell_date(moment: datetime) -> str:
 
 def date_readings(texts: Sequence[str]) -> list[list[str]]:
     """Each different way to read all the texts as dates of one form: none, one or two."""
+    if texts and all(map(_STANDARD.fullmatch, texts)):
+        return [[text.replace("T", " ").removesuffix(" 00:00") for text in map(_to_minutes, texts)]]
     found: list[list[str]] = []
     for form in _FORMS if texts else ():
         try:
@@ -49,6 +52,10 @@ def date_readings(texts: Sequence[str]) -> list[list[str]]:
         if dates not in found:
             found.append(dates)
     return found
+
+
+def _to_minutes(text: str) -> str:
+    return text[:16] if text[16:] == ":00" else text
 
 
 def _parse(text: str, form: re.Pattern[str]) -> datetime:

@@ -17,6 +17,7 @@ _SEPARATORS = "\t;|,"  # a comma loses ties: it may be a decimal mark
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', re.IGNORECASE)
 _COMMENT = re.compile(r'^(?:!|# )[^\n]*"[^\n]*', re.MULTILINE)
 _WRAPPED = re.compile(r"""="(.*)"|'([^']*)'|'([=+@-].*)'""")
+_TABS_AS_PADDING = re.compile(r"[,;] *\t|\t *[,;]")
 _CURLY = str.maketrans("\u201c\u201d\u201e", '"""')
 
 
@@ -63,6 +64,8 @@ def _separator(text: str) -> str:
     """The one that cuts most of the first rows into the same number of cells."""
     filled = (line for line in io.StringIO(text[:2_000_000]) if line.strip())
     sample = [line for line in islice(filled, 200) if not line.startswith(("!", "# "))]
+    if all(_TABS_AS_PADDING.search(line) for line in sample if "\t" in line):
+        sample = [line.replace("\t", " ") for line in sample]
     best = max(_SEPARATORS, key=lambda separator: _agreement(sample, separator))
     if _agreement(sample, best) and not (best == "," and _decimal_commas(sample)):
         return best

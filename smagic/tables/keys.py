@@ -1,8 +1,9 @@
 """Matching a table's keys with the entries of an array."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from smagic.errors import InputError
 from smagic.graph import Ints, Members
 from smagic.tables.cells import Cells, day_or_month
 from smagic.tables.dates import date_readings
-from smagic.tables.words import fold
+from smagic.tables.words import fold, fold_all
 
 
 def factorize(values: Members) -> tuple[list[float | str], Ints]:
@@ -18,9 +19,9 @@ def factorize(values: Members) -> tuple[list[float | str], Ints]:
     if values.dtype.kind in "fiu":
         distinct, codes = np.unique(values.astype(np.float64), return_inverse=True)
         return distinct.tolist(), codes.astype(np.int64)
-    seen: dict[float | str, int] = {}
-    places = [seen.setdefault(value, len(seen)) for value in values.tolist()]
-    return list(seen), np.array(places, np.int64)
+    listed = values.tolist()
+    places = dict(zip(dict.fromkeys(listed), count()))
+    return list(places), np.fromiter(map(places.__getitem__, listed), np.int64, len(listed))
 
 
 def combine(codes: Sequence[Ints], length: int) -> Ints:
@@ -40,18 +41,17 @@ class Index:
     def __init__(self, values: Members) -> None:
         self.members, self.codes = factorize(values)
         self.names = [member for member in self.members if isinstance(member, str)]
-        self._exact = {member: code for code, member in enumerate(self.members)}
+        self._exact = dict(zip(self.members, count()))
 
     @cached_property
     def _loose(self) -> dict[str, int]:
         """Other spellings, where they can mean only one member."""
-        groups = defaultdict(set)
-        for name in self.names:
-            groups[fold(name)].add(self._exact[name])
-        if len(dates := date_readings(self.names)) == 1:
-            for name, date in zip(self.names, dates[0], strict=True):
-                groups[date].add(self._exact[name])
-        return {text: codes.pop() for text, codes in groups.items() if len(codes) == 1}
+        dates = date_readings(self.names)
+        spellings = dates[0] if len(dates) == 1 else fold_all(self.names)
+        loose = dict(zip(spellings, map(self._exact.__getitem__, self.names), strict=True))
+        if len(loose) < len(spellings):
+            loose = {text: loose[text] for text, n in Counter(spellings).items() if n == 1}
+        return loose
 
     def _code(self, text: str, value: float | str) -> int:
         code = self._exact.get(text, self._exact.get(value))
@@ -61,6 +61,11 @@ class Index:
 
     def match(self, cells: Cells, values: Members) -> Ints:
         """The member that each cell names, or -1."""
+        # A text that is a member as it stands comes before the number or date that it spells.
+        exact = map(self._exact.get, values.tolist())
+        codes = list(map(self._exact.get, cells.texts, exact) if self.names else exact)
+        if None not in codes:
+            return np.array(codes, np.int64)
         meanings = dict(zip(cells.texts, values.tolist(), strict=True))
         known = {text: self._code(text, value) for text, value in meanings.items()}
         strangers = [text for text, value in meanings.items() if known[text] < 0 and text == value]
@@ -73,8 +78,6 @@ class Index:
 def locate(indices: Sequence[Index], keys: Sequence[Ints], length: int) -> Ints:
     """The entry that each of `length` keys names, or -1."""
     size = len(indices[0].codes) if indices else 1
-    if not size:
-        return np.full(length, -1, np.int64)
     both = [np.concatenate([index.codes, key]) for index, key in zip(indices, keys, strict=True)]
     entries, wanted = np.split(combine(both, size + length), [size])
     order = np.argsort(entries, kind="stable")

@@ -1,8 +1,10 @@
 """Whether a table is long, wide or bare numbers, and which columns hold what."""
 
+import numpy as np
+
 from smagic.errors import Diagnostic, InputError
 from smagic.graph import Ints, Members
-from smagic.tables.cells import typed
+from smagic.tables.cells import members, typed
 from smagic.tables.fill import Layout, fill
 from smagic.tables.keys import Index
 from smagic.tables.plain import plain_array
@@ -12,12 +14,16 @@ from smagic.tables.words import counted, listing, matches, quote, suggestion
 
 
 def table_array(table: Table, request: Request, notes: list[Diagnostic]) -> Members:
+    if not len(request):
+        return members([])
     indices = [Index(values) for values in request.domain]
     count, selection = len(indices), request.selection
     if selection.column is not None or selection.keys is not None:
         return fill(table, request, indices, _long(table, request), notes)
     heads = _header_members(table, indices)
     wide = bool((heads >= 0).any())
+    if wide and count == 1 and (heads < 0).any():
+        wide = set(indices[0].names).isdisjoint(table.cells(0).texts)  # else those are its keys
     bare = table.bare_numbers
     if bare and not (wide and (len(bare.texts) != len(request) or not table.header[0])):
         hint = "a table of numbers with no header is read row by row, and has no keys"
@@ -34,9 +40,10 @@ def table_array(table: Table, request: Request, notes: list[Diagnostic]) -> Memb
 
 def _header_members(table: Table, indices: list[Index]) -> Ints:
     """For each heading after the first n-1, the member of the last index that it names, or -1."""
-    cells = table.headings.after(len(indices) - 1 if indices else len(table.header))
-    last = indices[-1] if indices else Index(typed(cells, []))
-    return last.match(cells, typed(cells, []))
+    if not indices:
+        return np.zeros(0, np.int64)
+    cells = table.headings.after(len(indices) - 1)
+    return indices[-1].match(cells, typed(cells, []))
 
 
 def _wide_or_long(

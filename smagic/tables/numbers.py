@@ -8,14 +8,21 @@ import numpy as np
 from smagic.graph import Floats
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n"}
-INFINITE = {"inf", "infinity", "\u221e"}
+INFINITE = {
+    sign + word: value
+    for sign, value in (("", np.inf), ("+", np.inf), ("-", -np.inf), ("\u2212", -np.inf))
+    for word in ("inf", "infinity", "\u221e")
+}
 
 _SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\xa0\u202f\u2009\u2019", "----   '")
 _SIGNS |= {0xFF00 + ord(c) - 32: ord(c) for c in "0123456789+-.,%"}  # full-width forms
 _CURRENCY = r"(?:(?:R|US)?\$|[\u20ac\xa3\xa5\u20b9])"
 _MARK = re.compile("[.,\uff0c\uff0e]")
-_NOT_SIMPLE = re.compile(r"[^0-9.eE+\-\n]")
-_THREE_DECIMALS = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
+_NOT_SIMPLE = re.compile(r"[^0-9.,eE+\-\n]")
+_PROOF = re.compile(r"^(?![+-]?[1-9]\d{0,2}\.\d{3}$).*\.", re.MULTILINE)  # not like 1.234
+may_be_number = re.compile(
+    r"(?!\d{4}-)[\W\d]|(?:R|US)\$"
+).match  # quickly rules out words and dates
 
 
 class Exact(str):
@@ -55,7 +62,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
     """With a decimal point, and with a decimal comma."""
     if isinstance(text, Exact) or (text.isascii() and text.isdigit()):
         return float(text), float(text)
-    if text[:1].isalpha() and "$" not in text:
+    if not may_be_number(text):
         return None, None
     point = parse(text, ".")
     return point, parse(text, ",") if _MARK.search(text) else point
@@ -63,13 +70,6 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 def is_number(text: str) -> bool:
     return readings(text) != (None, None)
-
-
-def infinity(text: str) -> float | None:
-    text = text.translate(_SIGNS).lower()
-    if text.removeprefix("+") in INFINITE:
-        return np.inf
-    return -np.inf if text.removeprefix("-") in INFINITE else None
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
@@ -84,13 +84,16 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 
 
 def simple(cells: list[str]) -> Floats | None:
-    """The fast way, for finite numbers as a program writes them whose points prove themselves."""
+    """The fast way, for finite numbers as a program writes them whose marks prove themselves."""
     text = "\n".join(cells)
     if _NOT_SIMPLE.search(text):
         return None
+    if "," in text and "." not in text:
+        text = text.replace(",", ".")
+        cells = [cell.replace(",", ".") for cell in cells]
     try:
         values = np.array([float(cell or "nan") for cell in cells], np.float64)
     except ValueError:
         return None
-    in_doubt = "." in text and "." not in _THREE_DECIMALS.sub("", text)
+    in_doubt = "." in text and not _PROOF.search(text)
     return None if in_doubt or np.isinf(values).any() else values

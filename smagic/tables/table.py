@@ -9,7 +9,7 @@ from smagic.graph import Ints, Members
 from smagic.tables.cells import Cells, typed
 from smagic.tables.grid import Grid
 from smagic.tables.header import body_rows, check_widths, find_header
-from smagic.tables.numbers import MISSING, infinity, is_number
+from smagic.tables.numbers import INFINITE, MISSING, is_number
 from smagic.tables.words import listing, matches, quote, suggestion
 
 
@@ -87,7 +87,7 @@ class Table:
     def bare_numbers(self) -> Cells | None:
         """Every cell in row-major order, if the first row is numbers like the rest."""
         named = [text for text in self.header if text.lower() not in MISSING]
-        if not named or not all(is_number(text) or infinity(text) for text in named):
+        if not named or not all(is_number(text) or text.lower() in INFINITE for text in named):
             return None
         grid, rows = self._grid, np.append(self._top, self._body)
         block = grid.cells[np.ix_(rows, self._used)]

@@ -34,12 +34,14 @@ _BINARY = {
     b"\x1f\x8b": "a gzip archive",
     b"%PDF-": "a PDF document",
 }
+_CAPITAL = r"[\xc0-\xde\u0152\u0160\u0178\u017d]"
+_WESTERN = r"[\xa1-\u03ff\u2000-\u25ff\ufb01\ufb02]"
 # What a wrong code page leaves behind: a symbol inside a word, a capital after a small letter,
 # a run of accents, two scripts in one word, box drawing and half-width kana.
 _GARBLED = re.compile(
     r"(?<=[^\W\d_])[\xa1-\xb6\xb8-\xbf\xd7\xf7\u02c6-\u02dd\u2018\u201a-\u2122](?=[^\W\d_])"
-    r"|[a-z][\xc0-\xde\u0152\u0160\u0178\u017d]|[\u0430-\u044f][\u0400-\u042f]"
-    r"|[\xa1-\u017f](?=[\xa1-\u017f]{3})"
+    rf"|[a-z]{_CAPITAL}|[A-Z]{_CAPITAL}[a-z]|[\u0430-\u044f][\u0400-\u042f]"
+    rf"|{_WESTERN}(?={_WESTERN}{{3}})"
     r"|[A-Za-z][\u0400-\u04ff\u3000-\u9fff]|[\u0400-\u04ff\u3000-\u9fff][a-z]"
     r"|[\u0192\u2020\u2021\u2500-\u25ff\ue000-\uf8ff\uff61-\uff9f]"
 )

@@ -23,6 +23,12 @@ def fold(text: str) -> str:
     return " ".join(untypeset(text).translate(_SAME).casefold().split())
 
 
+def fold_all(texts: Sequence[str]) -> list[str]:
+    """The same for many texts, in one pass."""
+    folded = fold("\0".join(texts)).replace(" \0", "\0").replace("\0 ", "\0").split("\0")
+    return folded if len(folded) == len(texts) else list(map(fold, texts))
+
+
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
     """Where `wanted` stands: exactly if it does, and otherwise loosely."""
     exact = [i for i, name in enumerate(names) if name == wanted]

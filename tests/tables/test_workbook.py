@@ -1,0 +1,77 @@
+import zipfile
+from datetime import date, datetime
+
+import pytest
+
+from smagic.errors import InputError
+from smagic.limits import Limits
+from tests.tables.reading import Reader, workbook
+
+FILE = "t.xlsx"
+
+
+def edit_sheet(path, old, new):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet = parts["xl/worksheets/sheet1.xml"]
+    assert old in sheet
+    parts["xl/worksheets/sheet1.xml"] = sheet.replace(old, new)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+
+
+def test_sheets(read):
+    first, second = [["k", "x"], [1, 5]], [["Title"], [], [None, "k", "x"], [None, 1, 6]]
+    workbook(read.folder / FILE, blank=[], One=first, Two=second)
+    assert read.array(None, 1, file=FILE, sheet="two") == [6]
+    assert read.array(None, 1, file=FILE) == [5]
+    assert 'read the sheet "One", and not "Two"' in read.notes
+    with pytest.raises(InputError, match=r'no sheet "Twoo"(.|\n)*did you mean "Two"'):
+        read.array(None, 1, file=FILE, sheet="Twoo")
+    with pytest.raises(InputError, match='the sheet "blank" is empty'):
+        read.array(None, 1, file=FILE, sheet="blank")
+
+
+def test_stored_numbers_are_never_in_doubt(read):
+    workbook(read.folder / FILE, s=[["k", "x"], [1, 1.234], [2, "2,5"], [3, 1e-20], [4, 0.5]])
+    assert read.array(None, 4, file=FILE) == [1.234, 2.5, 1e-20, 0.5]
+
+
+def test_stored_numbers_do_not_decide_text(read):
+    workbook(read.folder / FILE, s=[["k", "x"], [1, 0.5], [2, "1,234"]])
+    with pytest.raises(InputError, match=r'ambiguous(.|\n)*sheet "s", row 3, column 2'):
+        read.array(None, 2, file=FILE)
+
+
+def test_dates(read):
+    rows = [["day", "x"], [date(2024, 2, 1), 1], [datetime(2024, 2, 1, 6, 30), 2]]
+    workbook(read.folder / FILE, s=rows)
+    assert read.set(None, file=FILE) == ["2024-02-01", "2024-02-01 06:30"]
+
+
+def test_a_formula_gives_its_stored_value(read):
+    path = workbook(read.folder / FILE, s=[["k", "x"], [1, 2], [2, "=B2*3"]])
+    with pytest.raises(InputError, match=r"no stored value(.|\n)*row 3, column 2"):
+        Reader(read.folder).array(None, 2, file=FILE, default=0.0)
+    edit_sheet(path, b"</f><v />", b"</f><v>6</v>")
+    assert read.array(None, 2, file=FILE) == [2, 6]
+
+
+def test_wrong_dimensions_lose_no_rows(read):
+    path = workbook(read.folder / FILE, s=[["k", "x"], [1, 2], [2, 3]])
+    edit_sheet(path, b'ref="A1:B3"', b'ref="A1:A1"')
+    assert read.array(None, 2, file=FILE) == [2, 3]
+
+
+def test_the_limit_is_on_the_unpacked_size(tmp_path):
+    path = workbook(tmp_path / FILE, s=[["k", "x"], [1, 2]])
+    edit_sheet(path, b"<sheetData>", b"<sheetData>" + b" " * 1_000_000)
+    with pytest.raises(InputError, match=r"unpacks to 1,0.*limit is 100,000"):
+        Reader(tmp_path, Limits(file_size=100_000)).set(None, file=FILE)
+
+
+def test_a_damaged_sheet(read):
+    edit_sheet(workbook(read.folder / FILE, s=[["k"], [1]]), b"</sheetData>", b"<")
+    with pytest.raises(InputError, match="damaged"):
+        read.set(None, file=FILE)
