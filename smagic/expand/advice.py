@@ -30,10 +30,11 @@ def _family_at(families: list[Family], row: int) -> Family:
 
 
 def _extremes(values: Floats) -> tuple[int, int] | None:
-    sizes = np.where(values == 0, np.nan, np.abs(values))
-    if not values.any() or np.nanmax(sizes) <= WIDEST * np.nanmin(sizes):
+    sizes = np.abs(values)
+    smallest = sizes.min(where=sizes > 0, initial=np.inf)
+    if sizes.max(initial=0) <= WIDEST * smallest:
         return None
-    return int(np.nanargmin(sizes)), int(np.nanargmax(sizes))
+    return int((sizes == smallest).argmax()), int(sizes.argmax())
 
 
 def _check_matrix(work: Workspace, node: Node, families: list[Family]) -> None:

@@ -77,17 +77,23 @@ def numeric(work: Workspace, value: Value, table: Table, span: Span) -> Value:
     return value
 
 
+def _ordinary(numbers: Numbers) -> bool:
+    """Whether all are finite, and none is text."""
+    if isinstance(numbers, float):
+        return -LARGEST <= numbers <= LARGEST
+    return bool(numbers.min(initial=0) >= -LARGEST and numbers.max(initial=0) <= LARGEST)
+
+
 def compute(
     work: Workspace, name: str, span: Span, operands: Sequence[Numbers], table: Table
 ) -> Numbers:
     if name in _DIVISIONS and (row := first_row(operands[1] == 0)) >= 0:
         raise work.fail("zero", span, table, row)
     result: Numbers = _FUNCTIONS[name](*operands)
-    size = abs(result)
-    if size <= LARGEST if isinstance(size, float) else (size <= LARGEST).all():
+    if _ordinary(result):
         return result
     finite = reduce(operator.and_, [np.isfinite(operand) for operand in operands])
-    if (row := first_row(np.isnan(result) | (finite & (size > LARGEST)))) < 0:
+    if (row := first_row(np.isnan(result) | (finite & (np.abs(result) > LARGEST)))) < 0:
         return result
     shown = [number(entry(operand, row)) for operand in operands]
     if name.isalpha() and name not in _DIVISIONS:
@@ -119,14 +125,16 @@ def compare(
 def _scaled(
     work: Workspace, value: Linear, name: str, factor: Numbers, table: Table, span: Span
 ) -> Value:
-    if (row := first_row(np.isinf(factor) & (name == "*"))) >= 0:
+    if name == "*" and (row := first_row(np.isinf(factor))) >= 0:
         shown = number(entry(factor, row))
         raise work.fail("not finite", span, table, row, what="a coefficient", value=shown)
-    constant = compute(work, name, span, [value.constant, factor], table)
+    constant = value.constant
+    if name == "/" or isinstance(constant, np.ndarray) or constant:
+        constant = compute(work, name, span, [constant, factor], table)
     blocks = []
     for block in value.blocks:
         coefficient = _FUNCTIONS[name](block.coefficient, at(factor, block.row))
-        if not (abs(coefficient) <= LARGEST).all():  # finds the culprit, if there is one
+        if not _ordinary(coefficient):  # finds the culprit, if there is one
             compute(
                 work, name, span, [block.coefficient, at(factor, block.row)], table.take(block.row)
             )
@@ -144,7 +152,8 @@ def _random_product(
     """Random data times anything. Where the other is certain, the draws stay apart."""
     times = partial(compute, work, "*", span)
     data, columns = split(other, table.size)
-    product = _binary(work, "*", factor, data, table, span)
+    nothing = not (isinstance(data, Linear) or np.any(data))
+    product = 0.0 if nothing else _binary(work, "*", factor, data, table, span)
     blocks = list(blocks_of(product))
     for terms in columns:
         if terms.atom is not None:
@@ -224,6 +233,8 @@ def finite_sum(work: Workspace, total: Value, terms: Value, table: Table, span: 
     constant = constant_of(total)
     if (row := first_row(np.isnan(constant))) >= 0:
         raise work.fail("undefined", span, table, row, what="infinity - infinity")
-    if (row := first_row(abs(constant) > LARGEST)) >= 0 and np.isfinite(constant_of(terms)).all():
+    if (row := first_row(np.abs(constant) > LARGEST)) >= 0 and np.isfinite(
+        constant_of(terms)
+    ).all():
         raise work.fail("overflow", span, table, row, what="this sum")
     return total

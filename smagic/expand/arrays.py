@@ -51,7 +51,7 @@ def _list(scope: Scope, expr: tree.Brackets, table: Table) -> Ragged:
 
 
 def _repeat(scope: Scope, expr: tree.Operation, table: Table) -> Ragged:
-    times = indexing.counts(scope, expr.operands[0], table, "a repeat count")
+    times = indexing.counts(scope, expr.operands[0], table, "a repeat count", expr.span)
     item = evaluate(scope, expr.operands[1], table)
     owner, steps = scope.work.runs(np.zeros_like(times), times * item.sizes, expr.span)
     entries = item.start[owner] + steps % item.sizes[owner]

@@ -74,9 +74,20 @@ def sites(scope: Scope, expr: tree.Expr, rows: Weighted) -> Iterator[Site]:
         yield from sites(scope, inside, _multiplied(scope, expr, rows))
 
 
+def _factors(product: tree.Operation) -> Iterator[tuple[str, tree.Expr]]:
+    """Looks inside `(discount/3)` too."""
+    for name, operand in zip(["*", *product.operators], product.operands, strict=True):
+        inner = tree.bare(operand)
+        plain = isinstance(inner, tree.Operation) and set(inner.operators) <= {"*", "/"}
+        if name == "*" and isinstance(inner, tree.Operation) and plain and not inner.calls:
+            yield from _factors(inner)
+        else:
+            yield name, operand
+
+
 def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weighted:
     work, (table, weight, factors) = scope.work, rows
-    for name, operand in zip(["*", *product.operators], product.operands, strict=True):
+    for name, operand in _factors(product):
         if not operand.calls:
             value = scope.numbers(operand, table)
             numeric(work, value, table, operand.span)

@@ -1,7 +1,7 @@
 """A node's columns: their order, names, integrality and bounds."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -37,7 +37,13 @@ class Layout:
 
     def place(self, columns: Ints) -> Ints:
         """From slots and positions to the program's columns."""
-        return self.starts[columns >> SLOT_BITS] + (columns & ((1 << SLOT_BITS) - 1))
+        placed: Ints = self._shifts[columns >> SLOT_BITS]
+        placed += columns
+        return placed
+
+    @cached_property
+    def _shifts(self) -> Ints:
+        return self.starts - (np.arange(len(self.starts)) << SLOT_BITS)
 
 
 def passed_blocks(work: Workspace, passed: Passed | None) -> list[Block]:

@@ -69,7 +69,7 @@ def within(outer: Ints | None, inner: Ints | None) -> Ints | None:
 def cases(
     scope: Scope, conditions: Sequence[Expr], table: Table
 ) -> Iterator[tuple[int, Table, Ints | None]]:
-    """The rows for which each condition is the first to hold, and then those for which none does."""
+    """The rows for which each condition is the first to hold, and then those that are left."""
     rows = None
     for position, condition in enumerate(conditions):
         (yes, yes_rows), (table, no_rows) = divide(scope, condition, table)

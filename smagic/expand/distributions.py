@@ -98,7 +98,9 @@ def _continuous(scope: Scope, law: tree.Distribution, table: Table) -> list[tupl
         settings.append(values.tolist())
     counts = np.full(table.size, SAMPLES)
     if law.samples:
-        counts = indexing.counts(scope, law.samples, table, "`samples`", least=1)
+        counts = indexing.counts(
+            scope, law.samples, table, "`samples`", law.span.to(law.samples.span), least=1
+        )
     work.check_size(counts.sum(), law.span)
     outcomes = []
     for row, (a, b, count) in enumerate(zip(*settings, counts.tolist(), strict=True)):
@@ -123,6 +125,6 @@ def slice_means(name: str, a: float, b: float, count: int) -> Floats:
     edges = np.array([-math.inf, *(quantile(k / count) for k in range(1, count)), math.inf])
     if name == "normal":
         density = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
-        return a - b * count * np.diff(density)
+        return np.asarray(a - b * count * np.diff(density))
     below = np.array([math.erfc((b - edge) / math.sqrt(2)) / 2 for edge in edges])
     return np.asarray(np.exp(a + b * b / 2) * count * np.diff(below))

@@ -8,7 +8,7 @@ import numpy as np
 from smagic.expand.columns import Layout
 from smagic.expand.draws import Draws, grouped
 from smagic.expand.index import Index
-from smagic.expand.linear import first_row
+from smagic.expand.linear import first_row, totals
 from smagic.expand.parts import Part
 from smagic.expand.texts import number
 from smagic.expand.workspace import Workspace
@@ -20,7 +20,7 @@ _OUTWARDS = {Target.LOWER: -1, Target.UPPER: 1, Target.ROW_LOWER: -1, Target.ROW
 
 
 class Use(NamedTuple):
-    """Where a part's random terms go: those in variables for COST and COEFFICIENT, else the rest."""
+    """Where a part's random terms go: COST and COEFFICIENT take just those in variables."""
 
     part: Part
     target: Target
@@ -34,6 +34,9 @@ class _Changes(NamedTuple):
     column: Ints
     atom: Ints
     value: Floats
+
+    def pick(self, which: Ints) -> "_Changes":
+        return self._make(column[which] for column in self)
 
 
 def _changes(layout: Layout, program: Program, use: Use) -> _Changes:
@@ -86,12 +89,10 @@ def _factor(work: Workspace, joint: int, changes: _Changes, span: Span) -> Facto
     count = int(draws.sizes(joints[:1])[0])
     work.check_nonzeros(max(count * len(first), draws.lifted_count(changes.atom, joints)), span)
     whose, outcome = draws.lift(changes.atom, joints)
-    cells = np.bincount(
-        outcome * len(first) + entry[whose], changes.value[whose], count * len(first)
-    )
+    cells = totals(outcome * len(first) + entry[whose], changes.value[whose], count * len(first))
     if np.isnan(cells).any() or (np.isinf(cells).any() and np.isfinite(changes.value).all()):
         raise error("overflow", span, what="a sum of random data")
-    table = cells.astype(np.float64, copy=False).reshape(count, len(first))
+    table = cells.reshape(count, len(first))
     kept = table.any(axis=0)
     if not kept.any():
         return None
@@ -124,5 +125,5 @@ def factors_of(
         own = np.sort(np.concatenate([terms[group] for group in component]))
         span = uses[origin[own[-1]]].part.span
         joint = work.draws.merged(component, span)
-        factors.append(_factor(work, joint, _Changes(*(column[own] for column in changes)), span))
+        factors.append(_factor(work, joint, changes.pick(own), span))
     return tuple(factor for factor in factors if factor is not None)

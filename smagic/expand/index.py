@@ -15,7 +15,9 @@ Keys: TypeAlias = Sequence[Numbers | Ints]
 def runs(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     """Lays the ranges start..start+count end to end: the range that each came from, and itself."""
     which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
+    places = (starts - np.cumsum(counts) + counts)[which]
+    places += np.arange(len(which))
+    return which, places
 
 
 def offsets(owner: Ints, size: int) -> Ints:
@@ -37,8 +39,11 @@ class _Axis:
     def codes(self, values: Floats | Ints) -> Ints:
         """-1 for a value that is off the axis."""
         if self.members is None:
-            codes = (values - self.low).astype(np.int64)
-            codes[(codes.view(np.uint64) >= self.size) | (codes + self.low != values)] = -1
+            codes = values.astype(np.int64)
+            wrong = codes != values
+            codes -= int(self.low)
+            wrong |= codes.view(np.uint64) >= self.size
+            codes[wrong] = -1
             return codes
         codes = np.minimum(np.searchsorted(self.members, values), self.size - 1)
         codes[self.members[codes] != values] = -1
@@ -68,9 +73,12 @@ class Index:
         codes = None
         for key, (axis, squeeze) in zip(keys, self.stages, strict=True):
             own = axis.codes(key if isinstance(key, np.ndarray) else np.array([key]))
-            codes = (
-                own if codes is None else np.where((codes | own) < 0, -1, codes * axis.size + own)
-            )
+            if codes is None:
+                codes = own
+            elif min(codes.min(initial=0), own.min(initial=0)) < 0:
+                codes = np.where((codes | own) < 0, -1, codes * axis.size + own)
+            else:
+                codes = codes * axis.size + own
             codes = squeeze.codes(codes) if squeeze else codes
         assert codes is not None
         return codes

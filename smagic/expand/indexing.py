@@ -40,15 +40,15 @@ def for_rows(scope: Scope, found: Ragged, which: Ints, span: Span) -> Ragged:
     return Ragged(len(which), owner, keys, scope.work.gather(found.values, entries, span))
 
 
-def counts(scope: Scope, expr: Expr, table: Table, what: str, least: int = 0) -> Ints:
-    """Whole numbers that size something."""
+def counts(scope: Scope, expr: Expr, table: Table, what: str, whole: Span, least: int = 0) -> Ints:
+    """Whole numbers that give the size of `whole`."""
     work, values = scope.work, scope.numbers(expr, table)
     numeric(work, values, table, expr.span)
     if (row := first_row((values < least) | (values != np.floor(values)))) >= 0:
         shown = number(entry(values, row))
         raise work.fail("count", expr.span, table, row, what=what, least=least, value=shown)
     values = full(values, table.size)
-    work.check_size(values.sum(), expr.span)
+    work.check_size(values.sum(), whole)
     return values.astype(np.int64)
 
 
@@ -85,7 +85,7 @@ def _members(
     """The outer row and the new indices of each new row. Takes from `later` what it applies."""
     work = scope.work
     if binder.members.kind is Kind.SCALAR:
-        sizes = counts(scope, binder.members, table, "a size")
+        sizes = counts(scope, binder.members, table, "a size", span)
         rows, members = work.runs(np.ones(table.size, np.int64), sizes, span)
         return rows, [members.astype(np.float64)]
     found, which = scope.sets(binder.members, table)

@@ -104,6 +104,10 @@ def first_row(flags: object) -> int:
     return 0 if flags else -1
 
 
+def totals(places: Ints, weights: Floats, size: int) -> Floats:
+    return np.bincount(places, weights, size).astype(np.float64, copy=False)
+
+
 def negated(value: Value) -> Value:
     if not isinstance(value, Linear):
         return 0.0 - value
@@ -135,4 +139,4 @@ def summed(pieces: Sequence[tuple[Value, Ints]], size: int) -> Value:
         return linear(size, 0.0, blocks)
     parents = np.concatenate([parent for _, parent in constants])
     weights = np.concatenate([full(constant, len(parent)) for constant, parent in constants])
-    return linear(size, np.bincount(parents, weights, size).astype(np.float64, copy=False), blocks)
+    return linear(size, totals(parents, weights, size), blocks)

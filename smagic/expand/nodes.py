@@ -80,7 +80,7 @@ def _cost(
     cost, offset, span = np.zeros(layout.size), 0.0, goal.value.span
     for part in parts:
         offset += entry(part.constant, 0)
-        if terms := part.certain:
+        for terms in part.certain:
             cost += np.bincount(layout.place(terms.column), terms.coefficient, layout.size)
     if not np.isfinite(offset):
         raise error("not finite", span, what="the objective's constant", value=number(offset))

@@ -16,6 +16,7 @@ from smagic.expand.linear import (
     constant_of,
     full,
     linear,
+    totals,
 )
 from smagic.expand.table import Table
 from smagic.expand.workspace import Workspace
@@ -76,7 +77,7 @@ def spread(work: Workspace, values: Sequence[Value], table: Table, span: Span) -
             work.check_nonzeros(draws.lifted_count(terms.atom, joint[terms.row]), span)
             whose, outcome = draws.lift(terms.atom, joint[terms.row])
             places = start[terms.row[whose]] + outcome
-            numbers = numbers + np.bincount(places, terms.coefficient[whose], len(rows))
+            numbers = numbers + totals(places, terms.coefficient[whose], len(rows))
         plain.append(numbers)
     mask = plain.pop()
     if isinstance(mask, np.ndarray):
@@ -115,7 +116,7 @@ def termwise(
     rows, columns = terms.row[first], terms.column[first]
     coefficients: Value = Linear(len(first), 0.0, [terms._replace(row=which)])
     if terms.atom is None:
-        coefficients = np.bincount(which, terms.coefficient).astype(np.float64, copy=False)
+        coefficients = totals(which, terms.coefficient, len(first))
     wide = spread(work, [work.gather(factor, rows, span), coefficients], table.take(rows), span)
     result = full(function(wide.values, wide.table), len(wide.rows))
     every = Terms(rows[wide.rows], columns[wide.rows], result, wide.atoms)

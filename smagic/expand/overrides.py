@@ -153,7 +153,7 @@ def _leaves(given: Any, reader: _Reader) -> Iterator[tuple[tuple[Any, ...], Any]
             raise reader.refusal("bad value", value="an endlessly nested value")
         if hasattr(value, "items"):
             inner = [(k if isinstance(k, tuple) else (k,), v) for k, v in value.items()]
-        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
             inner = [((k,), v) for k, v in enumerate(value, 1)]
         else:
             yield key, value

@@ -12,22 +12,27 @@ from smagic.expand.scope import Scope
 from smagic.expand.table import Table
 from smagic.language.source import Span
 
+_FEW = 8  # blocks of terms that are left apart: joining large ones would only copy them
+
 
 @dataclass(eq=False, slots=True)
 class Part:
     """Instances that share a part share all that is made from it alone."""
 
     constant: Numbers
-    certain: Terms | None
+    certain: list[Terms]
     random: Terms | None
     span: Span
 
     @classmethod
     def of(cls, value: Value, span: Span) -> "Part":
         if not isinstance(value, Linear):
-            return cls(value, None, None, span)
+            return cls(value, [], None, span)
         constant = constant_of(value) if np.any(value.constant) else 0.0
-        return cls(constant, value.certain, value.random, span)
+        certain = [block for block in value.blocks if block.atom is None]
+        if len(certain) > _FEW and (terms := value.certain):
+            certain = [terms]
+        return cls(constant, certain, value.random, span)
 
     @property
     def has_constant(self) -> bool:

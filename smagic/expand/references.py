@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from smagic.expand.scope import Scope
 
 
+_ONES = np.broadcast_to(1.0, 2**48)  # takes no memory
+
+
 def _axis(texts: Texts, key: Floats) -> str:
     members = list(dict.fromkeys(key.tolist()))
     if len(members) > 1 and members == [members[0] + k for k in range(len(members))]:
@@ -66,7 +69,7 @@ def entries(scope: Scope, expr: Name, symbol: Declaration, positions: Ints) -> V
     count = len(positions)
     if symbol.role == "vars":
         columns = positions + (symbol.slot << SLOT_BITS)
-        return Linear(count, 0.0, [Terms(np.arange(count), columns, np.ones(count))])
+        return Linear(count, 0.0, [Terms(np.arange(count), columns, _ONES[:count])])
     return scope.work.gather(scope.stored(symbol).values, positions, expr.span)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -38,15 +39,16 @@ def passed_family(passed: Passed) -> Family:
 def _matrix(
     work: Workspace, layout: Layout, height: int, parts: list[tuple[int, Part]], span: Span
 ) -> Matrix:
-    blocks = [(start, part.certain) for start, part in parts if part.certain]
-    work.check_nonzeros(sum(len(terms.row) for _, terms in blocks), span)
-    none = np.zeros(0, np.int64)
-    matrix = Matrix.from_entries(
-        (height, layout.size),
-        np.concatenate([none, *(terms.row + start for start, terms in blocks)]),
-        np.concatenate([none, *(layout.place(terms.column) for _, terms in blocks)]),
-        np.concatenate([none, *(terms.coefficient for _, terms in blocks)]),
-    )
+    blocks = [(start, terms) for start, part in parts for terms in part.certain]
+    ends = [0, *accumulate(len(terms.row) for _, terms in blocks)]
+    work.check_nonzeros(ends[-1], span)
+    places, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])
+    for (start, terms), (low, high) in zip(blocks, pairwise(ends), strict=True):
+        np.multiply(layout.place(terms.column), height, out=places[low:high])
+        places[low:high] += terms.row + start
+        values[low:high] = terms.coefficient
+    # Entries are counted down the columns, from column 0: that saves an array as large as these.
+    matrix = Matrix.from_entries((height, layout.size), places, 0, values)
     if (place := first_row(~np.isfinite(matrix.value))) >= 0:
         guilty = [part for start, part in parts if start <= matrix.row[place]][-1]
         raise error("overflow", guilty.span, what="a coefficient")

@@ -99,7 +99,7 @@ def _extreme(scope: Scope, expr: tree.Apply, found: Ragged, table: Table) -> Val
 
     places = (np.minimum(k, found.sizes - 1) for k in range(found.sizes.max()))
     operands = [work.gather(values, found.start[:-1] + place, span) for place in places]
-    return pointwise(work, operands, table, span, extreme)
+    return pointwise(work, operands, table, expr.span, extreme)
 
 
 _LEVELS: dict[str, Callable[[Scope, tree.Operation, Table], Value]] = {

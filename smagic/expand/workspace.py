@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,14 +51,14 @@ class Workspace:
 
     def intern(self, array: Array, span: Span | None = None) -> Array:
         """One object for all equal arrays. With a span, a new one counts as nonzeros."""
-        key = array.dtype.char, array.shape, hash(array.tobytes())
+        key = array.dtype.char, array.shape, crc32(np.ascontiguousarray(array).data)
         alike: list[Array] = self._arrays.setdefault(key, [])
         for known in alike:
             if known is array or (known == array).all():
                 return known
         alike.append(array)
         if span:
-            self.nonzeros += int(np.count_nonzero(np.isfinite(array) & (array != 0)))
+            self.nonzeros += int(np.count_nonzero(array) - np.count_nonzero(np.isinf(array)))
             self.check_nonzeros(self.nonzeros, span)
         return array
 

@@ -68,6 +68,7 @@ class _Reader:
         self.parser: Any = parser.parse_interactive("")
         self.limits = limits
         self.open: list[Token] = []
+        self.fed: list[Token] = []
         self.previous: Token | None = None
 
     def takes(self, word: str) -> bool:
@@ -107,12 +108,20 @@ class _Reader:
 
     def feed(self, token: Token, blamed: Token, following: Token) -> Any:
         try:
-            return self.parser.feed_token(token)
+            result = self.parser.feed_token(token)
         except UnexpectedToken:
-            words = {terminal: word for word, terminal in self.terminals.items()}
-            expected = {words.get(terminal, terminal) for terminal in self.parser.accepts()}
             opener = self.open[-1] if self.open else None
-            raise syntax_error(self.previous, blamed, following, expected, opener) from None
+            raise syntax_error(self.previous, blamed, following, self.expected(), opener) from None
+        self.fed.append(token)
+        return result
+
+    def expected(self) -> set[str]:
+        """What could have come next. The bad token has moved the parser on, so start again."""
+        parser: Any = _grammar()[0].parse_interactive("")
+        for token in self.fed:
+            parser.feed_token(token)
+        words = {terminal: word for word, terminal in self.terminals.items()}
+        return {words.get(terminal, terminal) for terminal in parser.accepts()}
 
     def track(self, token: Token) -> None:
         self.previous = token

@@ -63,7 +63,8 @@ def _hint(previous: Token | None, token: Token, following: Token, expected: set[
             near = nearest(word.word, known, cutoff=0.8)
             if near:
                 return say("near", name=near.upper() if word.text.isupper() else near)
-    if previous and "," in expected and previous.span.line < token.span.line and token.text:
+    new_line = previous and previous.span.line < token.span.line and token.text
+    if previous and new_line and "," in expected and before not in (",", ";"):
         return say("separator", line=previous.span.line)
     if "*" in expected and "NUMBER" not in expected and (operand or token.word == "("):
         return say("use times")
@@ -76,7 +77,8 @@ def syntax_error(
     found = f"`{token.span.text}`" if token.text else "the end of the file"
     notes = [_hint(previous, token, following, expected)]
     closes = token.word in (")", "]", "}")
-    if opener and CLOSERS[opener.word] in expected and (closes or not notes[0] or not token.text):
+    ends = closes or token.word in ("", "end", ";") or token.word in _SECTIONS
+    if opener and CLOSERS[opener.word] in expected and (ends or not notes[0]):
         notes.append(say("unclosed", bracket=opener.word, line=opener.span.line))
     elif closes and not opener:
         notes.append(say("unopened", bracket=token.word))
