@@ -8,7 +8,7 @@ from smagic.benders.branching import Response, respond
 from smagic.benders.risk import reweighted
 from smagic.benders.run import Run
 from smagic.benders.stage import CostToGo
-from smagic.graph import Bools, Floats
+from smagic.graph import Bools, Floats, Ints
 from smagic.lp.batch import INFEASIBLE, STATUS, VALUE
 from smagic.lp.cuts import CutPool
 
@@ -40,7 +40,7 @@ def add_cuts(
         if infeasible.any():
             state, branch = np.nonzero(infeasible[:, own])
             planes = lower[state, branch], slopes[:, own][state, branch]
-            added += _add_feasibility_cuts(future, states[state], *planes)
+            added += _add_feasibility_cuts(future, branch, states[state], *planes)
             lower = np.where(infeasible[:, own], -np.inf, lower)
         heights, tilts = _aggregate(future, lower, slopes[:, own])
         added += _add_optimality_cuts(future.pool, states, heights, tilts)
@@ -51,9 +51,10 @@ def add_cuts(
 
 def _aggregate(future: CostToGo, values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
     """Heights (state, group) and slopes (state, group, entry); -inf where a branch has no value."""
+    weights = reweighted(future.shares, values, future.links.risk)
     known = values > -np.inf
     values = np.where(known, values, 0.0)
-    weights = reweighted(future.shares, values, future.links.risk)
+    known |= weights == 0  # a pure tail measure ignores the best branches, bounded or not
     if len(values) and not future.links.risk.neutral:
         future.feared = weights[-1]
     starts = future.group_starts
@@ -88,7 +89,9 @@ def _add_optimality_cuts(pool: CutPool, states: Floats, heights: Floats, slopes:
     return added
 
 
-def _add_feasibility_cuts(future: CostToGo, states: Floats, excess: Floats, slopes: Floats) -> int:
+def _add_feasibility_cuts(
+    future: CostToGo, branches: Ints, states: Floats, excess: Floats, slopes: Floats
+) -> int:
     """The deepest first, and then only those whose states are not yet cut off as deeply."""
     cuts, added = future.pool.feasibility, 0
     size = np.abs(slopes * future.unit).max(axis=1, initial=0.0)
@@ -100,6 +103,7 @@ def _add_feasibility_cuts(future: CostToGo, states: Floats, excess: Floats, slop
         np.maximum(covered, states @ cuts.slopes[cut] + cuts.intercepts[cut], out=covered)
     while (open_ := np.flatnonzero(covered < 0.999 * excess)).size:
         best = open_[excess[open_].argmax()]
+        future.origins[cuts.count] = int(branches[best]), states[best].copy()
         cuts.append(intercepts[best : best + 1], slopes[best : best + 1])
         np.maximum(covered, states @ slopes[best] + intercepts[best], out=covered)
         covered[best] = np.inf

@@ -50,7 +50,7 @@ def _unlistable(graph: Graph) -> str | None:
     if any(node.factors for node in graph.nodes):
         for future in futures.values():
             if branch_count(graph, future) > MOST_BRANCHES:
-                return graph.nodes[future.children[0]].title
+                return graph.nodes[int(future.children[0])].title
     return None
 
 
@@ -90,10 +90,6 @@ def _pick(graph: Graph, traits: Traits, options: Options) -> tuple[str, str]:
 
 def _objection(method: str, graph: Graph, traits: Traits, options: Options, limits: Limits) -> str:
     size = traits.size
-    if method == "sampled":
-        return "it is not there yet"
-    if method == "sddp" and traits.integer_recourse:
-        return "it has integer variables below the root"
     if size is None and method in ("nested", "extensive"):
         return "its calls close a cycle, so its tree has no end; use sddp"
     if size and method == "extensive" and max(size.nonzeros, size.columns) > limits.nonzeros:
@@ -102,6 +98,8 @@ def _objection(method: str, graph: Graph, traits: Traits, options: Options, limi
             f" columns and {_many(size.nonzeros)} nonzeros, and --max-nonzeros is"
             f" {limits.nonzeros:,}; use auto"
         )
+    if not options.fold and method != "extensive" and not (size and size.nodes <= WIDEST_TREE):
+        return "its tree is too large for --no-fold"
     if traits.widest and method in ("nested", "sddp"):
         return f"the outcomes of {traits.widest} are too many to list; use sampled"
     if size and method == "nested":
@@ -118,7 +116,9 @@ def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> 
     """The basis size below which LPs go to the kernel. A small job never waits for compiling."""
     if options.engine != "auto":
         return LARGEST_BASIS if options.engine == "kernel" else 0
-    if method == "nested" and traits.size:
+    if method == "sampled" and traits.size:
+        solves = min(traits.size.nodes, 10 * (options.samples or 1000)) * (options.iterations or 30)
+    elif method == "nested" and traits.size:
         solves = 15 * traits.size.nodes
     else:
         branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).futures)

@@ -60,7 +60,7 @@ def _least_by_bounds(stage: Stage, low: Floats, high: Floats) -> float:
 
 
 def _least_by_lp(stage: Stage, low: Floats, high: Floats, column: int = -1, sign: int = 1) -> float:
-    """The least stage cost, or signed value of one column, over the outcomes and a box of states."""
+    """The least stage cost, or signed value of a column, over all outcomes and a box of states."""
     form = stage.form
     engine = HighsEngine(form, CutPool(len(form.state), form.groups), None, lambda: False)
     engine.sync()

@@ -69,7 +69,7 @@ def walk(
 def _batch(
     future: CostToGo, states: Floats, links: Ints, picks: Ints, detail: int
 ) -> tuple[Batch, Ints]:
-    """Paths that agree are solved once, and like ones follow each other. Also which solve is whose."""
+    """The solves, in an order in which like follows like, and which of them is each path's."""
     members, states = np.take(future.members, links), states[:, future.passed[links[0]]]
     rows, solve_of = distinct_rows(np.column_stack([states, picks, members]))
     table = future.stages[links[0]].form.values(members[rows], picks[rows])

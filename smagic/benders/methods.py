@@ -5,6 +5,7 @@ from dataclasses import replace
 from threading import Event
 
 from smagic.benders.choice import Traits, choose_method, kernel_size, theta_groups
+from smagic.benders.explain import explain
 from smagic.benders.extensive import extensive
 from smagic.benders.floors import set_floors
 from smagic.benders.nested import nested
@@ -21,7 +22,9 @@ from smagic.benders.warm import WARM_STARTS
 from smagic.benders.workers import Workers
 from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Node
+from smagic.graph.unfold import unfolded
 from smagic.limits import Limits
+from smagic.lp.kernel.library import compiled_bunch
 from smagic.lp.solver import Settings
 
 Checkpoint = Callable[[Callable[[], Solution]], None]
@@ -44,41 +47,51 @@ def solve(
         run = Run(options, workers, graph.root.sign, progress, stop)
         traits = Traits.of(graph)
         method, why = choose_method(graph, traits, options, limits or Limits())
+        if not options.fold and method != "extensive":
+            graph = unfolded(graph)
+
+        def solution(verdict: Verdict, network: Network | None) -> Solution:
+            report = _report(graph, run, verdict, method, why)
+            if verdict.status in ("infeasible", "unbounded"):
+                report = replace(report, explanation=explain(graph, verdict.status, network, run))
+            if network is None:
+                return Solution(graph, report, None, verdict.decisions)
+            report = replace(report, engine=network.engine)
+            return Solution(graph, report, cuts_of(network), verdict.decisions, network.pivots)
+
         if method == "extensive":
-            verdict = extensive(graph, run)
-            return Solution(_report(graph, run, verdict, method, why), None, verdict.decisions)
-        network = _network(graph, run, traits, method, start)
-
-        def solution(verdict: Verdict) -> Solution:
-            report = replace(_report(graph, run, verdict, method, why), engine=network.engine)
-            return Solution(report, cuts_of(network), verdict.decisions, network.pivots)
-
+            return solution(extensive(graph, run), None)
         if checkpoint:
-            run.checkpoint = lambda verdict: checkpoint(lambda: solution(verdict()))
+            run.checkpoint = lambda network, best: checkpoint(lambda: solution(best(), network))
+        size, settings = _engine(graph, run, traits, method)
+        if method == "sampled":
+            from smagic.benders.sampled import sampled
+
+            return solution(*sampled(graph, run, size, settings, start))
+        if start and start.cuts is not None:
+            network = network_with(graph, start.cuts, size, settings)
+            run.resume(start.report, network.cuts)
+        else:
+            network = Network(graph, theta_groups(graph, options, method), size, settings)
+            set_floors(network)
+            if warm_start := WARM_STARTS.get(options.warm_start):
+                warm_start(network, run)
         try:
             train = nested if method == "nested" else sddp
-            return solution(train(network, run, Divergence(network, run)))
+            return solution(train(network, run, Divergence(network, run)), network)
         except TreeTooLargeError:
             raise UsageError("a level of the tree does not fit in memory; use sddp") from None
 
 
-def _network(
-    graph: Graph, run: Run, traits: Traits, method: str, start: Solution | None
-) -> Network:
+def _engine(graph: Graph, run: Run, traits: Traits, method: str) -> tuple[int, Settings]:
     options = run.options
-    size = kernel_size(graph, traits, options, method)
-    settings = Settings(
-        options.hot_start, options.tolerance(method == "nested") / 10, run.must_halt
-    )
-    if start and start.cuts is not None:
-        network = network_with(graph, start.cuts, size, settings)
-        run.resume(start.report, network.cuts)
-        return network
-    network = Network(graph, theta_groups(graph, options, method), size, settings)
-    set_floors(network)
-    if warm_start := WARM_STARTS.get(options.warm_start):
-        warm_start(network, run)
-    return network
+    if size := kernel_size(graph, traits, options, method):
+        # The kernel is compiled once on a machine, and that does not use up the time limit.
+        before = run.seconds
+        compiled_bunch()
+        run.deadline += run.seconds - before
+    mip_gap = options.tolerance(exact=method == "nested") / 10
+    return size, Settings(options.hot_start, mip_gap, run.must_halt)
 
 
 def _report(graph: Graph, run: Run, verdict: Verdict, method: str, why: str) -> Report:

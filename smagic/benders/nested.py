@@ -132,7 +132,7 @@ def nested(network: Network, run: Run, watch: Watch = lambda idle: None) -> Verd
             run.record(min(search.lower, search.upper), search.upper)
             if search.closed:
                 return _verdict(search, True, f"gap below {search.gap:g}")
-            run.checkpoint(lambda: _verdict(search, False, UNFINISHED))
+            run.checkpoint(network, lambda: _verdict(search, False, UNFINISHED))
             idle = 0 if search.added else idle + 1
             dry = idle >= traversal.patience(search)
             if run.boxed:

@@ -95,7 +95,7 @@ class Network:
 
     @cached_property
     def levels(self) -> list[list[CostToGo]]:
-        """The futures by depth, `top` first. Without cycles, each lies below all that lead to it."""
+        """The futures by depth, `top` first. Without cycles, each is below all its callers."""
         futures = [*self.futures, self.top]  # top's index is -1
         below = [sorted({s.future.index for s in f.stages if s.future}) for f in futures]
         depth = {-1: 0}

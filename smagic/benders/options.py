@@ -30,8 +30,8 @@ def _switch(group: str, text: str, default: bool) -> Any:
 class Options:
     method: str = _choice(
         GENERAL,
-        "Exact nested Benders, sampled paths, or the deterministic equivalent.",
-        *("auto", "nested", "sddp", "extensive"),
+        "Exact nested Benders, sampled paths, sampled outcomes, or the deterministic equivalent.",
+        *("auto", "nested", "sddp", "sampled", "extensive"),
     )
     gap: float | None = _number(
         GENERAL, "Relative gap: 1e-6 for exact methods, 1e-2 for statistical ones.", float, 0
@@ -46,14 +46,30 @@ class Options:
     stop: str = _choice(
         SAMPLING,
         "Stopping rule; none runs to a limit.",
-        *("auto", "none", "interval", "stall"),
+        *("auto", "none", "interval", "morton", "stall"),
     )
     evaluate: int | None = _number(
         SAMPLING, "Fresh paths for the final estimate; 0 skips it.", int, 0
     )
+    samples: int | None = _number(
+        SAMPLING, "Size of the first sample of outcomes, or of the paths of a test.", int, 2
+    )
+    sampling: str = _choice(
+        SAMPLING, "sampled: how outcomes are drawn.", "auto", "importance", "latin", "crude"
+    )
+    path_sampling: str = _choice(
+        SAMPLING,
+        "sddp: paths by their own chances, or by importance with the model kept up this way.",
+        *("crude", "recalibration", "regression"),
+    )
 
     cuts: str = _choice(
         VARIANTS, "One cut for all outcomes, or one for each.", "auto", "single", "multi"
+    )
+    integer_cuts: str = _choice(
+        VARIANTS,
+        "sddp: cuts from nodes with integers.",
+        *("auto", "benders", "strengthened", "lagrangian"),
     )
     hot_start: bool = _switch(VARIANTS, "Start each LP from an earlier basis.", True)
     warm_start: str = _choice(

@@ -24,11 +24,8 @@ def reweighted(shares: Floats, values: Floats, risk: Risk) -> Floats:
 
 
 def measure(shares: Floats, values: Floats, risk: Risk) -> Floats:
-    """The measure of each row. A row with an infinite value is infinite."""
-    finite = np.isfinite(values)
-    if finite.all():
-        return np.einsum("sb,sb->s", reweighted(shares, values, risk), values)
-    result = measure(shares, np.where(finite, values, 0.0), risk)
-    result[(values == -np.inf).any(axis=1)] = -np.inf
-    result[(values == np.inf).any(axis=1)] = np.inf
+    """The measure of each row. An infeasible branch, of value +inf, counts whatever its weight."""
+    weights, infeasible = reweighted(shares, values, risk), values == np.inf
+    result: Floats = (weights * np.where((weights > 0) & ~infeasible, values, 0.0)).sum(axis=1)
+    result[infeasible.any(axis=1)] = np.inf
     return result

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from threading import Event
 
+from smagic.benders.network import Network
 from smagic.benders.options import Options
 from smagic.benders.pruning import PRUNINGS
 from smagic.benders.result import Estimate, Progress, Report
@@ -52,7 +53,7 @@ class Run:
         self.evaluating = 0.0  # seconds spent on the final estimate
         self._earlier_seconds = 0.0
         # Told after each iteration how to get the best so far, which may be costly.
-        self.checkpoint: Callable[[Callable[[], Verdict]], None] = lambda verdict: None
+        self.checkpoint: Callable[[Network, Callable[[], Verdict]], None] = lambda *_: None
 
     def resume(self, report: Report, cuts: int) -> None:
         self.log, self.cuts, self.lp_solves = list(report.log), cuts, report.lp_solves

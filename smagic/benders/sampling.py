@@ -33,7 +33,8 @@ class Sampler(Protocol):
 def draw(chances: Floats, uniforms: Floats) -> Ints:
     """The chances need not add up to 1."""
     totals = np.cumsum(chances)
-    return np.minimum(np.searchsorted(totals, uniforms * totals[-1], "right"), len(totals) - 1)
+    drawn: Ints = np.searchsorted(totals[:-1], uniforms * totals[-1], "right")
+    return drawn
 
 
 class Nominal:

@@ -3,23 +3,21 @@
 import math
 import time
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from smagic.benders.backward import backward_step
-from smagic.benders.branching import respond, solve_batches
+from smagic.benders.branching import respond
 from smagic.benders.estimate import estimate_of, path_length, sample_costs
-from smagic.benders.forward import walk
 from smagic.benders.nested import Watch
 from smagic.benders.network import Network
+from smagic.benders.passes import Passes
 from smagic.benders.result import Estimate
 from smagic.benders.run import INTERRUPTED, UNFINISHED, Run
-from smagic.benders.sampling import EVALUATING, TESTING, TRAINING, Exploring
+from smagic.benders.sampling import EVALUATING, TESTING
 from smagic.benders.solution import NO_SOLUTION, Verdict
-from smagic.benders.stage import CostToGo
 from smagic.benders.stopping import RULES, Stall, Trainee
-from smagic.benders.tree import distinct_rows, root_decisions, root_value
+from smagic.benders.tree import root_decisions, root_value
 from smagic.benders.warm import cover
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
@@ -33,6 +31,7 @@ EVALUATION_SOLVES = 200_000  # for the final estimate, where its paths are not g
 class Training:
     def __init__(self, network: Network, run: Run) -> None:
         self.network, self.run = network, run
+        self.passes = Passes(network, run)
         self.averse = any(not future.links.risk.neutral for future in network.futures)
         self.bounds: list[float] = []
         self.bound = -math.inf
@@ -48,15 +47,7 @@ class Training:
         branching = any(len(level) > 1 for level in network.levels)
         if branching and (not self.bounds or self.bound == -math.inf):
             cover(network, run)
-        rng = np.random.default_rng([run.options.seed, TRAINING, run.iteration])
-        visited: dict[int, dict[CostToGo, list[Floats]]] = {}
-        sampler, solve = Exploring(rng, network.cyclic), partial(solve_batches, run)
-        for step in walk(network, run.options.paths, sampler, solve):
-            if step.depth:
-                visited.setdefault(step.depth, {}).setdefault(step.future, []).append(step.states)
-        for depth in sorted(visited, reverse=True):
-            states = {future: np.concatenate(parts) for future, parts in visited[depth].items()}
-            backward_step(run, [(f, x[distinct_rows(x)[0]]) for f, x in states.items()])
+        self.passes.iterate()
 
     def solve_root(self) -> None:
         top, initial = self.network.top, self.network.graph.initial
@@ -100,7 +91,9 @@ class Training:
             run.record(self.bound, self.latest)
             if verdict:
                 return verdict
-            run.checkpoint(lambda: Verdict("stopped", UNFINISHED, self.bound, root=self.root))
+            run.checkpoint(
+                self.network, lambda: Verdict("stopped", UNFINISHED, self.bound, root=self.root)
+            )
         return Verdict("stopped", reason)
 
     def evaluate(self, verdict: Verdict) -> Verdict:

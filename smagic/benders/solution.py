@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from smagic.benders.result import Estimate, Report, Status
-from smagic.graph import Floats, Ints
+from smagic.graph import Floats, Graph, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,7 @@ NO_OPTIMUM = Verdict("unbounded", "the objective improves without end")
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    graph: Graph  # the one that the cuts and decisions belong to, which may have been unfolded
     report: Report
     cuts: tuple[FutureCuts, ...] | None = None  # None after the deterministic equivalent
     decisions: Decisions | None = None  # those behind an exact objective, unless too many

@@ -77,6 +77,8 @@ class CostToGo:
         self.pool = CutPool(len(state), groups)
         self.passed = [np.searchsorted(state, columns) for columns in links.maps]
         self.inherited = 0  # the first cuts come from an earlier run, and are never pruned
+        # For each feasibility cut of this run, the branch that was infeasible, and in which state.
+        self.origins: dict[int, tuple[int, Floats]] = {}
         self.feared: Floats | None = None  # the branches' weights in the last risk-averse cut
         self.stages: list[Stage] = []  # for each link
         self.callers: list[Stage] = []
@@ -117,7 +119,7 @@ class CostToGo:
     @cached_property
     def group_starts(self) -> Ints:
         """The first branch of each theta's group."""
-        return np.arange(self.pool.groups) * self.first_branch[-1] // self.pool.groups
+        return np.arange(self.pool.groups) * int(self.first_branch[-1]) // self.pool.groups
 
     @cached_property
     def fans(self) -> list[Fan]:

@@ -13,8 +13,9 @@ def cuts_of(network: Network) -> tuple[FutureCuts, ...]:
     stored = []
     for node, future in zip(network.owners, network.futures, strict=True):
         cuts, limits = future.pool.optimality, future.pool.feasibility
-        parts = cuts.intercepts, cuts.slopes, cuts.groups, limits.intercepts, limits.slopes
-        stored.append(FutureCuts(node, future.pool.floor.copy(), *(part.copy() for part in parts)))
+        optimality = cuts.intercepts.copy(), cuts.slopes.copy(), cuts.groups.copy()
+        feasibility = limits.intercepts.copy(), limits.slopes.copy()
+        stored.append(FutureCuts(node, future.pool.floor.copy(), *optimality, *feasibility))
     return tuple(stored)
 
 

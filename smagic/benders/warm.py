@@ -97,7 +97,8 @@ def _at_the_mean(future: CostToGo) -> CostToGo:
 def _mean_outcome(future: CostToGo, fan: Fan, own: Ints) -> Floats:
     shares, rows = future.shares[fan.branches[own]], fan.table[fan.outcomes[own]]
     # The clip keeps what all outcomes agree on exact.
-    return np.clip(shares / shares.sum() @ rows, rows.min(axis=0), rows.max(axis=0))
+    mean: Floats = np.clip(shares / shares.sum() @ rows, rows.min(axis=0), rows.max(axis=0))
+    return mean
 
 
 def _convex(fan: Fan) -> bool:

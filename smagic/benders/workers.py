@@ -22,7 +22,8 @@ class Workers:
 
     def __init__(self, threads: int | None = None) -> None:
         self.world = world()
-        self.rank, self.ranks = (self.world.rank, self.world.size) if self.world else (0, 1)
+        self.rank: int = self.world.rank if self.world else 0
+        self.ranks: int = self.world.size if self.world else 1
         self.threads = threads or (1 if self.world else cores())
         self._pool: ThreadPoolExecutor | None = None
 

@@ -104,7 +104,7 @@ class Form:
         )
         self.data = self.least * factor
         self.data[self.own : at.columns] = THETA_COST
-        self._factor = factor[self.varying]
+        self._factor: Floats = factor[self.varying]
         # A guess at this LP's slopes, for its callers' scaling. Its own costs come first, since
         # guesses made from guesses would drift over a long horizon.
         sizes = (own_cost if own_cost.any() else cost) * self.column_unit
@@ -124,7 +124,8 @@ class Form:
 
     def scaled(self, values: Floats, state: Floats) -> Floats:
         """The data vector of one outcome, with the parameters fixed at the incoming state."""
-        data, k = self.data.copy(), self.parameters
+        data: Floats = self.data.copy()
+        k = self.parameters
         data[self.varying] = values
         _, lower, upper, _ = self.layout.split(data)
         lower[:k] = upper[:k] = state / self.column_unit[:k]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -193,7 +194,7 @@ class HighsEngine:
         else:
             value, reduced = self.highs.getObjectiveValue(), solution.col_dual
         spent = cost[:own] @ x + self.data[at.offset]
-        parts = [
+        parts: list[Any] = [
             (SOLVED, value if self.pool.bounded else -np.inf, spent),
             reduced[:k],
             x[form.state],

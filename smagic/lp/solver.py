@@ -113,7 +113,7 @@ class Worker:
         else:
             results[:, STATUS] = UNSOLVED
         engine = self.highs(integer)
-        for i in np.flatnonzero(results[:, STATUS] == UNSOLVED):
+        for i in np.flatnonzero(results[:, STATUS] == UNSOLVED).tolist():
             if results[i, STATUS] != UNSOLVED:
                 continue
             if not solver.settings.hot_start:

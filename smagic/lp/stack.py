@@ -91,8 +91,10 @@ class Stack:
 
     def _vector(self, p: Program) -> Floats:
         limits = [p.lower, p.row_lower, p.upper, p.row_upper]
-        parts = [p.cost, _widened(np.concatenate(limits)), [p.offset], self._coefficients]
-        return np.concatenate(parts)
+        offset = np.array([p.offset])
+        return np.concatenate(
+            [p.cost, _widened(np.concatenate(limits)), offset, self._coefficients]
+        )
 
     def _positions(self, factor: Factor) -> Ints:
         at, row, column = self.layout, factor.row, factor.column

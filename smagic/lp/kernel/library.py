@@ -6,6 +6,7 @@ longer than many solves do.
 
 import ctypes
 import hashlib
+import logging
 import os
 import sys
 import tempfile
@@ -78,6 +79,7 @@ def _load() -> tuple[Any, Callable[..., int]]:
     if code is None:
         from smagic.lp.kernel.build import machine_code
 
+        logging.getLogger("smagic").info("compiling the kernel, once on this machine")
         code = machine_code(machine, solve_bunch)
         _write(name, code)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)

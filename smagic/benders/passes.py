@@ -1,0 +1,39 @@
+"""An iteration of SDDP: a forward pass along sampled paths, and a backward pass over them."""
+
+from functools import partial
+
+import numpy as np
+
+from smagic.benders.backward import backward_step
+from smagic.benders.branching import solve_batches
+from smagic.benders.forward import Step, walk
+from smagic.benders.network import Network
+from smagic.benders.run import Run
+from smagic.benders.sampling import TRAINING, Exploring, Sampler
+from smagic.benders.stage import CostToGo
+from smagic.benders.tree import distinct_rows
+from smagic.graph import Floats
+
+
+def forward_and_back(network: Network, run: Run, sampler: Sampler) -> list[Step]:
+    """For any graph, engine and sampler. Returns the steps of the forward pass."""
+    steps = list(walk(network, run.options.paths, sampler, partial(solve_batches, run)))
+    visited: dict[int, dict[CostToGo, list[Floats]]] = {}
+    for step in steps:
+        if step.depth:
+            visited.setdefault(step.depth, {}).setdefault(step.future, []).append(step.states)
+    for depth in sorted(visited, reverse=True):
+        states = {future: np.concatenate(parts) for future, parts in visited[depth].items()}
+        backward_step(run, [(f, x[distinct_rows(x)[0]]) for f, x in states.items()])
+    return steps
+
+
+class Passes:
+    """Iterations on paths drawn with their own probabilities."""
+
+    def __init__(self, network: Network, run: Run) -> None:
+        self.network, self.run = network, run
+
+    def iterate(self) -> None:
+        rng = np.random.default_rng([self.run.options.seed, TRAINING, self.run.iteration])
+        forward_and_back(self.network, self.run, Exploring(rng, self.network.cyclic))
