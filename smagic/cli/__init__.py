@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from smagic import __version__
-from smagic.cli.terminal import Exit, show, show_json, tell
+from smagic.cli.terminal import Exit, report_failure, show
 from smagic.errors import InputError, NumericalError, SmagicError, UsageError
 
 COMMANDS = ("check", "generate", "solve", "graph", "fit", "example")
@@ -45,9 +45,8 @@ class Commands(click.Group):
             code, message = _failure(error)
             if code == Exit.FAILURE and os.environ.get("SMAGIC_DEBUG"):
                 raise
-            tell(message)
-            if as_json:
-                show_json(_as_json(error, code, message))
+            faults = error.diagnostics if isinstance(error, InputError) else ()
+            report_failure(code, message, as_json, faults)
         sys.exit(int(code or 0))
 
 
@@ -72,20 +71,6 @@ def _failure(error: BaseException) -> tuple[Exit, str]:
         f"error: internal failure: {type(error).__name__}: {error}\n"
         "   = this is a fault in smagic; SMAGIC_DEBUG=1 shows where it happened"
     )
-
-
-def _as_json(error: BaseException, code: Exit, message: str) -> dict[str, Any]:
-    diagnostics = error.diagnostics if isinstance(error, InputError) else ()
-    places = [
-        {
-            "message": d.message,
-            "file": d.location.file if d.location else None,
-            "line": (d.location and d.location.line) or None,
-            "column": (d.location and d.location.column) or None,
-        }
-        for d in diagnostics
-    ]
-    return {"status": "error", "exit": int(code), "error": message, "diagnostics": places}
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

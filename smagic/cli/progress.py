@@ -77,7 +77,8 @@ def _live_line() -> Iterator[Watcher]:
         refresh_per_second=5,
         transient=True,
         redirect_stdout=False,
-    ):
+    ) as live:
+        live.console.show_cursor()  # it would stay hidden if the process were killed
         yield watch
 
 

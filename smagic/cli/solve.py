@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import Field, fields
+from functools import partial
 from typing import Any
 
 import click
 
 from smagic import api
 from smagic.benders.options import Options
+from smagic.cli.abort import abortable
 from smagic.cli.inputs import Grouped, problem_command, whole_number
 from smagic.cli.progress import watching
 from smagic.cli.summary import result_text
-from smagic.cli.terminal import Exit, show, show_json
+from smagic.cli.terminal import Exit, report_failure, show, show_json
 
 
 def _option(field: Field[Any]) -> click.Option:
@@ -36,7 +38,8 @@ def solve(load: Callable[[], api.Problem], as_json: bool, **options: Any) -> Exi
     """
     Options(**options)  # a slip here should not wait for a long compilation
     problem = load()
-    with watching() as watch:
+    last_words = partial(report_failure, Exit.INTERRUPTED, "interrupted", as_json)
+    with abortable(last_words), watching() as watch:
         result = api.solve(problem, progress=watch, **options)
     if as_json:
         show_json(result.to_dict())

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any, TextIO
 
+from smagic.errors import Diagnostic
+
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -32,6 +34,23 @@ def show_json(content: Mapping[str, Any]) -> None:
 def tell(text: str) -> None:
     """Progress, a warning or an error, to standard error. Losing it must not lose the result."""
     _write(sys.stderr, text, OSError)
+
+
+def report_failure(
+    code: Exit, message: str, as_json: bool, diagnostics: Iterable[Diagnostic] = ()
+) -> None:
+    tell(message)
+    if as_json:
+        places = [
+            {
+                "message": d.message,
+                "file": d.location.file if d.location else None,
+                "line": (d.location and d.location.line) or None,
+                "column": (d.location and d.location.column) or None,
+            }
+            for d in diagnostics
+        ]
+        show_json({"status": "error", "exit": int(code), "error": message, "diagnostics": places})
 
 
 def _write(stream: TextIO | None, text: str, harmless: type[OSError]) -> None:

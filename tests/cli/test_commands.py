@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import fields
 
 import pytest
@@ -187,3 +188,23 @@ def test_sigterm_prints_the_best_so_far():
         output, _ = process.communicate()
     assert process.returncode == 130
     assert b"stopped" in output
+
+
+def test_a_second_signal_ends_a_call_that_python_cannot_interrupt():
+    script = """if True:
+        import hashlib, sys, smagic.benders, smagic.cli
+        def stuck(*_):
+            print(file=sys.stderr, flush=True)
+            hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+        smagic.benders.solve = stuck
+        smagic.cli.main()"""
+    command = [sys.executable, "-c", script, "solve", FARMER, "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stderr.readline()
+        for _ in range(100):
+            process.send_signal(signal.SIGTERM)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.2)
+        process.kill()
+        assert process.wait() == 130
+        assert b'"interrupted"' in process.stdout.read()
