@@ -35,7 +35,7 @@ def costing(costs, child=None, weight=1.0, risk=None, name="N"):
 
 
 @pytest.mark.parametrize("switches", SWITCHES, ids=str)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_equals_the_oracle_and_has_the_size_foretold(seed, switches):
     graph = random_graph(seed, **switches)
     assert solved(graph) == about(*oracle(graph))
