@@ -118,6 +118,13 @@ def _fitting(
     help="Cut each period's total here.  [default: 0.1,0.9]",
 )
 @click.option("--states", type=int, metavar="N", help="Cluster into N states instead.")
+@click.option(
+    "--prior",
+    type=float,
+    default=0.0,
+    metavar="N",
+    help="Add N transitions from each state, so that unseen ones stay possible.",
+)
 def markov(history: History, **options: Any) -> Chain:
     """Fit a periodic Markov chain.
 

@@ -62,12 +62,17 @@ def fit_markov(
     *,
     quantiles: Sequence[float] | None = None,
     states: int | None = None,
+    prior: float = 0.0,
     seed: int = 0,
 ) -> Chain:
-    """Cuts each period's total at `quantiles`, or clusters its records into `states`."""
+    """Cuts each period's total at `quantiles`, or clusters its records into `states`.
+
+    `prior` transitions are added to those counted from each state, spread by the next period's
+    frequencies, so that one that a short history lacks is not impossible.
+    """
     cuts = _TAILS if quantiles is None else tuple(quantiles)
     count = len(cuts) + 1 if states is None else states
-    _check(history, quantiles, states)
+    _check(history, quantiles, states, prior)
     paths, periods, series = history.values.shape
     labels, known = np.full((paths, periods), -1, np.int64), history.known
     value, frequency = np.empty((periods, count, series)), np.empty((periods, count))
@@ -85,14 +90,18 @@ def fit_markov(
         value[period] = centres(points, weights, found, count)[_nearest_seen(frequency[period])]
     tallies = _tallies(history, labels, count)
     totals = tallies.sum(axis=2, keepdims=True)
-    unconditional = np.roll(frequency, -1, axis=0)[:, None, :]
-    transition = np.where(totals > 0, tallies / np.where(totals > 0, totals, 1), unconditional)
+    added = np.where(totals > 0, prior, 1.0)
+    transition = (tallies + added * np.roll(frequency, -1, axis=0)[:, None, :]) / (totals + added)
     notes = _notes(history, frequency, totals[:, :, 0])
     method = "quantiles" if states is None else "clusters"
     return Chain(history, method, value, transition, frequency, notes)
 
 
-def _check(history: History, quantiles: Sequence[float] | None, states: int | None) -> None:
+def _check(
+    history: History, quantiles: Sequence[float] | None, states: int | None, prior: float
+) -> None:
+    if not 0 <= prior < np.inf:
+        raise UsageError("the prior must be a count of at least 0")
     if quantiles is not None and states is not None:
         raise UsageError("give quantiles or a number of states, not both")
     if quantiles is not None and not all(a < b for a, b in pairwise([0, *quantiles, 1])):
@@ -128,7 +137,7 @@ def _tallies(history: History, labels: Ints, count: int) -> Floats:
         now, then = history.successions(period)
         step = labels[now, period], labels[then, (period + 1) % periods]
         np.add.at(tallies[period], step, history.weights[now])
-    return tallies
+    return tallies / float(history.weights.mean())
 
 
 def _notes(history: History, frequency: Floats, departures: Floats) -> tuple[Diagnostic, ...]:
