@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smagic.benders.branching import Response, respond
+from smagic.benders.integer_cuts import IntegerPlanes, heirs, wants_integer_cuts
 from smagic.benders.risk import reweighted
 from smagic.benders.run import Run
 from smagic.benders.stage import CostToGo
@@ -17,7 +18,20 @@ ROUNDING = 2e-11  # a cut must rise by more than this share of its terms to be w
 
 def backward_step(run: Run, requests: Sequence[tuple[CostToGo, Floats]]) -> int:
     """Solve the branches at the states, and return the number of cuts that this gave."""
-    return sum(learn(run, response) for response in respond(run, requests, relaxed=True))
+    added = 0
+    for response in respond(run, requests, relaxed=True):
+        if wants_integer_cuts(run, response.future):
+            added += _learn_from_integers(run, response)
+        added += learn(run, response)
+    return added
+
+
+def _learn_from_integers(run: Run, response: Response) -> int:
+    """The relaxation's own cuts come after these, so they are kept only where they add to them."""
+    planes, future = IntegerPlanes(run, response), response.future
+    planes.tighten()
+    found = planes.values, planes.slopes, planes.infeasible
+    return add_cuts(run, future, response.states, *found, followers=heirs(future))
 
 
 def learn(run: Run, response: Response) -> int:
@@ -28,14 +42,20 @@ def learn(run: Run, response: Response) -> int:
 
 
 def add_cuts(
-    run: Run, source: CostToGo, states: Floats, values: Floats, slopes: Floats, infeasible: Bools
+    run: Run,
+    source: CostToGo,
+    states: Floats,
+    values: Floats,
+    slopes: Floats,
+    infeasible: Bools,
+    followers: Sequence[tuple[CostToGo, Ints | slice]] | None = None,
 ) -> int:
     """Each (state, branch) has a value and a slope: a plane below that branch's value function.
 
     For an infeasible one, the plane is below its least violation instead.
     """
     added = 0
-    for future, own in source.followers:
+    for future, own in followers or source.followers:
         lower = values[:, own]
         if infeasible.any():
             state, branch = np.nonzero(infeasible[:, own])

@@ -1,0 +1,64 @@
+"""A scenario tree as one program, and whose each of its rows and columns is."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from smagic.benders.explain.system import Kind
+from smagic.graph import Bools, Factor, Graph, Ints, Members, Names
+from smagic.graph.unfold import deterministic_equivalent
+
+
+class Tree:
+    """Tree nodes are numbered through the copies of the graph's nodes. The graph has no risk."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.whole = graph, deterministic_equivalent(graph)
+        height, width = self.whole.program.matrix.shape
+        self.first = np.cumsum([0, *map(len, self.whole.copies)])
+        self.row_owner, self.column_owner = np.zeros(height, np.int64), np.zeros(width, np.int64)
+        self.auxiliary: Bools = np.zeros(height, bool)
+        parents = []
+        for node, copies, first in zip(graph.nodes, self.whole.copies, self.first, strict=False):
+            numbers = first + np.arange(len(copies))[:, None]
+            rows = copies.first_row[:, None] + np.arange(len(node.rows))
+            self.row_owner[rows], self.auxiliary[rows] = numbers, auxiliary(node.rows)
+            self.column_owner[copies.columns[:, node.parameters :]] = numbers
+            above = self.first[copies.parent_node] + copies.parent_copy
+            parents.append(np.where(copies.parent_node < 0, -1, above))
+        self.parent: Ints = np.concatenate(parents)
+
+    def owners(self, kinds: Ints, index: Ints) -> Ints:
+        """The tree node of each member of a system."""
+        owners, rows = np.empty(len(index), np.int64), kinds == Kind.ROW
+        owners[rows], owners[~rows] = self.row_owner[index[rows]], self.column_owner[index[~rows]]
+        return owners
+
+    def paths_to(self, numbers: Iterable[int]) -> list[int]:
+        """These tree nodes and their ancestors, depth first."""
+        below: dict[int, list[int]] = {}
+        seen = {-1}
+        for number in sorted(set(map(int, numbers))):
+            while number not in seen:
+                seen.add(number)
+                below.setdefault(parent := int(self.parent[number]), []).append(number)
+                number = parent
+        order, stack = [], list(below.get(-1, ()))
+        while stack:
+            order.append(stack.pop())
+            stack += sorted(below.get(order[-1], ()), reverse=True)
+        return order
+
+    def locate(self, number: int) -> tuple[int, int]:
+        """A tree node as a node of the graph, and a copy of that."""
+        node = int(np.searchsorted(self.first, number, "right")) - 1
+        return node, number - int(self.first[node])
+
+
+def auxiliary(names: Names) -> Bools:
+    return np.repeat(np.array([b.auxiliary for b in names.blocks], bool), np.diff(names.starts))
+
+
+def labelled(factor: Factor) -> Mapping[str, Members]:
+    """What is drawn in each outcome; its number, where the input has no name for it."""
+    return factor.draws or {"outcome": np.arange(1, len(factor) + 1)}
