@@ -78,10 +78,12 @@ def numeric(work: Workspace, value: Value, table: Table, span: Span) -> Value:
 
 
 def _ordinary(numbers: Numbers) -> bool:
-    """Whether all are finite, and none is text."""
+    """True only if all are finite, and none is text."""
     if isinstance(numbers, float):
         return -LARGEST <= numbers <= LARGEST
-    return bool(numbers.min(initial=0) >= -LARGEST and numbers.max(initial=0) <= LARGEST)
+    if len(numbers) < 32:  # Python is quicker; a NaN or an infinity carries through the sum
+        return bool(sum(map(abs, numbers.tolist())) <= LARGEST)
+    return bool(numbers.min() >= -LARGEST and numbers.max() <= LARGEST)
 
 
 def compute(

@@ -28,7 +28,7 @@ from smagic.language.messages import error, say
 from smagic.limits import Limits
 
 _FRAMES_PER_LEVEL = 50  # of Python's stack, for one level of brackets
-_TRIAL = 1000  # instances found before any is built
+_TRIAL = 500  # instances found before any is built
 
 
 @dataclass(frozen=True)
@@ -81,20 +81,33 @@ def _expand(work: Workspace, checked: Checked) -> Graph:
     start, instances = Site(call, call.model, call.arguments, Weighted(UNIT, 1.0)), Instances(work)
     (root,) = instances.callees(scope, start, None)
     initial = _initial(scope, start, root)
-    # Following calls is much cheaper than building LPs, so recursion with no end is met early.
-    # The trial shows first an error that explains it, such as a stage beyond the data.
     nodes: dict[Instance, Node] = {}
-    for instance in instances.all:
-        if instance.number == _TRIAL:
-            _build(nodes, [one for one in instances.all[:_TRIAL] if _ready(one)])
-        try:
-            instances.follow(instance)
-        except InputError as failure:
-            raise instance.blame(failure) from None
-    _build(nodes, instances.all)
-    graph = Graph(tuple(nodes[instance] for instance in instances.all), initial)
-    _check_cycles(graph, instances.all)
+    found = _find(instances, root, nodes)
+    _build(nodes, found)
+    graph = Graph(tuple(nodes[instance] for instance in found), initial)
+    _check_cycles(graph, found)
     return _reachable(graph)
+
+
+def _find(instances: Instances, root: Instance, nodes: dict[Instance, Node]) -> list[Instance]:
+    """All instances, breadth first. That is much cheaper than building them, so limits come soon.
+
+    Early on, some are built as a trial: an error there, such as a stage beyond the end of the data,
+    explains an endless recursion better than a limit does.
+    """
+    found, root.number = [root], 0
+    for instance in found:
+        if instance.number == _TRIAL:
+            _build(nodes, [one for one in found[:_TRIAL] if _ready(one)])
+            instances.descend(found[-1])
+        calls = instances.follow(instance)
+        for call in () if calls.numbered else calls.made:
+            for child in call.children:
+                if child.number < 0:
+                    child.number = len(found)
+                    found.append(child)
+        calls.numbered = True
+    return found
 
 
 def _initial(scope: Scope, start: Site, root: Instance) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -38,15 +37,11 @@ def domain_of(scope: Scope, declaration: tree.Declaration) -> Domain:
 
 def _domain(scope: Scope, domain: tree.Indexing) -> Domain:
     bound = indexing.bind(scope, domain, UNIT)
+    scope.work.hold(bound.table.size, domain.span)
     made = Domain(bound.table, tuple(bound.keys))
     if not domain.reads:
         return made
-    return scope.work.once((domain, "equal", *_identities(scope.work, made.keys)), lambda: made)
-
-
-def _identities(work: Workspace, columns: Iterable[Floats]) -> list[Any]:
-    """Equal columns have equal identities."""
-    return [work.token(column) for column in columns]
+    return scope.work.once((domain, "equal", *map(scope.work.token, made.keys)), lambda: made)
 
 
 def stored_data(work: Workspace, domain: Domain, values: Floats) -> Stored:
@@ -56,7 +51,7 @@ def stored_data(work: Workspace, domain: Domain, values: Floats) -> Stored:
 
 def stored_sets(work: Workspace, domain: Domain, members: Ragged) -> Stored:
     keys = members.keys if len(members) else ()
-    key = domain, "sets", work.token(members.owner), *_identities(work, keys)
+    key = domain, "sets", work.token(members.owner), *map(work.token, keys)
     return work.once(key, Stored, domain, 0.0, members)
 
 
@@ -83,13 +78,16 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
     else:
         found = values_over(scope, declaration.name, domain, expr)
     if isinstance(found, Ragged):
+        work.hold(len(found), declaration.span)
         return (
             stored_sets(work, domain, found) if declaration.varying else Stored(domain, 0.0, found)
         )
     if isinstance(found, Linear):
+        work.hold(sum(len(block.row) for block in found.blocks), declaration.span)
         return Stored(domain, found)
     if not declaration.domain:
         return entry(found, 0)
+    work.hold(len(domain) if declaration.varying else 0, declaration.span)
     values = full(found, len(domain))
     return stored_data(work, domain, values) if declaration.varying else Stored(domain, values)
 

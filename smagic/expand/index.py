@@ -14,6 +14,8 @@ Keys: TypeAlias = Sequence[Numbers | Ints]
 
 def runs(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     """Lays the ranges start..start+count end to end: the range that each came from, and itself."""
+    if len(counts) == 1:
+        return np.zeros(counts[0], np.int64), np.arange(starts[0], starts[0] + counts[0])
     which = np.repeat(np.arange(len(counts)), counts)
     places = (starts - np.cumsum(counts) + counts)[which]
     places += np.arange(len(which))
@@ -35,6 +37,13 @@ class _Axis:
         compact = high - self.low <= 2 * len(column) + 64 and abs(high) < 2**52
         self.members = None if compact and (column == np.floor(column)).all() else np.unique(column)
         self.size = int(high - self.low) + 1 if self.members is None else len(self.members)
+
+    def code(self, value: float) -> int:
+        """The same for one value, where numpy would be slow."""
+        if self.members is not None:
+            return int(self.codes(np.array([value]))[0])
+        steps = value - self.low
+        return int(steps) if 0 <= steps < self.size and value == int(value) else -1
 
     def codes(self, values: Floats | Ints) -> Ints:
         """-1 for a value that is off the axis."""
@@ -72,10 +81,10 @@ class Index:
             return np.full(max(map(np.size, keys), default=1), 0 if self.size else -1)
         codes = None
         for key, (axis, squeeze) in zip(keys, self.stages, strict=True):
-            own = axis.codes(key if isinstance(key, np.ndarray) else np.array([key]))
+            own = axis.codes(key) if isinstance(key, np.ndarray) else np.array([axis.code(key)])
             if codes is None:
                 codes = own
-            elif min(codes.min(initial=0), own.min(initial=0)) < 0:
+            elif len(own) < 1000 or min(codes.min(initial=0), own.min()) < 0:
                 codes = np.where((codes | own) < 0, -1, codes * axis.size + own)
             else:
                 codes = codes * axis.size + own

@@ -105,6 +105,8 @@ def _members(
         if kept is not None:
             owner, fresh = owner[kept], [key[kept] for key in fresh]
         pairs += _equalities(scope, later, table, inner)
+    if not pairs and table.size == 1:
+        return found.owner, fresh
     if not pairs and owner is found.owner:
         rows, entries = work.runs(found.start[which], found.sizes[which], span)
     else:

@@ -20,6 +20,7 @@ from smagic.graph import Argument, spell
 from smagic.language import tree
 from smagic.language.messages import error, noted, say
 from smagic.language.source import Span
+from smagic.limits import Limits
 
 Given = float | Stored | Ragged  # an array is not yet matched with the parameter's domain
 _SHOWN = 3  # calls at each end of a chain, in a message
@@ -35,15 +36,17 @@ class Calls:
     """Instances whose calls read equal values share one of these."""
 
     made: list[Call]
+    numbered: bool = False
 
 
 @dataclass(eq=False, slots=True)
 class Instance:
-    number: int
     plan: Plan
     scope: Scope
     caller: "Instance | None"
     span: Span  # of the first call of it
+    depth: int
+    number: int = -1  # its node; given in breadth-first order
     objective: Objective | None = None
     calls: Calls | None = None
 
@@ -105,13 +108,24 @@ def owned(found: Ragged, owner: int) -> Ragged:
 class Instances:
     def __init__(self, work: Workspace) -> None:
         self.work = work
-        self.all: list[Instance] = []
         self.known: dict[tuple[object, ...], Instance] = {}
         self.plans: dict[tree.Unit, Plan] = {}
         self.links = self.members = 0
 
-    def follow(self, instance: Instance) -> None:
-        """Finds an instance's objective and calls, and lists the callees that are new."""
+    def follow(self, instance: Instance) -> Calls:
+        """Finds an instance's objective and calls."""
+        try:
+            return instance.calls or self._follow(instance)
+        except InputError as failure:
+            raise instance.blame(failure) from None
+
+    def descend(self, instance: Instance | None) -> None:
+        """Follows one chain of calls to its end, which is the short way to find that it has none."""
+        while instance:
+            callees = (child for call in self.follow(instance).made for child in call.children)
+            instance = next((child for child in callees if not child.calls), None)
+
+    def _follow(self, instance: Instance) -> Calls:
         scope, plan = instance.scope, instance.plan
         declare(scope, plan.early)
         goals = [goal for goal, _ in reached(scope, plan, plan.goals)]
@@ -125,6 +139,7 @@ class Instances:
         instance.objective = plan.objectives[goals[0]]
         piece = instance.objective.calls
         instance.calls = scope.cached(piece, piece.reads, self._calls, piece, instance)
+        return instance.calls
 
     def _calls(self, scope: Scope, piece: Piece, caller: Instance) -> Calls:
         start = Weighted(UNIT, 1.0)
@@ -206,8 +221,11 @@ class Instances:
         self, plan: Plan, given: tuple[Given, ...], caller: Instance | None, span: Span
     ) -> Instance:
         limits = self.work.limits
-        if len(self.all) >= limits.instances:
+        if len(self.known) >= limits.instances:
             raise error("instances", span, limit=limits.instances)
+        depth, most = caller.depth + 1 if caller else 1, max(limits.instances, Limits.instances)
+        if depth > most // 4:
+            raise error("depth", span, depth=most // 4, limit=most)
         values: dict[tree.Declaration, float | Stored] = {}
         for parameter, value in zip(plan.data, given, strict=True):
             assert not isinstance(value, Ragged)
@@ -216,7 +234,6 @@ class Instances:
                 self.members += len(value.domain if value.sets is None else value.sets)
         if self.members > limits.size:
             raise error("argument size", span, limit=limits.size)
-        instance = Instance(len(self.all), plan, Scope(self.work, values), caller, span)
-        self.all.append(instance)
+        instance = Instance(plan, Scope(self.work, values), caller, span, depth)
         self.known[(plan, *given)] = instance
         return instance

@@ -100,7 +100,8 @@ def entry(numbers: Numbers, row: int) -> float:
 def first_row(flags: object) -> int:
     """The first row at which a flag, or an array of flags, is set; or -1."""
     if isinstance(flags, np.ndarray):
-        return int(flags.argmax()) if flags.any() else -1
+        first = int(flags.argmax()) if flags.size else -1
+        return first if first >= 0 and flags.flat[first] else -1
     return 0 if flags else -1
 
 

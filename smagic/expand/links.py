@@ -20,7 +20,7 @@ from smagic.expand.linear import (
     gathered,
 )
 from smagic.expand.scope import Scope
-from smagic.expand.table import UNIT, Domain, Ragged
+from smagic.expand.table import NO_ROWS, UNIT, Domain, Ragged, Table
 from smagic.expand.texts import number
 from smagic.graph import Floats, Ints, Risk
 from smagic.language import tree
@@ -96,44 +96,60 @@ def state_values(
     return values
 
 
-def _columns(values: Value, size: int, name: str, span: Span, passed: Passed) -> Ints:
+def _state(
+    scope: Scope,
+    site: Site,
+    argument: tree.Expr,
+    name: str,
+    array: Ragged,
+    domain: Domain,
+    row: int,
+) -> Ints | list[Expression]:
+    """The columns, if the argument is plain variables in order."""
+    values, size = state_values(scope, site, argument, name, array, domain, row), len(domain)
     if isinstance(values, Linear) and len(values.blocks) == 1 and not np.any(values.constant):
-        row, column, coefficient, atom = values.blocks[0]
-        if atom is None and np.array_equal(row, np.arange(size)) and (coefficient == 1).all():
-            return column
-    found = [passed.column(expression, name, span) for expression in _expressions(values, size)]
-    return np.array(found, np.int64)
+        rows, columns, coefficients, atoms = values.blocks[0]
+        if atoms is None and np.array_equal(rows, np.arange(size)) and (coefficients == 1).all():
+            return columns
+    return _expressions(values, size)
+
+
+def _arrays(scope: Scope, argument: tree.Expr, table: Table) -> list[Ragged]:
+    """The argument in each row; equal ones are one object, also in other instances if they can be."""
+    if not argument.indices:
+        return [
+            scope.cached(("passed", argument), argument.reads, Scope.arrays, argument, UNIT)
+        ] * table.size
+    few, which = table.distinct(argument.indices)
+    found = scope.arrays(argument, few)
+    each = [owned(found, owner) for owner in range(found.count)]
+    return [each[owner] for owner in which.tolist()]
 
 
 def _maps(scope: Scope, call: Call, passed: Passed) -> list[Ints]:
     """The caller's columns for each row of a call; rows that pass the same share an array."""
-    site, table = call.site, call.site.rows.table
-    states = []
-    for parameter, argument in zip(site.model.parameters, site.arguments, strict=True):
-        if parameter.role == "vars":
-            few, which = table.distinct(argument.indices)
-            states.append((parameter, argument, scope.arrays(argument, few), which.tolist()))
+    work, site = scope.work, call.site
+    pairs = zip(site.model.parameters, site.arguments, strict=True)
+    states = [(p, a, _arrays(scope, a, site.rows.table)) for p, a in pairs if p.role == "vars"]
     made: dict[Hashable, Ints] = {}
     maps = []
     for row, child in enumerate(call.children):
-        _enter(child)
-        key = tuple((which[row], child.scope.stored(state).domain) for state, _, _, which in states)
+        if child.plan.entering:
+            declare(child.scope, child.plan.entering)
+        key = tuple((each[row], child.scope.stored(state).domain) for state, _, each in states)
         if key not in made:
-            parts = [np.zeros(0, np.int64)]
-            for (state, argument, found, _), (owner, domain) in zip(states, key, strict=True):
-                values = state_values(
-                    scope, site, argument, state.name, owned(found, owner), domain, row
-                )
-                name = f"{site.model.name}.{state.name}"
-                parts.append(_columns(values, len(domain), name, argument.span, passed))
-            made[key] = scope.work.intern(np.concatenate(parts))
+            parts = [NO_ROWS]
+            for (state, argument, _), given in zip(states, key, strict=True):
+                found = work.once(given, _state, scope, site, argument, state.name, *given, row)
+                if isinstance(found, list):
+                    name = f"{site.model.name}.{state.name}"
+                    found = np.array(
+                        [passed.column(e, name, argument.span) for e in found], np.int64
+                    )
+                parts.append(found)
+            made[key] = work.intern(np.concatenate(parts))
         maps.append(made[key])
     return maps
-
-
-def _enter(child: Instance) -> None:
-    if child.plan.entering:
-        declare(child.scope, child.plan.entering)
 
 
 def connect(instance: Instance) -> Links:

@@ -6,12 +6,13 @@ import numpy as np
 
 from smagic.expand.arithmetic import added, numeric
 from smagic.expand.index import Numbers
-from smagic.expand.linear import Linear, Terms, Value, constant_of
+from smagic.expand.linear import Linear, Terms, Value, blocks_of, constant_of
 from smagic.expand.plan import Piece, Rule
 from smagic.expand.scope import Scope
 from smagic.expand.table import Table
 from smagic.language.source import Span
 
+_LARGE = 1000  # rows, from which it pays to number them in half the bytes
 _FEW = 8  # blocks of terms that are left apart: joining large ones would only copy them
 
 
@@ -32,6 +33,8 @@ class Part:
         certain = [block for block in value.blocks if block.atom is None]
         if len(certain) > _FEW and (terms := value.certain):
             certain = [terms]
+        if _LARGE < value.size < 2**31:
+            certain = [terms._replace(row=terms.row.astype(np.int32)) for terms in certain]
         return cls(constant, certain, value.random, span)
 
     @property
@@ -56,6 +59,8 @@ def _evaluate(scope: Scope, piece: Piece, table: Table) -> Part:
     work = scope.work
     values = [numeric(work, scope.value(term, table), table, term.span) for _, term in piece.terms]
     total = added(work, [0.0, *values], [sign for sign, _ in piece.terms], table, piece.span)
+    work.terms += sum(len(block.row) for block in blocks_of(total))
+    work.check_nonzeros(work.terms, piece.span)
     return Part.of(total, piece.span)
 
 

@@ -45,7 +45,8 @@ def _matrix(
     places, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])
     for (start, terms), (low, high) in zip(blocks, pairwise(ends), strict=True):
         np.multiply(layout.place(terms.column), height, out=places[low:high])
-        places[low:high] += terms.row + start
+        places[low:high] += terms.row
+        places[low:high] += start
         values[low:high] = terms.coefficient
     # Entries are counted down the columns, from column 0: that saves an array as large as these.
     matrix = Matrix.from_entries((height, layout.size), places, 0, values)

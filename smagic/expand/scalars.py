@@ -60,6 +60,8 @@ def _sum(scope: Scope, expr: tree.Sum, table: Table) -> Value:
         once, which = table.distinct(expr.indices)
         return scope.work.gather(_sum(scope, expr, once), which, expr.span)
     inner, parent, _ = indexing.bind(scope, expr.indexing, table)
+    if expr.body.variable:  # before the memory is taken
+        scope.work.check_nonzeros(scope.work.terms + inner.size, expr.span)
     terms = numeric(scope.work, scope.value(expr.body, inner), inner, expr.body.span)
     return finite_sum(scope.work, summed([(terms, parent)], table.size), terms, table, expr.span)
 

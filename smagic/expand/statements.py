@@ -16,7 +16,7 @@ def reached(
     for statement in body:
         if isinstance(statement, tree.Loop):
             loop = statement.indexing
-            inner = scope.cached((loop, table), loop.reads, indexing.bind, loop, table).table
+            inner = scope.cached((loop, table), loop.reads, _bound, loop, table)
             if inner.size:
                 yield from reached(scope, plan, statement.body, inner)
         elif isinstance(statement, tree.Branch):
@@ -25,6 +25,12 @@ def reached(
                 yield from reached(scope, plan, statement.bodies[case], part)
         else:
             yield statement, table
+
+
+def _bound(scope: Scope, loop: tree.Indexing, table: Table) -> Table:
+    inner = indexing.bind(scope, loop, table).table
+    scope.work.hold(inner.size, loop.span)
+    return inner
 
 
 def _cases(scope: Scope, branch: tree.Branch, table: Table) -> list[tuple[int, Table]]:

@@ -34,7 +34,9 @@ class Workspace:
         self.overrides: Mapping[Declaration, object] = {}
         self.shared: dict[Declaration, float | Stored] = {}  # the same in every instance
         self.warnings: dict[tuple[str, Span], Diagnostic] = {}
-        self.nonzeros = 0
+        self.nonzeros = 0  # in the graph
+        self.terms = 0  # in the parts that it is made from
+        self.entries = 0  # of domains, data, sets and loops
         self._memo: dict[Hashable, Any] = {}
         self._arrays: dict[Hashable, list[Any]] = {}
 
@@ -54,7 +56,7 @@ class Workspace:
         key = array.dtype.char, array.shape, crc32(np.ascontiguousarray(array).data)
         alike: list[Array] = self._arrays.setdefault(key, [])
         for known in alike:
-            if known is array or (known == array).all():
+            if known is array or not np.count_nonzero(known != array):
                 return known
         alike.append(array)
         if span:
@@ -74,6 +76,12 @@ class Workspace:
     def check_nonzeros(self, count: float, span: Span) -> None:
         if count > self.limits.nonzeros:
             raise error("nonzeros", span, limit=self.limits.nonzeros)
+
+    def hold(self, entries: int, span: Span) -> None:
+        """Counts what stays in memory to the end, since many arrays may each be within `size`."""
+        self.entries += entries
+        if self.entries > self.limits.nonzeros:
+            raise error("held", span, limit=self.limits.nonzeros)
 
     def runs(self, starts: Ints, counts: Ints, span: Span) -> tuple[Ints, Ints]:
         self.check_size(int(counts.sum()), span)

@@ -174,8 +174,11 @@ class Builder:
         chain.branches.insert(0, first)
         return chain
 
-    def prefix(self, children: Children) -> tree.Prefix:
-        return tree.Prefix(_span(children), children[0].word, children[1])
+    def prefix(self, children: Children) -> tree.Prefix | tree.Constant:
+        sign, operand = children
+        if sign.word == "-" and isinstance(getattr(operand, "value", None), float):
+            return tree.Constant(_span(children), 0.0 - operand.value)
+        return tree.Prefix(_span(children), sign.word, operand)
 
     def sum(self, children: Children) -> tree.Sum:
         return tree.Sum(_span(children), children[1], children[2])

@@ -172,6 +172,10 @@ _LIMITS = {
     "nonzeros": "the model has more than {limit:,} nonzeros\nraise the limit with --max-nonzeros",
     "instances": "there are more than {limit:,} instances: does the recursion end?\n"
     "if it does, raise the limit with --max-instances",
+    "depth": "the calls go more than {depth:,} deep, a quarter of the limit of {limit:,} instances:"
+    " does the recursion end?\nif it does, raise the limit with --max-instances",
+    "held": "the model's arrays, sets and loops have more than {limit:,} entries in all\n"
+    "raise the limit with --max-nonzeros",
     "links": "there are more than {limit:,} links: does the recursion end?\n"
     "if it does, raise the limit with --max-size",
     "argument size": "the arguments of all instances have more than {limit:,} entries: does the"

@@ -1,0 +1,169 @@
+"""Data, sets, variables and constraints, against programs written out by hand."""
+
+from math import inf
+
+import numpy as np
+import pytest
+
+from smagic.errors import InputError
+from tests.expand.models import by_column, compiled, root, rows, value
+
+
+def test_bounds_and_integers():
+    node = root(
+        "DATA top[2] = [4, 5]; VARS a, b free <= 2, c[i IN 1..2] >= -i <= top, n integer,"
+        " o binary, shut binary <= 0, big binary <= 7, d <= if 1 > 2 then 1 else infinity;"
+    )
+    program = node.program
+    found = zip(program.lower, program.upper, program.integer, strict=True)
+    assert dict(zip(node.columns, found, strict=True)) == {
+        "a": (0, inf, False),
+        "b": (-inf, 2, False),
+        "c[1]": (-1, 4, False),
+        "c[2]": (-2, 5, False),
+        "n": (0, inf, True),
+        "o": (0, 1, True),
+        "shut": (0, 0, True),
+        "big": (0, 1, True),
+        "d": (0, inf, False),
+    }
+
+
+def test_every_constraint_is_a_row():
+    node = root(
+        """VARS x, y; CONSTRAINTS one: 2*x <= 4, flip: 4 >= x, band: 5 >= x + 1 >= 2,
+        chain: x <= y <= 3, false: 1 >= 2, gone: x - x = 0, open: x <= infinity,
+        x + y + x >= y - 1, y = 1;"""
+    )
+    assert rows(node) == {
+        "one": (-inf, {"x": 2}, 4),
+        "flip": (-inf, {"x": 1}, 4),
+        "band": (1, {"x": 1}, 4),
+        "chain": (-inf, {"x": 1, "y": -1}, 0),
+        "chain.2": (-inf, {"y": 1}, 3),
+        "false": (1, {}, inf),
+        "gone": (0, {}, 0),
+        "open": (-inf, {"x": 1}, inf),
+        "line_3": (-1, {"x": 2}, inf),
+        "line_3.2": (1, {"y": 1}, 1),
+    }
+    assert node.program.upper.tolist() == [inf, inf]
+    assert [block.source.line for block in node.rows.blocks] == [1, 1, 1, 2, 2, 2, 2, 2, 3, 3]
+
+
+def test_labels_are_made_unique():
+    node = root(
+        """VARS x; CONSTRAINTS FOR {i IN 1..2, j IN 1..2} {
+          a{j}: x <= 1, if (i = j) b{i}: x <= 1, if (i = 1) c{j}: x <= 1 else c{j}: x <= 2},
+        FOR {i IN 1..2} {if (i = 1) d[i+1]: x <= 1 else d[i+1]: x <= 1, e{i}: x <= 1, e{i}: x >= 0};"""
+    )
+    assert " ".join(node.rows) == (
+        "a[1,1] a[2,1] a[1,2] a[2,2] b[1] b[2] c[1,1] c[2,1] c[1,2] c[2,2]"
+        " d[2] d[3] e[1] e[2] e.2[1] e.2[2]"
+    )
+
+
+def test_a_maximum_is_negated():
+    node = root("VARS x; OBJECTIVE maximize p = 3*x + 2;")
+    assert (node.maximize, node.program.cost.tolist(), node.program.offset) == (True, [-3], -2)
+
+
+@pytest.mark.parametrize(
+    ("declarations", "labels"),
+    [
+        ('SET S = {"b", 2, "a", 2.0}; VARS x[S];', "x[b] x[2] x[a]"),
+        ("SET S = {3, 1} union {2, 3} diff {1}; VARS x[S];", "x[3] x[2]"),
+        ("SET S = {5..6, 1} inter 1..5; VARS x[S];", "x[5] x[1]"),
+        ("SET S = {i IN 1..3, j IN 1..3, i + j = 4, i <> j}; VARS x[S, 1];", "x[1,3,1] x[3,1,1]"),
+        ("SET W[t IN 1..2] = {t..2}; VARS x[t IN 1..2, W[t]];", "x[1,1] x[1,2] x[2,2]"),
+        ("DATA n[2] = [2, 1]; VARS x[i IN 1..2, n[i]];", "x[1,1] x[1,2] x[2,1]"),
+        ("DATA big[i IN 1..3] = i > 1; VARS x[i IN 1..3, big[i]];", "x[2] x[3]"),
+        ("SET A = {(1,2), (2,3), (1,3)}; VARS x[i IN {1}, (i,j) IN A];", "x[1,2] x[1,3]"),
+        ("VARS x[i IN 1..3, (i IN {1, 3})], none[0], y[{0.5, 1e20}];", "x[1] x[3] y[0.5] y[1e+20]"),
+        ("SET S[t IN 1..2] = if t = 1 then {} else {7}; VARS x[t IN 1..2, S[t]];", "x[2,7]"),
+    ],
+)
+def test_domains(declarations, labels):
+    assert " ".join(root(declarations).columns) == labels
+
+
+def test_arrays_are_paired_by_index():
+    data = 'DATA a[{"x", "y"}] = [1, 2], b[{"y", "x"}] = [10, 20], c[{"y", "x"}] = max(a + b, 15);'
+    assert value('100*c["x"] + c["y"]', data) == 2115
+
+
+def test_lists_repeat_and_nest():
+    node = root("DATA a[2,4] = [[-1, (#2)[2, 3]], (#0)9, (#3)1/2]; VARS x[2,4] >= a;")
+    assert node.program.lower.tolist() == [-1, 2, 3, 2, 3, 0.5, 0.5, 0.5]
+
+
+def test_a_condition_guards_what_follows():
+    data = "DATA a[2] = [0, 2];"
+    assert value("sum{j IN 1..2, i IN 1..3, i <= 2, a[i] <> 0, 4/a[i] = j} 1", data) == 1
+    assert value("sum{j IN 1..2, i IN 1..3, i <= j, a[i] = j} 1", data) == 1
+    assert value("sum{i IN 1..2, 1 > 2, a[9] = i} a[9]", data) == 0
+
+
+def test_tables(tmp_path):
+    text = """MODEL M SET A << "t.csv" keys ("to", "from");
+    DATA c[A] << "t.csv" keys ("to", "from") column "unit cost",
+         d[{"p", "q"}, {"p", "q"}] << "t.csv" default -1;
+    VARS x[A] <= c, y[{"p", "q"}] >= d["p",*]; OBJECTIVE minimize 0; END MODEL"""
+    files = {"t.csv": "from,to,unit cost\np,q,3\n"}
+    node = compiled(text, files).graph.root
+    assert by_column(node, node.program.upper)["x[q,p]"] == 3
+    assert node.program.lower.tolist() == [0, -1, 3]
+    (tmp_path / "t.csv").write_text("from,to,unit cost\np,q,8\n")
+    assert compiled(text, files, data_dir=tmp_path).graph.root.program.upper[0] == 8
+
+
+REPLACED = """MODULE m DATA n = 2, name = "a"; SET S = {"p", "q", "r"};
+DATA top[n, S] << "absent"; END MODULE
+MODEL M use module m; DATA own = 1; VARS x[n, S] <= top, y[{name}]; OBJECTIVE minimize 0; END MODEL"""
+GRID = [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        GRID,
+        np.array(GRID),
+        range(1, 7),
+        {2: {"r": 6, "q": 5, "p": 4}, 1: {"p": 1, "q": 2, "r": 3}},
+        {(i + 1, s): GRID[i][j] for j, s in enumerate("pqr") for i in range(2)},
+    ],
+    ids=range(5),
+)
+def test_arrays_from_python(top):
+    assert compiled(REPLACED, data={"top": top}).graph.root.program.upper[:6].tolist() == [
+        *range(1, 7)
+    ]
+
+
+def test_replacements_come_before_what_is_derived():
+    node = compiled(REPLACED, data={"n": 1.0, "S": ["z"], "top": 9, "name": 2020.0}).graph.root
+    assert by_column(node, node.program.upper) == {"x[1,z]": 9, "y[2020]": inf}
+    assert node.columns.blocks[1].keys[0].tolist() == ["2020"]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"nme": 1}, "did you mean `name`"),
+        ({"own": 1}, "`own` belongs to model M"),
+        ({"n": "two"}, 'it is a number, found "two"'),
+        ({"n": [1]}, "it is a single value"),
+        ({"n": float("nan")}, "NaN is not a number"),
+        ({"n": None}, "NoneType is not a number"),
+        ({"top": np.array(GRID).T}, r"its shape is \(2, 3\), found \(3, 2\)"),
+        ({"top": [1, [2, 3]]}, "it needs 6 values, found 3"),
+        ({"top": np.full(6, np.nan)}, "NaN"),
+        ({"top": {(1, "z"): 1}}, r'\[1,"z"\] is outside its domain'),
+        ({"top": {(1, "p"): 1}}, r'\[1,"q"\] is missing'),
+        ({"S": 3.0}, "a set takes a list"),
+        ({"S": [(1, 2)]}, "a set takes a list"),
+    ],
+)
+def test_bad_replacements(data, message):
+    with pytest.raises(InputError, match=message):
+        compiled(REPLACED, data=data)
