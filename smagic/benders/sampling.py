@@ -6,11 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from smagic.benders.stage import CostToGo
-from smagic.graph import Floats, Ints
+from smagic.graph import Floats, Graph, Ints
 from smagic.lp.stack import distinct
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING = 0, 1, 2
+OUTCOMES, CALIBRATING = 11, 12
 
 FAINT = 0.01  # on a cycle, paths that are costed carry their discount down to this weight
 
@@ -48,14 +49,22 @@ class Nominal:
         self.rng, self.faint = rng, faint if cyclic else 0.0
 
     def __call__(self, future: CostToGo, depth: int, paths: Ints, weights: Floats) -> Choice:
-        arrivals, weights = np.arange(len(paths)), weights * future.links.weights.sum()
-        if self.faint:
-            arrivals = np.flatnonzero(self.rng.random(len(paths)) * self.faint < weights)
-            weights = np.maximum(weights[arrivals], self.faint)
+        arrivals, weights = self.going_on(future, weights)
         return Choice(arrivals, *self.branches(future, len(arrivals)), weights)
 
+    def going_on(self, future: CostToGo, weights: Floats) -> tuple[Ints, Floats]:
+        """The arrivals that do not end here, and the weights that they then carry."""
+        arrivals, weights = np.arange(len(weights)), weights * future.links.weights.sum()
+        if self.faint:
+            arrivals = np.flatnonzero(self.rng.random(len(weights)) * self.faint < weights)
+            weights = np.maximum(weights[arrivals], self.faint)
+        return arrivals, weights
+
+    def uniforms(self, axes: int, count: int) -> Floats:
+        return self.rng.random((axes, count))
+
     def branches(self, future: CostToGo, count: int) -> tuple[Ints, Ints]:
-        uniforms = self.rng.random((1 + future.most_factors, count))
+        uniforms = self.uniforms(1 + future.most_factors, count)
         links = draw(future.links.weights, uniforms[0])
         picks = np.zeros((count, future.most_factors), np.int64)
         for link in distinct(links) if future.most_factors else ():
@@ -63,6 +72,17 @@ class Nominal:
             for axis, factor in enumerate(future.children[link].factors):
                 picks[own, axis] = draw(factor.probabilities, uniforms[1 + axis, own])
         return links, picks
+
+
+class Latin(Nominal):
+    """A Latin hypercube: along each axis, one draw from each of `count` equally likely slices.
+
+    Each draw has the right distribution, but they are not independent: a variance needs batches.
+    """
+
+    def uniforms(self, axes: int, count: int) -> Floats:
+        slices = self.rng.permuted(np.tile(np.arange(count), (axes, 1)), axis=1)
+        return (slices + self.rng.random((axes, count))) / max(1, count)
 
 
 class Exploring(Nominal):
@@ -88,3 +108,11 @@ def named(future: CostToGo, branches: Ints) -> tuple[Ints, Ints]:
             outcomes = branches[own] - future.first_branch[link]
             picks[own, : len(sizes)] = np.column_stack(np.unravel_index(outcomes, sizes))
     return links, picks
+
+
+def rarest(graph: Graph) -> float:
+    """The least chance of a link or of a factor's outcome. A small sample would never meet it."""
+    factors = {id(factor): factor for node in graph.nodes for factor in node.factors}.values()
+    links = {id(node.future): node.future.weights for node in graph.nodes if node.future}.values()
+    chances = [f.probabilities.min() for f in factors] + [w.min() / w.sum() for w in links]
+    return max(float(min(chances, default=1.0)), 1e-12)

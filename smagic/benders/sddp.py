@@ -8,7 +8,17 @@ import numpy as np
 
 from smagic.benders.backward import backward_step
 from smagic.benders.branching import respond
-from smagic.benders.estimate import estimate_of, path_length, sample_costs
+from smagic.benders.estimate import (
+    FORWARD_EFFORT,
+    PATH_STEP_EFFORT,
+    Sample,
+    estimate_of,
+    fewest_paths,
+    path_effort,
+    path_length,
+    sample_costs,
+    solve_effort,
+)
 from smagic.benders.nested import Watch
 from smagic.benders.network import Network
 from smagic.benders.passes import Passes
@@ -16,30 +26,39 @@ from smagic.benders.result import Estimate
 from smagic.benders.run import INTERRUPTED, UNFINISHED, Run
 from smagic.benders.sampling import EVALUATING, TESTING
 from smagic.benders.solution import NO_SOLUTION, Verdict
-from smagic.benders.stopping import RULES, Stall, Trainee
+from smagic.benders.stopping import RULES, Stall
 from smagic.benders.tree import root_decisions, root_value
+from smagic.benders.upkeep import UPKEEPS
 from smagic.benders.warm import cover
+from smagic.errors import UsageError
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
 from smagic.lp.highs_engine import HaltedError
 
-CHEAP = 1e6  # microseconds; so little training is not worth cutting short
 STEP_EFFORT = 300.0  # microseconds of bookkeeping at each stage of a path
 EVALUATION_SOLVES = 200_000  # for the final estimate, where its paths are not given
 
 
 class Training:
+    """The trainee of a stopping rule."""
+
     def __init__(self, network: Network, run: Run) -> None:
         self.network, self.run = network, run
-        self.passes = Passes(network, run)
         self.averse = any(not future.links.risk.neutral for future in network.futures)
+        kind = UPKEEPS.get(run.options.path_sampling)
+        if kind and self.averse:
+            raise UsageError("--path-sampling weighs paths by their cost, so it cannot serve RISK")
+        self.upkeep = kind(network, run) if kind else None
+        self.passes = self.upkeep or Passes(network, run)
         self.bounds: list[float] = []
         self.bound = -math.inf
         self.root: Floats | None = None
         self.tests = 0
         self.latest: Estimate | None = None  # from this iteration's test
         self.length = path_length(network)
-        self._effort = float(np.mean([stage.solver.effort for stage in network.stages]))
+        self.fewest, self.path_effort = fewest_paths(network), path_effort(network)
+        self.tested = 0.0
+        self._effort, self._other_solves = solve_effort(network), run.lp_solves
 
     def iterate(self) -> None:
         network, run = self.network, self.run
@@ -54,29 +73,39 @@ class Training:
         response = respond(self.run, [(top, initial[None, :])], DECISIONS)[0]
         self.bound, self.root = max(self.bound, root_value(response)), root_decisions(response)
 
+    def _sample(self, paths: int, *stream: int) -> Sample | None:
+        if self.upkeep:
+            self.upkeep.refresh()
+        return sample_costs(self.network, self.run, paths, stream, self.run.halted, self.upkeep)
+
     def test(self, paths: int) -> Estimate | None:
         """An infeasible path is not wasted: it gives a feasibility cut."""
         self.tests += 1
-        stream = TESTING, self.run.iteration, self.tests
-        sample = sample_costs(self.network, self.run, paths, stream, self.run.halted)
+        sample = self._sample(paths, TESTING, self.run.iteration, self.tests)
         if sample is None:
             return None
+        # Paths that coincide are solved once, so a small tree is cheaper than it looks.
+        effort = sample.solves * FORWARD_EFFORT * self._effort
+        effort += paths * self.length * PATH_STEP_EFFORT
+        self.tested, self.path_effort = self.tested + effort, effort / paths
+        self._other_solves += sample.solves
         for index, states in sample.dead_ends[:20]:
             if index >= 0:
                 backward_step(self.run, [(self.network.futures[index], states)])
-        self.latest = None if sample.infeasible else estimate_of(sample.costs)
-        return self.latest
+        estimate = None if sample.infeasible else estimate_of(sample.costs)
+        # The mean cost of paths says nothing about a risk-averse bound.
+        self.latest = None if self.averse else estimate
+        return estimate
 
-    def cheap(self) -> bool:
-        steps = len(self.bounds) * self.length
-        return self.run.lp_solves * self._effort + steps * STEP_EFFORT < CHEAP
+    @property
+    def trained(self) -> float:
+        steps = len(self.bounds) * len(self.network.levels)
+        return (self.run.lp_solves - self._other_solves) * self._effort + steps * STEP_EFFORT
 
     def train(self, watch: Watch) -> Verdict:
         run = self.run
-        trainee = Trainee(run, self.bounds, self.test, self.length, self.cheap)
-        # The mean cost of paths says nothing about a risk-averse bound.
         rule = (Stall if self.averse and run.options.stop != "none" else RULES[run.options.stop])(
-            trainee
+            self
         )
         while not (reason := run.limit()):
             cuts, self.latest = run.cuts, None
@@ -107,7 +136,7 @@ class Training:
         paths = paths or int(np.clip(EVALUATION_SOLVES / self.length, 100, 2000))
         began = time.perf_counter()
         run.deadline = math.inf  # the time limit is for training
-        sample = sample_costs(self.network, run, paths, (EVALUATING, run.iteration), run.halted)
+        sample = self._sample(paths, EVALUATING, run.iteration)
         run.evaluating = time.perf_counter() - began
         if sample is None:
             return verdict

@@ -1,108 +1,238 @@
-"""When sampling methods stop. A rule reads the log, and may ask for the cost of fresh paths."""
+"""When sddp stops. A rule reads the log, and may ask for the cost of fresh paths."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol
 
+from smagic.benders.estimate import BRIEF, student
 from smagic.benders.result import Estimate
 from smagic.benders.run import Run, relative_gap
 from smagic.benders.solution import Verdict
 
+STALLED = "the bound has stalled"
 PILOT = 100  # paths
-MOST_SOLVES = 2e7  # in one test
-FORWARD_EFFORT = 3.0  # a solve on a fresh path costs about as much as this many in a backward step
+CHEAP = 1e6  # microseconds; so little training is not worth cutting short
+LONGEST_TEST = 6e7  # microseconds, unless the training has been long enough to afford more
+STRIKES = 4  # tests in a row that fail on a stalled bound
+MORTON_P = 0.4
 
 
-@dataclass(frozen=True)
-class Trainee:
-    """What a rule may know of the training. Figures are those of a minimization."""
+class Trainee(Protocol):
+    """What a rule may know. Figures are those of a minimization, and efforts are microseconds."""
 
     run: Run
     bounds: list[float]  # after each iteration of this run
-    test: Callable[[int], Estimate | None]  # None if halted, or if a path was infeasible
-    path_length: float
-    cheap: Callable[[], bool]  # whether the training so far has taken next to no time
+    fewest: int  # paths that an estimate needs
+    path_effort: float
+    tested: float  # the effort of all tests so far
+
+    @property
+    def trained(self) -> float:
+        """The effort of the training so far."""
+
+    def test(self, paths: int) -> Estimate | None:
+        """None if it was halted, or if a path was infeasible."""
+
+
+def rise(bounds: Sequence[float]) -> float:
+    """Of the bound, in the later half of the iterations. One that stays infinite has not risen."""
+    middle = bounds[len(bounds) // 2]
+    return 0.0 if middle == bounds[-1] else bounds[-1] - middle
+
+
+def deviation(estimate: Estimate) -> float:
+    """The standard deviation of one path."""
+    return estimate.half_width * math.sqrt(estimate.paths) / student(estimate.paths - 1)
+
+
+def paths_for(pilot: Estimate, room: float) -> int:
+    """So many that the far end is likely to fit in the room left beside the pilot's mean.
+
+    The pilot has the benefit of some doubt. Where there is no room, no number is enough.
+    """
+    room += pilot.half_width / 2
+    ratio = pilot.half_width / (0.55 * room) if room > 0 else math.inf
+    return math.ceil(pilot.paths * min(ratio, 1e9) ** 2)
 
 
 class Rule:
     """Never stops."""
 
     def __init__(self, trainee: Trainee) -> None:
-        self.trainee, self.run = trainee, trainee.run
-        self.gap = self.run.options.tolerance(exact=False)
+        self.trainee, self.options = trainee, trainee.run.options
+        self.gap = max(self.options.tolerance(exact=False), 1e-9)
+        self.deviation = 0.0  # in the last test
 
     def check(self) -> Verdict | None:
         """Called after each iteration."""
         return None
 
-    def gain(self) -> float:
-        """How far the bound has risen in the later half of the iterations, relatively."""
-        bounds = self.trainee.bounds
-        return relative_gap(bounds[len(bounds) // 2], bounds[-1])
+    def test(self, paths: int) -> Estimate | None:
+        if estimate := self.trainee.test(paths):
+            self.deviation = deviation(estimate)
+        return estimate
 
     def stalled(self) -> bool:
-        count, gain = len(self.trainee.bounds), self.gain()
-        if self.trainee.cheap():
-            return count >= 60 and gain <= 1e-10
-        return count >= 30 and gain <= self.gap / 20
+        """An objective near zero is no measure of a rise, so the spread of costs may stand in."""
+        bounds = self.trainee.bounds
+        if bounds[-1] == -math.inf:
+            return len(bounds) >= 1000
+        scale = max(1.0, abs(bounds[-1]))
+        if self.trainee.trained < CHEAP:
+            return len(bounds) >= 60 and rise(bounds) <= 1e-10 * scale
+        return len(bounds) >= 30 and rise(bounds) <= self.gap / 20 * max(scale, self.deviation / 2)
 
 
 class Stall(Rule):
     """A flat bound proves nothing, so this never claims convergence."""
 
     def check(self) -> Verdict | None:
-        return Verdict("stopped", "the bound has stalled") if self.stalled() else None
+        if len(self.trainee.bounds) % (10 * PILOT) == 3 * PILOT:
+            self.test(PILOT)
+        return Verdict("stopped", STALLED) if self.stalled() else None
 
 
-class FarEnd(Rule):
-    """Passes when the far end of a fresh sample's 95% interval is within the gap of the bound.
-
-    A pilot says how many paths that needs. Tests get a quarter of the work, until the bound stalls
-    and training has nothing more to give.
-    """
+class Testing(Rule, ABC):
+    """Tests at ever longer intervals, and gives up once tests keep failing on a stalled bound."""
 
     def __init__(self, trainee: Trainee) -> None:
         super().__init__(trainee)
         self.due, self.strikes = 10, 0
-        self.spent, self.first_solve = 0, self.run.lp_solves
 
     def check(self) -> Verdict | None:
-        trainee, count = self.trainee, len(self.trainee.bounds)
+        count = len(self.trainee.bounds)
         if count < self.due:
             return None
-        self.due = math.ceil(1.25 * count)
-        stalled, before = self.stalled(), self.run.lp_solves
-        training = before - self.first_solve - self.spent
-        affordable = (training / 3 / FORWARD_EFFORT - self.spent) / trainee.path_length
-        if not stalled and (affordable < 2 * PILOT or trainee.cheap()):
+        self.due, stalled = math.ceil(1.25 * count), self.stalled()
+        if self.waits(stalled):
             return None
-        pilot = max(PILOT * 4**self.strikes, int(affordable / 5))
-        verdict = self._test(
-            pilot, MOST_SOLVES / trainee.path_length if stalled else affordable - pilot
-        )
-        self.spent += self.run.lp_solves - before
-        self.strikes = self.strikes + 1 if stalled else 0
-        if verdict is None and self.strikes > 3:
-            return Verdict(
-                "stopped", "the bound has stalled, and fresh paths do not confirm the gap"
-            )
-        return verdict
-
-    def _test(self, pilot_paths: int, most: float) -> Verdict | None:
         bound = self.trainee.bounds[-1]
-        if not math.isfinite(bound) or not (pilot := self.trainee.test(pilot_paths)):
+        if math.isfinite(bound) and (verdict := self.attempt(bound)):
+            return verdict
+        self.strikes = self.strikes + 1 if stalled else 0
+        if self.strikes >= STRIKES and self.hopeless():
+            return Verdict("stopped", f"{STALLED}, and fresh paths do not confirm the gap")
+        return None
+
+    def waits(self, stalled: bool) -> bool:
+        return False
+
+    def hopeless(self) -> bool:
+        return True
+
+    @property
+    def most(self) -> float:
+        """Paths in one test."""
+        return max(LONGEST_TEST, self.trainee.trained / 3) / self.trainee.path_effort
+
+    def allowed(self, estimate: Estimate) -> float:
+        return self.gap * max(1.0, abs(estimate.mean))
+
+    @abstractmethod
+    def attempt(self, bound: float) -> Verdict | None: ...
+
+
+class FarEnd(Testing):
+    """Passes when the far end of a fresh sample's 95% interval is within the gap of the bound.
+
+    A pilot says how many paths that needs. Training goes on until it has taken three times the
+    effort of all tests, with that one.
+    """
+
+    def __init__(self, trainee: Trainee) -> None:
+        super().__init__(trainee)
+        self.wanted = 0  # paths of a test that has not been affordable yet
+
+    @property
+    def affordable(self) -> float:
+        trainee = self.trainee
+        return (max(BRIEF, trainee.trained / 3) - trainee.tested) / trainee.path_effort
+
+    def waits(self, stalled: bool) -> bool:
+        if stalled:
+            return self.affordable < (self.wanted if self.trainee.tested else 0)
+        return self.trainee.trained < CHEAP or self.affordable < PILOT + self.trainee.fewest
+
+    def hopeless(self) -> bool:
+        return not self.wanted or self.strikes >= 3 * STRIKES
+
+    def attempt(self, bound: float) -> Verdict | None:
+        self.wanted = 0
+        pilot = self.test(int(max(PILOT, min(self.affordable / 5, 10 * self.trainee.fewest))))
+        if not pilot:
             return None
-        allowed = max(self.gap, 1e-9) * max(1.0, abs(pilot.mean))
-        room = allowed - max(0.0, abs(pilot.mean - bound) - pilot.half_width / 2)
-        if room <= 0:
+        paths = paths_for(pilot, self.allowed(pilot) - abs(pilot.mean - bound))
+        if pilot.paths < self.trainee.fewest and paths > self.most:
+            paths = 0  # the pilot may have missed a rare outcome that the bound knows of
+        paths = max(self.trainee.fewest, self.options.samples or 0, paths) * 2 ** min(
+            self.strikes, 2
+        )
+        if paths > self.affordable:
+            self.wanted = PILOT + paths if paths <= self.most else 0
             return None
-        paths = max(2 * PILOT, math.ceil(pilot.paths * (pilot.half_width / (0.55 * room)) ** 2))
-        if paths > most or not (estimate := self.trainee.test(paths)):
-            return None
-        if relative_gap(bound, estimate.mean, estimate.half_width) > max(self.gap, 1e-9):
+        estimate = self.test(paths)
+        if not estimate or relative_gap(bound, estimate.mean, estimate.half_width) > self.gap:
             return None
         reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g} of the bound"
         return Verdict("converged", reason, estimate=estimate)
 
 
-RULES: dict[str, type[Rule]] = {"auto": FarEnd, "interval": FarEnd, "stall": Stall, "none": Rule}
+class Interval(Testing):
+    """Buchanan's fixed sample: the bound lies in its 95% interval, which is narrower than the gap.
+
+    If the sample is too small for the gap, no training can make it pass.
+    """
+
+    def attempt(self, bound: float) -> Verdict | None:
+        estimate = self.test(self.options.samples or self.trainee.fewest)
+        if not estimate or 2 * estimate.half_width > self.allowed(estimate):
+            return None
+        if abs(estimate.mean - bound) > estimate.half_width + 1e-9 * max(1.0, abs(bound)):
+            return None
+        reason = (
+            f"the bound lies in the 95% interval of {estimate.paths} fresh paths,"
+            f" which is narrower than {self.gap:g}"
+        )
+        return Verdict("converged", reason, estimate=estimate)
+
+
+class Morton(Testing):
+    """Morton's rule: the k-th test has (sigma / (e - e'))^2 (beta + 2 p ln^2 k) paths.
+
+    It passes if the estimate is within e' of the bound. Over all the tests together, the chance of
+    passing with a policy that is more than e from the bound is then below 5%. Here e is the gap,
+    and e' half of it. A pre-test comes first, so that few tests are spent.
+    """
+
+    def __init__(self, trainee: Trainee) -> None:
+        super().__init__(trainee)
+        self.paths, self.tests = self.options.samples or 30, 0
+        phi = sum(math.exp(-MORTON_P * math.log(k) ** 2) for k in range(1, 2000))
+        self.beta = 2 * math.log(phi / (math.sqrt(2 * math.pi) * 0.05))
+
+    def attempt(self, bound: float) -> Verdict | None:
+        pilot = self.test(self.paths)
+        if not pilot or abs(pilot.mean - bound) > max(self.allowed(pilot), pilot.half_width):
+            return None
+        growth = self.beta + 2 * MORTON_P * math.log(self.tests + 1) ** 2
+        paths = (2 * deviation(pilot) / self.allowed(pilot)) ** 2 * growth
+        if paths > self.most:
+            return None
+        self.paths, self.tests = max(self.paths, math.ceil(paths)), self.tests + 1
+        estimate = self.test(self.paths)
+        if not estimate or abs(estimate.mean - bound) > self.allowed(estimate) / 2:
+            return None
+        if relative_gap(bound, estimate.mean, estimate.half_width) > self.gap:
+            return None  # the pre-test understated sigma
+        reason = f"Morton's test {self.tests}, of {self.paths} fresh paths, passed at {self.gap:g}"
+        return Verdict("converged", reason, estimate=estimate)
+
+
+RULES: dict[str, type[Rule]] = {
+    "auto": FarEnd,
+    "interval": Interval,
+    "morton": Morton,
+    "stall": Stall,
+    "none": Rule,
+}

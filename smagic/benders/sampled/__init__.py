@@ -1,8 +1,13 @@
 """Benders' method on samples of the outcomes, for nodes that have too many to list."""
 
+from smagic.benders.choice import Traits
 from smagic.benders.network import Network
 from smagic.benders.run import Run
+from smagic.benders.sampled.fresh import Setting
+from smagic.benders.sampled.infanger import Infanger
+from smagic.benders.sampled.replication import Replications
 from smagic.benders.solution import Solution, Verdict
+from smagic.benders.stored import cuts_of
 from smagic.errors import UsageError
 from smagic.graph import Graph
 from smagic.lp.solver import Settings
@@ -11,4 +16,37 @@ from smagic.lp.solver import Settings
 def sampled(
     graph: Graph, run: Run, kernel_size: int, settings: Settings, start: Solution | None
 ) -> tuple[Verdict, Network]:
-    raise UsageError("the sampled method is not available")
+    """The network's optimality cuts are estimates: they make a policy, and prove no bound."""
+    traits = Traits.of(graph)
+    two_stage = traits.two_stage and bool(graph.root.future) and graph.root.outcomes == 1
+    if objection := _objection(graph, traits, two_stage, run.options.sampling):
+        raise UsageError(f"--method sampled cannot solve this problem: {objection}")
+    setting, earlier = Setting(graph, run, kernel_size, settings, two_stage), None
+    if start and start.cuts is not None:
+        earlier = setting.policy(start.cuts)
+        setting.inherit(earlier.network)
+        run.resume(start.report, earlier.network.cuts)
+    if run.options.sampling == "importance":
+        infanger = Infanger(setting, earlier)
+        if verdict := infanger.train():
+            policy = infanger.policy or setting.policy(cuts_of(infanger.network))
+            return policy.concluded(verdict, infanger.low), policy.network
+    replications = Replications(setting, earlier)
+    verdict = replications.train()
+    policy, low = replications.best()
+    return policy.concluded(verdict, low), policy.network
+
+
+def _objection(graph: Graph, traits: Traits, two_stage: bool, sampling: str) -> str:
+    advice = "give the random data fewer outcomes, and use sddp"
+    for node in graph.nodes:
+        if node.future and not node.future.risk.neutral:
+            return f"{node.title} has a RISK, which fresh draws cannot estimate; {advice}"
+    if traits.integer_recourse:
+        return f"it has integer variables below the root; {advice}"
+    if sampling == "importance" and not two_stage:
+        return (
+            "--sampling importance needs two stages, and a root with no random data;"
+            " use --sampling auto"
+        )
+    return ""
