@@ -24,7 +24,7 @@ from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Node
 from smagic.graph.unfold import unfolded
 from smagic.limits import Limits
-from smagic.lp.kernel.library import compiled_bunch
+from smagic.lp.kernel.library import load_kernel
 from smagic.lp.solver import Settings
 
 Checkpoint = Callable[[Callable[[], Solution]], None]
@@ -88,7 +88,7 @@ def _engine(graph: Graph, run: Run, traits: Traits, method: str) -> tuple[int, S
     if size := kernel_size(graph, traits, options, method):
         # The kernel is compiled once on a machine, and that does not use up the time limit.
         before = run.seconds
-        compiled_bunch()
+        load_kernel()
         run.deadline += run.seconds - before
     mip_gap = options.tolerance(exact=method == "nested") / 10
     return size, Settings(options.hot_start, mip_gap, run.must_halt)

@@ -11,6 +11,7 @@ from smagic.benders.network import Network
 from smagic.benders.run import Run
 from smagic.benders.sampling import TRAINING, Exploring, Sampler
 from smagic.benders.stage import CostToGo
+from smagic.benders.sweeps import Sweeps, suits_sweeps
 from smagic.benders.tree import distinct_rows
 from smagic.graph import Floats
 
@@ -29,11 +30,23 @@ def forward_and_back(network: Network, run: Run, sampler: Sampler) -> list[Step]
 
 
 class Passes:
-    """Iterations on paths drawn with their own probabilities."""
+    """Iterations on paths drawn with their own probabilities, in the kernel where they suit it."""
 
     def __init__(self, network: Network, run: Run) -> None:
         self.network, self.run = network, run
+        self.suited = suits_sweeps(network, run.options.paths)
+        self.sweeps: Sweeps | None = None
 
     def iterate(self) -> None:
-        rng = np.random.default_rng([self.run.options.seed, TRAINING, self.run.iteration])
-        forward_and_back(self.network, self.run, Exploring(rng, self.network.cyclic))
+        network, run = self.network, self.run
+        if self.suited and not self.sweeps and all(f.pool.bounded for f in network.futures):
+            self.sweeps = Sweeps(network, run)
+        if self.sweeps:
+            swept = self.sweeps.iterate()
+            for path in swept:
+                for index, state in reversed(path.left or ()):
+                    backward_step(run, [(network.futures[index], state)])
+            if all(path.left is not None for path in swept):
+                return
+        rng = np.random.default_rng([run.options.seed, TRAINING, run.iteration])
+        forward_and_back(network, run, Exploring(rng, network.cyclic))

@@ -1,6 +1,6 @@
 """Objects that Python and the compiled kernel both read and write."""
 
-from typing import Any, ClassVar, get_type_hints
+from typing import Any, ClassVar, get_origin, get_type_hints
 
 import numpy as np
 
@@ -42,6 +42,11 @@ def _word(slot: int, name: str, kind: Any) -> property:
     def point(record: Record, value: Any) -> None:
         if isinstance(value, Record):
             record.words[slot] = value.address
+        elif get_origin(kind) is list:
+            record.held[f"{name} addresses"] = addresses = np.array(
+                [r.address for r in value], np.int64
+            )
+            record.words[slot] = address(addresses)
         else:
             value = np.ascontiguousarray(value, element(kind))
             record.words[slot] = address(value)

@@ -5,10 +5,12 @@ import math
 from smagic.graph import Floats, Ints
 from smagic.lp.batch import COST, DECISIONS, HEAD, PRICES, SOLVED, STATUS, UNSOLVED, VALUE
 from smagic.lp.kernel.certificate import certify
-from smagic.lp.kernel.records import FEASIBILITY, MOVES_BOUNDS, MOVES_VALUES, Lane
+from smagic.lp.kernel.primitives import tail
+from smagic.lp.kernel.records import MOVES_BOUNDS, MOVES_VALUES, NO_GROUP, Lane
 from smagic.lp.kernel.simplex import optimize
+from smagic.lp.kernel.slots import find_slots_again
 from smagic.lp.kernel.start import follow_limits, recompute, refresh, start_cold
-from smagic.lp.kernel.vectors import add_multiple, dot, fill, tail
+from smagic.lp.kernel.vectors import add_multiple, dot, fill
 
 FAR = 1e7
 
@@ -29,11 +31,11 @@ def solve_bunch(
     """Fill a row of results for each solve, and return how many are left unsolved."""
     lp = lane.lp
     unsolved = 0
+    find_slots_again(lane)
     for i in range(count):
         state = tail(states, state_of[i] * lp.parameters)
         patch(lane, state, tail(table, outcome_of[i] * lp.varying_count))
-        if not hot:
-            lane.warm = 0
+        lane.warm &= hot
         result = tail(results, i * width)
         if solve(lane):
             write_result(lane, detail, result)
@@ -50,7 +52,7 @@ def patch(lane: Lane, state: Floats, values: Floats) -> None:
     for e in range(lp.varying_count):
         lane.data[lp.varying[e]] = values[e]
     for j in range(lp.parameters):
-        lower[j] = upper[j] = state[j] / lp.column_unit[j]
+        lower[j] = upper[j] = state[j] * lp.parameter_scale[j]
     for g in range(lp.pool.groups):
         lower[lp.own + g] = lp.pool.theta_lower[g] / lp.theta_unit
         upper[lp.own + g] = lp.pool.theta_upper[g] / lp.theta_unit
@@ -59,7 +61,7 @@ def patch(lane: Lane, state: Floats, values: Floats) -> None:
 def solve(lane: Lane) -> bool:
     """Try from the last basis, then from its fresh factorization, then from no basis."""
     lp = lane.lp
-    warm = lane.warm != 0 and lane.epoch == lp.pool.optimality.epoch
+    warm = lane.warm != 0
     for attempt in range(0 if warm else 2, 4 - warm):
         if attempt == 2:
             lane.far = FAR
@@ -83,7 +85,7 @@ def within_bounds(lane: Lane, j: int) -> float:
 def write_result(lane: Lane, detail: int, result: Floats) -> None:
     """Scaled, in the order of `lp.batch.Solved`."""
     lp = lane.lp
-    offset = lane.data[3 * lp.columns + 2 * lp.rows]
+    offset = lane.data[lp.offset]
     result[STATUS] = SOLVED
     result[VALUE] = lane.value + offset if lp.pool.bounded else -math.inf
     result[COST] = dot(lane.cost, lane.x, lp.own) + offset
@@ -109,6 +111,6 @@ def write_prices(lane: Lane, result: Floats) -> None:
     slope = tail(result, lp.rows + lp.own)
     fill(slope, 0.0, lp.states)
     for slot in range(lane.size - lp.rows):
-        if lane.slot_group[slot] != FEASIBILITY:
+        if lane.slot_group[slot] != NO_GROUP:
             row = tail(lane.slot_slope, slot * lp.states)
             add_multiple(slope, -duals[lp.rows + slot], row, lp.states)

@@ -8,8 +8,8 @@ that a NaN fails it.
 
 import math
 
+from smagic.lp.kernel.primitives import tail
 from smagic.lp.kernel.records import FEASIBILITY, Lane
-from smagic.lp.kernel.vectors import tail
 
 PRIMAL_TOLERANCE = 1e-8
 DUAL_TOLERANCE = 1e-8
@@ -80,11 +80,11 @@ def row_gap(lane: Lane, zero: float) -> float:
 def cut_gap(lane: Lane, zero: float) -> float:
     """The same for the cuts that have duals, read again from the pool."""
     lp = lane.lp
-    x, reduced, state, unit, gap = lane.x, lane.check, lp.state, lp.column_unit, 0.0
+    x, reduced, state, unit, gap = lane.x, lane.check, lp.state, lp.state_unit, 0.0
     for slot in range(lane.size - lp.rows):
         cut, scale = lane.slot_cut[slot], lane.slot_scale[slot]
-        optimality = lane.slot_group[slot] != FEASIBILITY
-        cuts = lp.pool.optimality if optimality else lp.pool.feasibility
+        optimality = lane.slot_table[slot] != FEASIBILITY
+        cuts = lane.tables[lane.slot_table[slot]]
         if not (0 <= cut < cuts.count and scale > 0):
             return math.nan
         dual, activity, terms = lane.reduced[lp.columns + lp.rows + slot], 0.0, 0.0
@@ -96,7 +96,7 @@ def cut_gap(lane: Lane, zero: float) -> float:
         slope, capacity = tail(cuts.flat, cut), cuts.capacity
         for t in range(lp.states):
             j = state[t]
-            entry = -scale * slope[t * capacity] * unit[j]
+            entry = -scale * slope[t * capacity] * unit[t]
             activity += entry * x[j]
             terms += abs(entry * x[j])
             reduced[j] -= dual * entry

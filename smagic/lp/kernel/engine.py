@@ -4,12 +4,16 @@ import numpy as np
 
 from smagic.graph import Floats
 from smagic.lp.batch import Batch
-from smagic.lp.cuts import CutPool
+from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.form import Form
-from smagic.lp.kernel.library import compiled_bunch
+from smagic.lp.kernel.bunch import solve_bunch
+from smagic.lp.kernel.library import compiled
 from smagic.lp.kernel.pricing import BLOCK
+from smagic.lp.kernel.primitives import SPAN
 from smagic.lp.kernel.records import MOVES_BASIS, MOVES_BOUNDS, MOVES_VALUES, Lane, Lp
 from smagic.lp.record import address
+
+_NO_CUTS = Cuts(0)
 
 
 def kernel_lp(form: Form, pool: CutPool) -> Lp:
@@ -45,7 +49,9 @@ def kernel_lp(form: Form, pool: CutPool) -> Lp:
         column_entry=by_column,
         state=form.state,
         state_index=state_index,
-        column_unit=form.column_unit,
+        state_unit=form.column_unit[form.state],
+        parameter_scale=1 / form.column_unit[: form.parameters],
+        offset=at.offset,
         theta_unit=form.theta_unit,
         varying_count=len(varying),
         varying=varying,
@@ -64,13 +70,14 @@ def new_lane(form: Form, lp: Lp) -> Lane:
     lane = Lane(
         lp=lp, data=data, cost=cost, true_lower=lower, true_upper=upper, coefficient=coefficient
     )
+    lane.tables = [lp.pool.feasibility, lp.pool.optimality, _NO_CUTS]
     variables, slots = lp.columns + lp.stride, lp.stride - lp.rows
     lengths = {
         "head weight right image": lp.stride,
         "inverse": lp.stride**2,
         "position lower upper x reduced direction alpha check": variables,
-        "candidate candidate_size candidate_room": variables,
-        "slot_cut slot_group slot_scale point": slots,
+        "candidate ratio reach": variables + SPAN,
+        "slot_table slot_cut slot_group slot_scale point": slots,
         "slot_slope": slots * lp.states,
         "heights": BLOCK,
     }
@@ -86,7 +93,7 @@ def run_kernel(lane: Lane, batch: Batch, hot: bool, units: Floats, results: Floa
     table = np.ascontiguousarray(batch.table, np.float64)
     state_of = np.ascontiguousarray(batch.state_of, np.int64)
     outcome_of = np.ascontiguousarray(batch.outcome_of, np.int64)
-    return compiled_bunch()(
+    return compiled(solve_bunch)(
         *(lane.address, len(batch), address(states), address(state_of)),
         *(address(table), address(outcome_of), batch.detail, hot),
         *(len(units), address(units), address(results)),

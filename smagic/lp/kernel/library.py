@@ -8,6 +8,7 @@ import ctypes
 import hashlib
 import logging
 import os
+import subprocess
 import sys
 import tempfile
 import threading
@@ -17,10 +18,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from smagic.errors import NumericalError
 from smagic.lp.kernel.bunch import solve_bunch
+from smagic.lp.kernel.sweep import commit, sweep
+
+ENTRIES: tuple[Any, ...] = solve_bunch, sweep, commit
 
 _HERE = Path(__file__).parent
-_building = threading.Lock()
+_loading = threading.Lock()
 
 
 def _folders() -> list[Path]:
@@ -63,8 +68,24 @@ def _write(name: str, code: bytes) -> None:
             return
 
 
-@cache
-def _load() -> tuple[Any, Callable[..., int]]:
+def _build() -> bytes:
+    """In a process of its own, so that numba's settings and memory are not the caller's."""
+    logging.getLogger("smagic").info("compiling the kernel, once on this machine")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    # numba would optimize each function several times over; `build` does it once, for all.
+    settings = {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join([str(_HERE.parents[2]), *sys.path])}
+    command = [sys.executable, "-P", "-m", "smagic.lp.kernel.build"]
+    done = subprocess.run(command, env=kept | settings, capture_output=True, check=False)
+    if done.returncode < 0 or b"KeyboardInterrupt" in done.stderr:
+        raise KeyboardInterrupt
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip()[-2000:]
+        raise NumericalError(f"the kernel did not compile; --engine highs needs none\n{cause}")
+    return done.stdout
+
+
+def host() -> tuple[Any, str]:
+    """LLVM's target machine for this processor, and words that tell it from others."""
     import llvmlite
     import llvmlite.binding as llvm
 
@@ -73,24 +94,33 @@ def _load() -> tuple[Any, Callable[..., int]]:
     cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
-    host = f"{sys.platform} {cpu} {features} {llvmlite.__version__}"
-    name = f"kernel-{_source_digest()}-{hashlib.sha256(host.encode()).hexdigest()[:16]}.o"
-    code = _read(name)
-    if code is None:
-        from smagic.lp.kernel.build import machine_code
+    return machine, f"{sys.platform} {cpu} {features} {llvmlite.__version__}"
 
-        logging.getLogger("smagic").info("compiling the kernel, once on this machine")
-        code = machine_code(machine, solve_bunch)
+
+@cache
+def _load() -> tuple[Any, dict[Any, Callable[..., int]]]:
+    import llvmlite.binding as llvm
+
+    machine, description = host()
+    name = f"kernel-{_source_digest()}-{hashlib.sha256(description.encode()).hexdigest()[:16]}.o"
+    if (code := _read(name)) is None:
+        code = _build()
         _write(name, code)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (solve_bunch.__code__.co_argcount + 1))
-    # The engine owns the code, so it is kept too.
-    return engine, signature(engine.get_function_address(solve_bunch.__name__))
+    functions: dict[Any, Callable[..., int]] = {}
+    for entry in ENTRIES:
+        signature = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + entry.__code__.co_argcount))
+        functions[entry] = signature(engine.get_function_address(entry.__name__))
+    return engine, functions  # the engine owns the code, so it is kept too
 
 
-def compiled_bunch() -> Callable[..., int]:
-    """`solve_bunch`, taking addresses for records and arrays. It releases the GIL."""
-    with _building:
-        return _load()[1]
+def load_kernel() -> None:
+    compiled(solve_bunch)
+
+
+def compiled(entry: Callable[..., int]) -> Callable[..., int]:
+    """One of the ENTRIES, taking addresses for records and arrays. It releases the GIL."""
+    with _loading:
+        return _load()[1][entry]

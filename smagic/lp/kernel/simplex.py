@@ -2,16 +2,14 @@
 
 from smagic.lp.kernel.basis import (
     add_column,
-    close_slot,
     combine_rows,
     exchange,
-    inverse_row,
-    open_slot,
     solve_right,
 )
-from smagic.lp.kernel.pricing import violated_feasibility_cut, violated_optimality_cut
+from smagic.lp.kernel.pricing import find_violated_cut
 from smagic.lp.kernel.ratio import choose_entering
-from smagic.lp.kernel.records import FEASIBILITY, Lane
+from smagic.lp.kernel.records import Lane
+from smagic.lp.kernel.slots import close_slot, inverse_row, open_slot
 from smagic.lp.kernel.start import recompute, refresh, shift_basics
 from smagic.lp.kernel.vectors import add_multiple
 
@@ -86,18 +84,14 @@ def optimize(lane: Lane) -> bool:
             refresh(lane)
         position = choose_leaving(lane)
         if position < 0:
-            group, cut = FEASIBILITY, violated_feasibility_cut(lane)
-            if cut < 0:
-                cut = violated_optimality_cut(lane)
-                group = lp.pool.optimality.group[cut] if cut >= 0 else 0
-            if cut < 0:
+            if not find_violated_cut(lane):
                 if not lane.strayed:
                     return True
                 if not come_back(lane):
                     return False
                 continue
             position = lane.size
-            if not open_slot(lane, group, cut):
+            if not open_slot(lane, lane.violated_table, lane.violated_cut):
                 return False
         if not pivot(lane, position):
             return False

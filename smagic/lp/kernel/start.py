@@ -6,11 +6,11 @@ from smagic.lp.kernel.basis import (
     add_column,
     combine_rows,
     factorize,
-    inverse_row,
     slack_basis,
     solve_right,
 )
 from smagic.lp.kernel.records import Lane
+from smagic.lp.kernel.slots import inverse_row
 from smagic.lp.kernel.vectors import add_multiple, fill
 
 DUAL_TOLERANCE = 1e-9
@@ -94,4 +94,4 @@ def start_cold(lane: Lane) -> None:
     fill(lane.right, 0.0, lp.stride)
     slack_basis(lane)
     recompute(lane)
-    lane.warm, lane.epoch = 1, lp.pool.optimality.epoch
+    lane.warm = 1

@@ -1,11 +1,9 @@
 """Loops over contiguous numbers."""
 
-from smagic.graph import Floats
+import math
 
-
-def tail(vector: Floats, first: int) -> Floats:
-    """Compiled as pointer arithmetic."""
-    return vector[first:]
+from smagic.graph import Floats, Ints
+from smagic.lp.kernel.primitives import SPAN, bits_at_most, greater, lesser, lowest_bit, tail
 
 
 def fill(target: Floats, value: float, count: int) -> None:
@@ -33,3 +31,46 @@ def add_multiple_norm(target: Floats, factor: float, source: Floats, count: int)
         target[i] = value
         norm += value * value
     return norm
+
+
+def padded(count: int) -> int:
+    """Up to whole machine vectors. Rows of the inverse, and `right`, are zero beyond their end."""
+    return (count + 3) // 4 * 4
+
+
+def smallest(vector: Floats, count: int) -> float:
+    least = math.inf
+    for i in range(count):
+        least = lesser(least, vector[i])
+    return least
+
+
+def largest(vector: Floats, count: int) -> float:
+    most = -math.inf
+    for i in range(count):
+        most = greater(most, vector[i])
+    return most
+
+
+def largest_size(left: Floats, right: Floats, count: int) -> float:
+    """Of the products."""
+    most = 0.0
+    for i in range(count):
+        most = greater(most, abs(left[i] * right[i]))
+    return most
+
+
+def collect(vector: Floats, count: int, level: float, found: Ints) -> int:
+    """List the entries that are at most the level, and return their number.
+
+    It reads up to SPAN entries beyond the count, which must exist.
+    """
+    total = 0
+    for first in range(0, count, SPAN):
+        bits = bits_at_most(tail(vector, first), level)
+        while bits:
+            i = first + lowest_bit(bits)
+            found[total] = i
+            total += i < count
+            bits &= bits - 1
+    return total
