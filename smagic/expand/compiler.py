@@ -1,9 +1,6 @@
 """The compiler's entry point: a .smg file and its data, to a model link graph."""
 
-import gc
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +16,7 @@ from smagic.expand.linear import constant_of, full
 from smagic.expand.links import state_values
 from smagic.expand.nodes import build
 from smagic.expand.scope import Scope
+from smagic.expand.stack import DEEPEST, with_room
 from smagic.expand.table import UNIT
 from smagic.expand.workspace import Workspace
 from smagic.graph import Floats, Future, Graph, Node
@@ -27,7 +25,6 @@ from smagic.language.checker import Checked, check
 from smagic.language.messages import error, say
 from smagic.limits import Limits
 
-_FRAMES_PER_LEVEL = 50  # of Python's stack, for one level of brackets
 _TRIAL = 500  # instances found before any is built
 
 
@@ -46,31 +43,21 @@ def compile_model(
     limits: Limits = Limits(),  # noqa: B008 - it is frozen
 ) -> Compiled:
     """`data` replaces the DATA and SET of modules, and `data_dir` the folder of data files."""
-    path = Path(path)
+    path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
     work = Workspace(path.parent, None if data_dir is None else Path(data_dir), limits)
     try:
-        with _room(limits), np.errstate(all="ignore"):
-            checked = check(path, limits)
-            work.overrides = overrides.match(data or {}, checked.modules, checked.models)
-            graph = _expand(work, checked)
+        return with_room(limits.nesting, lambda: _compile(work, path, data or {}))
     except MemoryError:
         raise InputError.at(path, say("memory")) from None
-    warnings = (*checked.warnings, *work.files.notes, *work.warnings.values())
+
+
+def _compile(work: Workspace, path: Path, data: Mapping[str, object]) -> Compiled:
+    checked = check(path, work.limits)
+    work.overrides = overrides.match(data, checked.modules, checked.models)
+    with np.errstate(all="ignore"):  # every result is checked where its place is known
+        graph = _expand(work, checked)
+    warnings = (*checked.warnings, *dict.fromkeys(work.files.notes), *work.warnings.values())
     return Compiled(graph, warnings, checked.target)
-
-
-@contextmanager
-def _room(limits: Limits) -> Iterator[None]:
-    """Stack for the deepest nesting allowed; and no garbage collector, which would only rescan."""
-    frames, collecting = sys.getrecursionlimit(), gc.isenabled()
-    sys.setrecursionlimit(min(frames + _FRAMES_PER_LEVEL * limits.nesting, 2**31 - 1))
-    gc.disable()
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(frames)
-        if collecting:
-            gc.enable()
 
 
 def _expand(work: Workspace, checked: Checked) -> Graph:

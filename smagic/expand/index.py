@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from smagic.graph import Floats, Ints
+from smagic.graph import Floats, Ints, Members
 
 Numbers: TypeAlias = float | Floats  # one for all rows of a table, or one for each
 Keys: TypeAlias = Sequence[Numbers | Ints]
@@ -29,13 +29,21 @@ def offsets(owner: Ints, size: int) -> Ints:
     return start
 
 
+def ascending(values: Members) -> Members:
+    """The distinct values. np.unique would import numpy.ma, which a small model would notice."""
+    ordered = np.sort(values)
+    fresh = np.ones(len(ordered), bool)
+    fresh[1:] = ordered[1:] != ordered[:-1]
+    return ordered[fresh]
+
+
 class _Axis:
     """Numbers a column's values from 0: by subtraction if they are compact integers."""
 
     def __init__(self, column: Floats | Ints) -> None:
         self.low, high = float(column.min()), float(column.max())
         compact = high - self.low <= 2 * len(column) + 64 and abs(high) < 2**52
-        self.members = None if compact and (column == np.floor(column)).all() else np.unique(column)
+        self.members = None if compact and (column == np.floor(column)).all() else ascending(column)
         self.size = int(high - self.low) + 1 if self.members is None else len(self.members)
 
     def code(self, value: float) -> int:

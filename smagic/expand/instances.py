@@ -120,7 +120,7 @@ class Instances:
             raise instance.blame(failure) from None
 
     def descend(self, instance: Instance | None) -> None:
-        """Follows one chain of calls to its end, which is the short way to find that it has none."""
+        """Follows one chain of calls to its end: the short way to find that it has none."""
         while instance:
             callees = (child for call in self.follow(instance).made for child in call.children)
             instance = next((child for child in callees if not child.calls), None)
@@ -153,7 +153,7 @@ class Instances:
         self.links += table.size
         if self.links > self.work.limits.size:
             raise error("links", span, limit=self.work.limits.size)
-        plan = self.plans.get(model) or self._plan(model)
+        plan = self.plans.get(model) or self._plan(model, span)
         pairs = [
             pair
             for pair in zip(model.parameters, site.arguments, strict=True)
@@ -169,9 +169,14 @@ class Instances:
             children.append(self.known.get((plan, *given)) or self._add(plan, given, caller, span))
         return children
 
-    def _plan(self, model: tree.Unit) -> Plan:
+    def _plan(self, model: tree.Unit, span: Span) -> Plan:
         plan = self.plans[model] = Plan(model)
-        declare(Scope(self.work, {}), plan.fixed)
+        try:
+            declare(Scope(self.work, {}), plan.fixed)
+        except InputError as failure:
+            if self.known:
+                failure = noted(failure, "entering", name=model.name, place=span.place)
+            raise failure from None
         return plan
 
     def _given(

@@ -115,7 +115,7 @@ def _state(
 
 
 def _arrays(scope: Scope, argument: tree.Expr, table: Table) -> list[Ragged]:
-    """The argument in each row; equal ones are one object, also in other instances if they can be."""
+    """The argument in each row. Rows, and instances, that read the same share an object."""
     if not argument.indices:
         return [
             scope.cached(("passed", argument), argument.reads, Scope.arrays, argument, UNIT)

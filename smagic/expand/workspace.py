@@ -66,7 +66,7 @@ class Workspace:
 
     def token(self, array: NDArray[Any]) -> int:
         """A key that equal arrays share."""
-        return id(self.intern(array))
+        return id(self.intern(array + 0))  # the sum makes -0.0 into 0.0
 
     def check_size(self, count: float, span: Span) -> None:
         if not count <= self.limits.size:

@@ -35,12 +35,13 @@ def private_cache(folder: Path) -> Path | None:
     it may only be where it is as safe as the bytecode beside it.
     """
     file = folder / f"grammar.{sys.implementation.cache_tag}.lark"
-    if sys.platform == "win32":
-        return file if folder.is_dir() else None
     try:
+        folder.mkdir(mode=0o755, exist_ok=True)
         states = [folder.stat(), *([file.stat()] if file.exists() else [])]
     except OSError:
         return None
+    if sys.platform == "win32":
+        return file
     owners = {os.getuid(), 0}
     shared = [s.st_mode & stat.S_IWOTH or s.st_uid not in owners for s in states]
     return None if any(shared) else file

@@ -132,6 +132,7 @@ _VALUES = {
     "bad gap": "[{key}] is missing",
     "bad members": "a set takes a list of members, or of tuples that fit its declaration",
     "in instance": "in {title}",
+    "entering": "on entering {name} from {place}",
     "called from": "called from {title} at {place}",
     "line": "{line}",
     "more calls": "... {count:,} more calls ...",

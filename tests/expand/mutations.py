@@ -5,7 +5,7 @@ must be installed, guided by coverage.
 """
 
 import contextlib
-import random
+import itertools
 import re
 import sys
 
@@ -15,8 +15,9 @@ from tests.paths import CASES
 
 SMALL = Limits(instances=40, nonzeros=100_000, size=20_000, nesting=30)
 DATA = {p.relative_to(CASES).as_posix(): p.read_bytes() for p in CASES.glob("*/*") if p.is_file()}
-ODD = """0 -1 0.5 1e308 1e-320 infinity "a" [] {} [1,2] {1,2} (1,2) (#2)1 1..0 * / ^ mod - not and or
-in union diff = <> if then else sum card min max round free binary integer ( ) [ ] { } , ; t x"""
+VALUES = '0 -1 0.5 3 1e308 1e-320 infinity "a" [] {} [1,2] {1,2} (1,2) (#2)1 1..0'
+OPERATORS = "* / ^ mod - + and or in union diff = <> .. ,"
+OTHERS = "not if then else sum card min max round free binary integer ( ) [ ] { } ; t x"
 EVERYTHING = """
 MODULE m
 SET S = {"a", "b"}, P = {(1,2), (2,2)}, W[t IN 1..3] = {1..t} union {5} diff {2}, E = {};
@@ -50,23 +51,70 @@ def mutated(choose):
     """`choose(n)` gives a number below n. Most changes keep the syntax, so as to reach pass two."""
     tokens = list(GOOD[choose(len(GOOD))])
     operands = [k for k, word in enumerate(tokens) if re.fullmatch(r'[\d."].*|\w|[a-z]+_\w+', word)]
-    odd = ODD.split()
+    values, operators = VALUES.split(), OPERATORS.split()
+    odd = values + operators + OTHERS.split()
     for _ in range(1 + choose(2)):
         place, other = operands[choose(len(operands))], tokens[operands[choose(len(operands))]]
         anywhere, way = choose(len(tokens)), choose(10)
         if way < 3:
             tokens[place] = other
         elif way < 6:
-            tokens[place] = odd[choose(13)]
+            tokens[place] = values[choose(len(values))]
         elif way < 8:
-            tokens[place] = f"({tokens[place]} {odd[13 + choose(13)]} {other})"
+            tokens[place] = f"({tokens[place]} {operators[choose(len(operators))]} {other})"
         else:
             tokens[anywhere] = "" if way == 8 else odd[choose(len(odd))]
     return " ".join(tokens)
 
 
-def seeded(seed):
-    return mutated(random.Random(seed).randrange)
+# The forms of a number, a condition, an array, a set and a linear term, without and with draws.
+FORMS = {
+    "N": '1|2|2|0|t|i|i|"a"|infinity|a[<N>]|card(<S>)|max(<S>)|min(<A>)|card(<A>)|(<N> - <N>)'
+    "|(sum{? IN <S>} <N>)|(sum{(i, ?) IN <S>} ?)|(sum{? IN <S>, ? = <N>} ?)|(<N>/<N>)",
+    "C": "<N> = <N>|<N> < <N>|(<N> IN <S>)|((i, <N>) IN <S>)|(<C> or <C>)|not <C>",
+    "A": "a|a|z|[]|[<N>, <N>]|b[<N>,*]|(#<N>)<N>|[<A>, <A>]|(<A> + <A>)|(<N>*<A>)|abs(<A>)"
+    "|(if <C> then <A> else <A>)",
+    "S": '{}|(1..2)|(1..2)|(i..<N>)|{<N>, "a"}|{(1,2), (i,<N>)}|Q|W[<N>]|(<S> union <S>)'
+    "|(<S> diff <S>)|{? IN <S>, <C>}|(if <C> then <S> else <S>)",
+    "R": "<N>|k|k|w|e[<R>]|a[<R>]|(<R>*<R>)|(<R> + <R>)|max(<B>)|(if <D> then <R> else <R>)"
+    "|(sum{? IN <S>} <R>)",
+    "D": "<C>|<R> = <R>|(<R> IN <S>)|(<D> and <D>)|not <D>",
+    "B": "<A>|e|b[<R>,*]|[<R>, <R>]|(<B>*<R>)|(<B> - <B>)|(if <D> then <B> else <B>)|(#2)<R>",
+    "L": "x[i]|<R>|(<R>*<L>)|(<L> - <L>)|(<L>/<R>)|(if <D> then <L> else <L>)|(sum{? IN <S>} <L>)",
+    "V": "x|<B>|[<L>, <L>]|(<V>*<R>)|(<V> + <B>)|(if <D> then <V> else <V>)",
+}
+PLACES = [
+    "DATA d[i IN 1..2] = <R>; VARS y[i IN 1..2] >= d[i];",
+    "VARS y[i IN 1..2, <S>] binary <= <R>;",
+    "RANDOM d[i IN 1..2] ~ discrete(<A>); VARS y <= d[2];",
+    "RANDOM d[i IN 1..2] ~ discrete(<S>, [0.5, 0.5]); VARS y <= d[2];",
+    "SET U[i IN 1..2] = <S>; VARS y[U[2]];",
+    "CONSTRAINTS FOR {i IN 1..2} c{<N>}: <L> <= <L>;",
+    "CONSTRAINTS FOR {i IN 1..2, j IN <S>} if (<C>) <R> <= <L> <= <R>;",
+    "OBJECTIVE minimize sum{i IN 1..2} (<L> + G(<S>, <A>, <V>));",
+    "OBJECTIVE minimize sum{i IN 1..2} <N>*G(Q, a, <V>);",
+]
+FRAME = """MODEL G(Q, p, s) parameter set Q; parameter data p[2]; parameter vars s[2];
+VARS y[Q]; OBJECTIVE minimize p[1]*s[2]; END MODEL
+MODEL F(t, Q) parameter data t; parameter set Q; SET W[v IN 1..2] = {2..v};
+DATA a[2] = [2, 1], b[2,2] = [1, 2, 0, 1], z[0] = 0; VARS x[2];
+RANDOM k ~ discrete(1..2), w ~ discrete({"a", 1}), e[2] ~ discrete(1..2);
+HERE END MODEL generate F(1, {1, 2});"""
+
+
+def invented(choose):
+    """A model that passes pass one, and is full of empty sets, text and nested draws."""
+    count = itertools.count()
+
+    def filled(form, depth):
+        def one(hole):
+            forms = FORMS[hole[1]].split("|")
+            return filled(forms[choose(len(forms) if depth < 3 else 2)], depth + 1)
+
+        return re.sub("<([A-Z])>", one, form.replace("?", f"n{next(count)}"))
+
+    sections = filled(PLACES[choose(len(PLACES))], 0)
+    return FRAME.replace("HERE", sections + "OBJECTIVE minimize 0;" * ("OBJECTIVE" not in sections))
 
 
 def survives(text):
@@ -86,10 +134,10 @@ def fuzz():
         import smagic.expand  # noqa: F401
 
     def one(data):
-        """Odd first bytes steer the mutations, and even ones are followed by raw text."""
+        """The first byte says whether the rest is text, or steers a mutation or an invention."""
         source = atheris.FuzzedDataProvider(data[1:])
-        steered = data[:1] and data[0] % 2
-        survives(mutated(lambda n: source.ConsumeIntInRange(0, n - 1)) if steered else data[1:])
+        make = [None, mutated, invented][data[0] % 3 if data else 0]
+        survives(make(lambda n: source.ConsumeIntInRange(0, n - 1)) if make else data[1:])
 
     atheris.Setup(sys.argv, one)
     atheris.Fuzz()

@@ -45,6 +45,13 @@ def test_the_deepest_nesting_allowed_and_what_it_leaves_behind():
     assert sys.getrecursionlimit() == frames and gc.isenabled()
 
 
+def test_nesting_beyond_the_usual_stack():
+    deep = "OBJECTIVE minimize " + "abs(" * 3000 + "-1" + ")" * 3000
+    assert root(deep, limits=Limits(nesting=10**9)).program.offset == 1
+    with pytest.raises(InputError, match="nested more than 2,000"):
+        root(deep, limits=Limits(nesting=2000))
+
+
 def test_endless_recursion_shows_its_chain():
     with pytest.raises(InputError, match="more than 50 instances") as caught:
         compiled(ENDLESS.format("F(t + 1)"), limits=Limits(instances=50))
@@ -63,7 +70,8 @@ def test_endless_recursion_is_found_along_one_chain(monkeypatch):
 
 
 def test_arguments_that_grow_without_end():
-    text = "MODEL F(S) parameter set S; OBJECTIVE minimize F(1..card(S) + 1); END MODEL generate F({});"
+    text = """MODEL F(S) parameter set S; OBJECTIVE minimize F(1..card(S) + 1); END MODEL
+    generate F({});"""
     with pytest.raises(InputError, match="arguments of all instances"):
         compiled(text, limits=Limits(size=1000))
 

@@ -18,7 +18,8 @@ MODEL OWN(n, s) parameter data n; parameter vars s[n]; OBJECTIVE minimize 0; END
 
 
 def calling(objective, sections=""):
-    text = f"""MODEL A VARS x, y[2, {{"a", "b"}}]; {sections} OBJECTIVE minimize {objective}; END MODEL"""
+    text = f"""MODEL A VARS x, y[2, {{"a", "b"}}]; {sections}
+    OBJECTIVE minimize {objective}; END MODEL"""
     return compiled(text + CALLEES).graph
 
 
@@ -67,6 +68,10 @@ def test_arrays_and_sets_tell_instances_apart():
     assert (list(graph.nodes[2].columns), graph.nodes[2].program.upper[0]) == (["z[1,2]"], 7)
 
 
+def test_zero_has_no_sign():
+    assert len(calling("DATUM([0], {1}, 1) + DATUM([0]*-1, {1}, 1)").nodes) == 2
+
+
 def test_the_state_may_differ_in_size():
     graph = calling("sum{n IN 0..2} OWN(n, (#n)x)")
     assert [link[2] for link in links(graph)] == [[], ["x"], ["x", "x"]]
@@ -98,7 +103,8 @@ def accepted(text, **data):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_cycle_needs_a_spectral_radius_below_one(seed):
     text = """MODULE m DATA p[4,4] = 0; END MODULE
-    MODEL F(i) use module m; parameter data i; OBJECTIVE minimize sum{j IN 1..4} p[i,j]*F(j); END MODEL
+    MODEL F(i) use module m; parameter data i;
+    OBJECTIVE minimize sum{j IN 1..4} p[i,j]*F(j); END MODEL
     generate F(1);"""
     random = np.random.default_rng(seed)
     weights = random.random((4, 4)) * (random.random((4, 4)) < 0.3) + np.diag([3, 0.1, 2], 1)

@@ -55,7 +55,8 @@ def test_labels_are_made_unique():
     node = root(
         """VARS x; CONSTRAINTS FOR {i IN 1..2, j IN 1..2} {
           a{j}: x <= 1, if (i = j) b{i}: x <= 1, if (i = 1) c{j}: x <= 1 else c{j}: x <= 2},
-        FOR {i IN 1..2} {if (i = 1) d[i+1]: x <= 1 else d[i+1]: x <= 1, e{i}: x <= 1, e{i}: x >= 0};"""
+        FOR {i IN 1..2} {if (i = 1) d[i+1]: x <= 1 else d[i+1]: x <= 1,
+          e{i}: x <= 1, e{i}: x >= 0};"""
     )
     assert " ".join(node.rows) == (
         "a[1,1] a[2,1] a[1,2] a[2,2] b[1] b[2] c[1,1] c[2,1] c[1,2] c[2,2]"
@@ -119,7 +120,8 @@ def test_tables(tmp_path):
 
 REPLACED = """MODULE m DATA n = 2, name = "a"; SET S = {"p", "q", "r"};
 DATA top[n, S] << "absent"; END MODULE
-MODEL M use module m; DATA own = 1; VARS x[n, S] <= top, y[{name}]; OBJECTIVE minimize 0; END MODEL"""
+MODEL M use module m; DATA own = 1; VARS x[n, S] <= top, y[{name}];
+OBJECTIVE minimize 0; END MODEL"""
 GRID = [[1, 2, 3], [4, 5, 6]]
 
 

@@ -123,4 +123,4 @@ def test_the_parse_table_is_not_kept_where_others_can_write(tmp_path):
     file.unlink()
     tmp_path.chmod(0o1777)
     assert private_cache(tmp_path) is None
-    assert private_cache(tmp_path / "absent") is None
+    assert private_cache(tmp_path / "absent" / "below") is None
