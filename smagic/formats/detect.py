@@ -23,7 +23,7 @@ KINDS = (
 def reader_of(path: Path) -> Callable[[Reading], Graph]:
     if path.is_dir():
         path = _input_in(path)
-    elif path.name == MANIFEST:
+    else:
         recover(path.parent)
     if not path.exists():
         raise InputError.at(path, "there is no such file or folder")

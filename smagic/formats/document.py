@@ -18,8 +18,10 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 class Document:
-    def __init__(self, text: Text) -> None:
-        self.text = text
+    """Unless it is `strict`, a number may be spelled as text, and a whole one as `1.0`."""
+
+    def __init__(self, text: Text, strict: bool = False) -> None:
+        self.text, self.strict = text, strict
         try:
             self.content: Any = json.loads(text.content, object_pairs_hook=self._object)
             if _SURROGATE.search(text.content):
@@ -36,7 +38,7 @@ class Document:
     def convert(self, value: Any, schema: type[T], *steps: str | int) -> T:
         """`value`, which lies at `steps`, as an instance of the schema."""
         try:
-            return msgspec.convert(value, schema)
+            return msgspec.convert(value, schema, strict=self.strict)
         except msgspec.ValidationError as error:
             cause, _, where = str(error).partition(" - at `$")
             # msgspec does not say which key of a mapping it was in.

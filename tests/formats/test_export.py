@@ -1,3 +1,4 @@
+import csv
 import json
 from dataclasses import replace
 
@@ -5,13 +6,14 @@ import numpy as np
 import pytest
 
 from smagic.errors import InputError
+from smagic.expand import compile_model
 from smagic.formats import read, write
 from smagic.graph import Factor, Graph, Risk
 from smagic.limits import Limits
 from tests.formats import samples
-from tests.formats.helpers import optimum
+from tests.formats.helpers import assert_same, optimum
 from tests.oracle import oracle
-from tests.paths import shared
+from tests.paths import CASES, shared
 from tests.random_graphs import random_graph
 
 
@@ -35,6 +37,25 @@ def test_the_optimum_survives(tmp_path, seed):
         back, warnings = read(write(graph, tmp_path / format, format)[0])
         assert optimum(back) == pytest.approx(value, rel=1e-6, abs=1e-6)
         assert not warnings
+
+
+@pytest.mark.parametrize(
+    "name", ["aircon", "apl1p", "dispose", "farmer", "inventory", "salvage", "valley"]
+)
+def test_models_survive_every_format(tmp_path, name):
+    graph = compile_model(CASES / f"{name}.smg").graph
+    assert_same(graph, read(write(graph, tmp_path / "graph")[0])[0])
+    with (CASES / "expected.tsv").open() as stream:
+        rows = csv.DictReader(stream, delimiter="\t")
+        row = next(row for row in rows if row["model"] == f"{name}.smg" and not row["set"])
+    for format in ("extensive", "smps", "sof"):
+        back = read(write(graph, tmp_path / format, format)[0])[0]
+        assert optimum(back) == pytest.approx(float(row["objective"]), rel=1e-6)
+
+
+def test_a_vast_dependent_tree_is_refused_early(tmp_path):
+    with pytest.raises(InputError, match="stages are dependent"):
+        write(compile_model(CASES / "valley.smg").graph, tmp_path, "smps", Limits(instances=20))
 
 
 def test_sof_passes_the_published_schema(tmp_path):

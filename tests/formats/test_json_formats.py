@@ -33,6 +33,14 @@ def test_msp_longer_lags_integers_and_random_bounds(tmp_path):
     assert "no value for absent" in warnings_of(path)
 
 
+def test_msp_numbers_in_other_spellings(tmp_path):
+    problem, lattice = msp_files()
+    problem["variables"][1] |= {"stage": 1.0, "ub": [" Infinity"], "obj": ["3.0"]}
+    path = msp(tmp_path, (problem, lattice))
+    assert optimum(read(path)[0]) == pytest.approx(6)
+    assert not warnings_of(path)
+
+
 def model(content, name="sell"):
     return content["subproblems"][name]["subproblem"]
 
@@ -99,7 +107,7 @@ def test_sof_refusals(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("make", "file", "old", "new", "message"),
     [
-        (sof, "sof", '"coefficient": 3.0', '"coefficient": "3"', "expected `float`"),
+        (sof, "sof", '"coefficient": 3.0', '"coefficient": "three"', "expected `float`"),
         (sof, "sof", '"sell": 1.0', '"sale": 1.0', "no node sale"),
         (sof, "sof", '"d": 6.0', '"d" 6.0', "not valid JSON"),
         (msp, "problem", '"GEQ"', '"GE"', "GE"),

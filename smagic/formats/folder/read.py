@@ -34,7 +34,7 @@ _AGAIN = "generate the folder again from its model"
 
 
 def read_folder(path: Path, reading: Reading) -> Graph:
-    document = Document(reading.text(path))
+    document = Document(reading.text(path), strict=True)
     manifest = _checked(document)
     reading.check(path, "instances", len(manifest.nodes), "nodes")
     try:

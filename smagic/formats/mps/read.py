@@ -25,7 +25,8 @@ _REFUSED = {
     "ARCS": "network sections",
 }
 _HEADER = re.compile(
-    r"\n(?:(NAME|OBJSENSE|OBJSENS|OBJNAME|QSECTION|QCMATRIX|CSECTION)(?![^ \t\n])([^\n]*)"
+    r"\n(?! [^ \n]++ [^ \t\n])"  # passes quickly over our own data lines
+    r"(?:(NAME|OBJSENSE|OBJSENS|OBJNAME|QSECTION|QCMATRIX|CSECTION)(?![^ \t\n])([^\n]*)"
     r"|[ \t]*(?=[RCBEOQSIA])(ROWS|COLUMNS|RHS|RANGES|BOUNDS|ENDATA|OBJSENSE|"
     + "|".join(_REFUSED)
     + r")[ \t]*(?=\n)"

@@ -1,6 +1,7 @@
 """The problem file: a program for each stage, and formulas for its random numbers."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -13,7 +14,7 @@ from smagic.formats.stages import Stage, split_stages
 from smagic.graph import Floats, Matrix, Names, Program, Target
 
 Period = Annotated[int, Meta(ge=0, lt=2**31)]
-_INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_NUMBER = re.compile(r"(?ai)\s*[+-]?(inf|infinity|\d+\.\d*(e[+-]?\d+)?)\s*")  # not a name
 _DEEPEST = 100
 
 
@@ -103,7 +104,7 @@ class Problem:
     def _names(self, value: Any, steps: Steps, depth: int) -> set[str]:
         """Checks a formula's form, and returns the random values that it reads."""
         if isinstance(value, str):
-            return set() if value.lower() in _INFINITIES else {value}
+            return set() if _NUMBER.fullmatch(value) else {value}
         if isinstance(value, float) or (type(value) is int and abs(value) < 1e308):
             return set()
         if not isinstance(value, list) or not value or depth > _DEEPEST:
@@ -189,7 +190,7 @@ _OUTWARDS: dict[int, float] = {
 def _evaluated(value: Any, drawn: Mapping[str, Floats]) -> Any:
     """Steps apply from left to right. A first MUL has nothing to multiply, and starts the value."""
     if isinstance(value, str):
-        return drawn[value] if value in drawn else _INFINITIES[value.lower()]
+        return drawn[value] if value in drawn else float(value)
     if not isinstance(value, list):
         return float(value)
     if not isinstance(value[0], dict):

@@ -32,38 +32,24 @@ IDLE = State(Node("", {}, handing_on(0), 0, Names(), Names()), (), 1.0)
 
 class Levels:
     def __init__(self, graph: Graph, limits: Limits) -> None:
-        self.labels = cache(distinct)
-        root = State(graph.root, (), 1.0)
-        self.periods: list[Level] = [{IDLE: {root: 1.0}}] if graph.root.factors else []
-        states, total = [root], 0
-        while any(state.node.future for state in states):
-            level = {state: self._below(graph, len(self.periods), state) for state in states}
+        self.graph, self.labels = graph, cache(distinct)
+        self.periods: list[Level] = []
+        self.independent = True  # whether what happens in a period tells nothing of the next
+        self.tree_sizes: list[int] = []  # the nodes of the scenario tree in each period
+        arrivals = {IDLE if graph.root.factors else State(graph.root, (), 1.0): 1}
+        while arrivals:
+            copies = {state: count * state.node.outcomes for state, count in arrivals.items()}
+            self.tree_sizes.append(sum(copies.values()))
+            if not self.independent:
+                what = "tree nodes or more, which SMPS must list as the stages are dependent"
+                check_limit(limits, "instances", sum(self.tree_sizes), what, None)
+            level = self._level(list(copies))
             self.periods.append(level)
-            states = list(dict.fromkeys(state for below in level.values() for state in below))
-            total += len(states)
-            check_limit(limits, "instances", total, "nodes or more when unfolded for SMPS", None)
-        self.periods.append({state: {} for state in states})
-
-    @property
-    def independent(self) -> bool:
-        """Whether what happens in a period tells nothing of the next."""
-        return all(
-            below == next(iter(level.values()))
-            for level in self.periods
-            for below in level.values()
-        )
-
-    def tree_sizes(self) -> list[int]:
-        """The nodes of the scenario tree in each period."""
-        arrivals, sizes = dict.fromkeys(self.periods[0], 1), []
-        for level in self.periods:
-            copies = {state: arrivals[state] * state.node.outcomes for state in level}
-            sizes.append(sum(copies.values()))
-            arrivals = {}
+            first, arrivals = next(iter(level.values())), {}
+            self.independent &= all(below == first for below in level.values())
             for state, below in level.items():
                 for child in below:
                     arrivals[child] = arrivals.get(child, 0) + copies[state]
-        return sizes
 
     def columns(self, period: int, state: State) -> list[Column]:
         """The core's column for each of the node's."""
@@ -71,15 +57,22 @@ class Levels:
         own = zip(self.labels(node.columns), node.program.integer.tolist(), strict=True)
         return [*state.given, *(Column(period, *column) for column in list(own)[skip:])]
 
-    def _below(self, graph: Graph, period: int, state: State) -> dict[State, float]:
+    def _level(self, states: list[State]) -> Level:
+        if states == [IDLE] and not self.periods:
+            return {IDLE: {State(self.graph.root, (), 1.0): 1.0}}
+        last = not any(state.node.future for state in states)
+        return {state: {} if last else self._below(state) for state in states}
+
+    def _below(self, state: State) -> dict[State, float]:
         future = state.node.future
         if not future:
             return {IDLE: 1.0}
-        columns, total = self.columns(period, state), float(future.weights.sum())
+        columns, total = self.columns(len(self.periods), state), float(future.weights.sum())
         discount = float(f"{state.discount * total:.14g}")  # rounding must not split a state
+        maps = {id(passed): passed for passed in future.maps}
+        given = {key: tuple(columns[j] for j in passed.tolist()) for key, passed in maps.items()}
         below: dict[State, float] = {}
         for child, weight, passed in zip(future.children, future.weights, future.maps, strict=True):
-            given = tuple(map(columns.__getitem__, passed.tolist()))
-            following = State(graph.nodes[child], given, discount)
+            following = State(self.graph.nodes[child], given[id(passed)], discount)
             below[following] = below.get(following, 0.0) + float(weight) / total
         return below

@@ -28,10 +28,6 @@ def write_smps(graph: Graph, path: Path, limits: Limits) -> list[Path]:
         raise refusal("SMPS", "the calls close a cycle")
     require_expectation(graph, "SMPS")
     levels = Levels(graph, limits)
-    independent = levels.independent
-    if not independent:
-        what = "nodes in the scenario tree, which SMPS must list as the stages are dependent"
-        check_limit(limits, "instances", sum(levels.tree_sizes()), what, None)
     sheets = [Sheet(levels, t, graph.initial, limits) for t in range(len(levels.periods))]
     check_limit(limits, "size", _listed(levels, sheets), "random values to list in SMPS", None)
     name, files = clean(graph.root.model), _Files(levels, sheets)
@@ -41,14 +37,14 @@ def write_smps(graph: Graph, path: Path, limits: Limits) -> list[Path]:
     with replacing_folder(folder, f".{stem}.smps.json") as draft:
         draft.write(names[0], Writer().chunks(name, files.core(), graph.root.maximize))
         draft.write(names[1], _file(f"TIME          {name}", files.periods()))
-        random = files.blocks() if independent else files.scenarios()
+        random = files.blocks() if levels.independent else files.scenarios()
         draft.write(names[2], _file(f"STOCH         {name}", random))
     return [folder / name for name in names]
 
 
 def _listed(levels: Levels, sheets: list[Sheet]) -> int:
     if not levels.independent:
-        sizes = levels.tree_sizes()
+        sizes = levels.tree_sizes
         return sum(size * len(sheet.varying) for size, sheet in zip(sizes, sheets, strict=True))
     return sum(
         sum(len(chances) * len(cells) for chances, cells in factors)
