@@ -104,7 +104,7 @@ def write_history(folder, dams, rng):
 
 
 def write_thermal(folder, load, rng):
-    unit = 0.36 * load / sum(count * size for count, size, _, _ in FUELS.values())
+    unit = 0.58 * load / sum(count * size for count, size, _, _ in FUELS.values())
     rows = [
         [
             f"{fuel}{number + 1}",
@@ -144,8 +144,8 @@ def main(folder):
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(SEED)
     dams = make_dams(rng)
-    # The mean inflow can give 80% of the mean load, in MW.
-    load = sum(dam["flow"] * dam["gain"] for dam in dams.values()) * 1000 / HOURS / 0.8
+    # The mean inflow can give 70% of the mean load, in MW.
+    load = sum(dam["flow"] * dam["gain"] for dam in dams.values()) * 1000 / HOURS / 0.7
     write_dams(folder, dams)
     write_history(folder, dams, rng)
     write_thermal(folder, load, rng)
