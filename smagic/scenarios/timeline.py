@@ -34,6 +34,7 @@ class Timeline:
 def read_timeline(table: Table, keys: list[int], ignored: list[int]) -> Timeline:
     if len(keys) > 2:
         raise table.header_error("a history has at most two keys: the year and the period")
+    keys = keys or _named_keys(table)
     first = keys[0] if keys else 0
     if len(keys) < 2 and (dated := _dated(table, first)):
         return dated
@@ -47,13 +48,22 @@ def read_timeline(table: Table, keys: list[int], ignored: list[int]) -> Timeline
         return Timeline([first], path, continues, zeros, 1, zeros)
     if not keys:
         names = [fold(table.header[i]) for i in (first, others[0])]
-        if once and names[1] not in (*_PERIODS, "year"):
+        if once and names[1] not in _PERIODS:
             return Timeline([first], path, continues, zeros, 1, zeros)
         swapped = names[0] in _PERIODS and names[1] not in _PERIODS
         keys = [others[0], first] if swapped else [first, others[0]]
     path, continues = _paths(table, keys[0])
     period, periods, notes = _periods(table, keys[1])
     return Timeline(keys, path, continues, period, periods, zeros, notes=notes)
+
+
+def _named_keys(table: Table) -> list[int]:
+    """Columns that say by their headings that they tell the time, wherever they stand."""
+    names = [fold(heading) for heading in table.header]
+    periods = [i for i, name in enumerate(names) if name in _PERIODS]
+    if "year" in names and periods:
+        return [names.index("year"), periods[0]]
+    return [names.index("date")] if "date" in names and not periods else []
 
 
 def key_column(table: Table, column: int) -> tuple[list[float | str], Ints]:
@@ -116,12 +126,12 @@ def _dated(table: Table, column: int) -> Timeline | None:
     dates = [found for text in texts if (found := _DATE.fullmatch(text))]
     if not dates and len(readings := date_readings(texts)) > 1:
         raise InputError(day_or_month(table.cells(column), texts, readings, "error"))
-    if 2 * len(dates) <= len(labels):
+    if 2 * len(dates) <= len(labels) and fold(table.header[column]) != "date":
         return None
     for code, label in enumerate(labels):
         if not _DATE.fullmatch(str(label)):
-            row = int(np.argmax(codes == code))
-            raise table.error(row, column, f"{quote(spell(label))} is not a date")
+            row, hint = int(np.argmax(codes == code)), "write dates as year-month-day"
+            raise table.error(row, column, f"{quote(spell(label))} is not a date", hint)
     years, path = np.unique([int(date[1]) for date in dates], return_inverse=True)
     months = np.array([int(date[2]) - 1 for date in dates], np.int64)
     notes = []

@@ -11,6 +11,7 @@ from smagic.errors import InputError
         ("Month;Year;q\n1;2000;1,0\n2;2000;2\n1;2001;3\n2;2001;4", {}),
         ("year,month,q\n2000,Feb,2\n2000,Jan,1\n2001,January,3\n2001,feb,4", {}),
         ("year,season,q\n2000/01,wet,1\n2000/01,dry,2\n2001/02,dry,4\n2001/02,wet,3", {}),
+        ("q,month,year\n1,1,2000\n2,2,2000\n3,1,2001\n4,2,2001", {}),
         ("year,Jan,Feb\n2000,1,2\n2001,3,4", {}),
         ("path,0,1\n1,1,2\n2,3,4", {}),
         ("year,month,site,q\n1,1,a,1\n1,2,a,2\n2,1,a,3\n2,2,a,4", {}),
@@ -57,6 +58,7 @@ def test_a_record_with_a_gap_is_left_out_aloud(history):
         ("year,month,q,q\n1,1,5,6", 1, 'two series are named "q"'),
         ("date,q\n01/02/2020,1\n01/03/2020,2", 2, "ambiguous"),
         ("date,q\n2020-01-01,1\n2020-02-01,2\nTotal,3", 4, '"Total" is not a date'),
+        ("q,date\n1,45306\n2,45337", 2, '"45306" is not a date'),
         ("path,probability,1,2\na,1,1,2\nb,-1,1,2", 3, "must be positive"),
     ],
 )
