@@ -54,6 +54,7 @@ def by_highs(graph: Graph, time_limit: float) -> tuple[float | None, float]:
 class Problem:
     def __init__(self, folder: Path, row: dict[str, str], time_limit: float) -> None:
         self.row, self.time_limit, self.passed = row, time_limit, True
+        self.loaded = smagic.load(folder / row["file"])
         self.graph = read(folder / row["file"])[0]
 
     def cells(self) -> list[str]:
@@ -81,7 +82,7 @@ class Problem:
         """The value, the method used and the seconds, as text."""
         start = time.perf_counter()
         try:
-            result = smagic.solve(self.graph, method=method, time_limit=self.time_limit)
+            result = smagic.solve(self.loaded, method=method, time_limit=self.time_limit)
         except smagic.SmagicError as error:
             print(f"{self.row['file']}, {method}: {error}", file=sys.stderr)
             self.passed = False
