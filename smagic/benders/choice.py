@@ -20,7 +20,7 @@ WIDEST_DEEP_TREE = 150_000  # and when there are more
 LARGEST_NESTED = 30_000_000  # tree nodes
 LARGEST_MIP = 2_000_000  # nonzeros of a deterministic equivalent with integers, for `auto`
 KERNEL_BASIS = 250  # rows, above which HiGHS's sparse factors beat the dense inverse
-WORTH_COMPILING = 100_000  # solves
+WORTH_COMPILING = 100_000  # solves, which take HiGHS about as long as the kernel takes to compile
 WORTH_LOADING = 1000
 MOST_THETAS = 256
 ROOT_THETAS = 32
@@ -113,17 +113,22 @@ def _objection(method: str, graph: Graph, traits: Traits, options: Options, limi
 
 
 def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> int:
-    """The basis size below which LPs go to the kernel. A small job never waits for compiling."""
+    """The basis size below which LPs go to the kernel from the start.
+
+    Only work that is all but certain justifies compiling. A job that turns out long switches later.
+    """
     if options.engine != "auto":
         return LARGEST_BASIS if options.engine == "kernel" else 0
     if method == "sampled" and traits.size:
-        solves = min(traits.size.nodes, 10 * (options.samples or 1000)) * (options.iterations or 30)
+        each = min(traits.size.nodes, 10 * (options.samples or 1000))
+        iterations = options.iterations or 30
     elif method == "nested" and traits.size:
-        solves = 15 * traits.size.nodes
+        each, iterations = traits.size.nodes, 15 if is_cached() else 1
     else:
         branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).futures)
-        solves = branches * options.paths * (options.iterations or 200)
-    return KERNEL_BASIS if solves >= (WORTH_LOADING if is_cached() else WORTH_COMPILING) else 0
+        each, iterations = branches * options.paths, options.iterations or 60
+    worth = WORTH_LOADING if is_cached() else WORTH_COMPILING
+    return KERNEL_BASIS if each * iterations >= worth else 0
 
 
 def theta_groups(graph: Graph, options: Options, method: str) -> Callable[[int], int]:

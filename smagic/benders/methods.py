@@ -4,7 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from threading import Event
 
-from smagic.benders.choice import Traits, choose_method, kernel_size, theta_groups
+from smagic.benders.choice import (
+    KERNEL_BASIS,
+    WORTH_COMPILING,
+    Traits,
+    choose_method,
+    kernel_size,
+    theta_groups,
+)
 from smagic.benders.explain import explain
 from smagic.benders.extensive import extensive
 from smagic.benders.floors import set_floors
@@ -61,9 +68,17 @@ def solve(
 
         if method == "extensive":
             return solution(extensive(graph, run), None)
-        if checkpoint:
-            run.checkpoint = lambda network, best: checkpoint(lambda: solution(best(), network))
         size, settings = _engine(graph, run, traits, method)
+
+        def between_iterations(network: Network, best: Callable[[], Verdict]) -> None:
+            nonlocal size
+            if not size and options.engine == "auto" and run.lp_solves > WORTH_COMPILING:
+                _load_kernel(run)
+                network.use_kernel(size := KERNEL_BASIS)
+            if checkpoint:
+                checkpoint(lambda: solution(best(), network))
+
+        run.checkpoint = between_iterations
         if method == "sampled":
             from smagic.benders.sampled import sampled
 
@@ -85,13 +100,18 @@ def solve(
 
 def _engine(graph: Graph, run: Run, traits: Traits, method: str) -> tuple[int, Settings]:
     options = run.options
-    if size := kernel_size(graph, traits, options, method):
-        # The kernel is compiled once on a machine, and that does not use up the time limit.
-        before = run.seconds
-        load_kernel()
-        run.deadline += run.seconds - before
+    # Ranks on different machines may differ in their caches, and must not in their choice.
+    if size := run.workers.first(kernel_size(graph, traits, options, method)) or 0:
+        _load_kernel(run)
     mip_gap = options.tolerance(exact=method == "nested") / 10
     return size, Settings(options.hot_start, mip_gap, run.must_halt)
+
+
+def _load_kernel(run: Run) -> None:
+    """It is compiled once on a machine, and that does not use up the time limit."""
+    before = run.seconds
+    load_kernel()
+    run.deadline += run.seconds - before
 
 
 def _report(graph: Graph, run: Run, verdict: Verdict, method: str, why: str) -> Report:

@@ -20,6 +20,7 @@ from smagic.lp.highs_engine import HaltedError
 
 MOST_DECISIONS = 40_000_000  # numbers; a larger tree keeps its cuts and not its decisions
 ROUNDING = 1e-9  # a gap that no cut can narrow is closed if it is below this
+POLISHED_SOLVES = 20_000
 STUCK = "the LPs' tolerances keep the gap from closing further"
 
 Watch = Callable[[bool], Verdict | None]
@@ -51,7 +52,11 @@ class Search:
 
     @property
     def closed(self) -> bool:
-        return self.lower == math.inf or relative_gap(self.lower, self.upper) <= self.gap
+        """With no gap given, a small problem goes on to its vertex: near an optimum the cost is
+        often so flat that decisions within 1e-6 of it still look wrong."""
+        polish = self.options.gap is None and self.run.lp_solves < POLISHED_SOLVES
+        goal = ROUNDING if polish and not self.network.stage_of(0).form.has_integers else self.gap
+        return self.lower == math.inf or relative_gap(self.lower, self.upper) <= goal
 
     def forward(self, passes: list[Pass] | None = None) -> list[Layer]:
         """Solve the next level."""
@@ -131,7 +136,7 @@ def nested(network: Network, run: Run, watch: Watch = lambda idle: None) -> Verd
                 return NO_SOLUTION
             run.record(min(search.lower, search.upper), search.upper)
             if search.closed:
-                return _verdict(search, True, f"gap below {search.gap:g}")
+                break
             run.checkpoint(network, lambda: _verdict(search, False, UNFINISHED))
             idle = 0 if search.added else idle + 1
             dry = idle >= traversal.patience(search)
@@ -144,9 +149,12 @@ def nested(network: Network, run: Run, watch: Watch = lambda idle: None) -> Verd
             elif dry:
                 if relative_gap(search.lower, search.upper) <= ROUNDING:
                     return _verdict(search, True, f"gap below {ROUNDING:g}, which is rounding")
-                return _verdict(search, False, STUCK)
+                reason = STUCK
+                break
     except HaltedError:
         reason = run.halted()
+    if relative_gap(search.lower, search.upper) <= search.gap:
+        return _verdict(search, True, f"gap below {search.gap:g}")
     return _verdict(search, False, reason or INTERRUPTED)
 
 

@@ -32,7 +32,7 @@ class Network:
         The kernel gets the LPs whose basis has fewer rows than `kernel_size`.
         """
         self.graph = graph
-        self._kernel_size, self._settings = min(kernel_size, LARGEST_BASIS), settings or Settings()
+        self._settings = settings or Settings()
         sharing = share(graph)
         self.futures: list[CostToGo] = []
         self.owners: list[int] = []  # the first node that has each future
@@ -57,9 +57,14 @@ class Network:
         start = np.arange(len(graph.initial))
         self.top = CostToGo(-1, Future(np.zeros(1, np.int64), np.ones(1), (start,)), start, 1)
         self._connect()
+        self.use_kernel(kernel_size)
 
     def stage_of(self, node: int) -> Stage:
         return self._made[self._lp_of[node]]
+
+    def use_kernel(self, kernel_size: int) -> None:
+        for stage in self.stages:
+            stage.solver.kernel = basis_size(stage.form) < min(kernel_size, LARGEST_BASIS)
 
     def _stage(self, index: int, members: list[int], future: CostToGo | None) -> Stage:
         nodes = [self.graph.nodes[node] for node in members]
@@ -68,7 +73,7 @@ class Network:
         else:
             form = Form(nodes, np.zeros(0, np.int64), 0, np.zeros(0))
         pool = future.pool if future else CutPool(0, 0)
-        solver = Solver(form, pool, basis_size(form) < self._kernel_size, self._settings)
+        solver = Solver(form, pool, self._settings)
         stage = Stage(index, members, solver, future)
         if future:
             future.callers.append(stage)

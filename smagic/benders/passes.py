@@ -34,12 +34,11 @@ class Passes:
 
     def __init__(self, network: Network, run: Run) -> None:
         self.network, self.run = network, run
-        self.suited = suits_sweeps(network, run.options.paths)
         self.sweeps: Sweeps | None = None
 
     def iterate(self) -> None:
         network, run = self.network, self.run
-        if self.suited and not self.sweeps and all(f.pool.bounded for f in network.futures):
+        if not self.sweeps and suits_sweeps(network, run.options.paths):
             self.sweeps = Sweeps(network, run)
         if self.sweeps:
             swept = self.sweeps.iterate()

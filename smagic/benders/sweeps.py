@@ -27,7 +27,7 @@ def suits_sweeps(network: Network, paths: int) -> bool:
     stages = network.stages
     if not network.futures or any(s.form.has_integers or not s.solver.kernel for s in stages):
         return False
-    if any(future.pool.groups > 1 for future in network.futures):
+    if any(future.pool.groups > 1 or not future.pool.bounded for future in network.futures):
         return False
     # A path explores by what its last sweep found, which one that starts cold does not know.
     if paths > MOST_WARM_PATHS and not all(f.links.risk.neutral for f in network.futures):

@@ -28,8 +28,9 @@ class Settings:
 class Solver:
     """A form with its pool. Threads may share it, each with its own `Worker`."""
 
-    def __init__(self, form: Form, pool: CutPool, kernel: bool, settings: Settings) -> None:
-        self.form, self.pool, self.kernel, self.settings = form, pool, kernel, settings
+    def __init__(self, form: Form, pool: CutPool, settings: Settings) -> None:
+        self.form, self.pool, self.settings = form, pool, settings
+        self.kernel = False
         self.radius = FIRST_RADIUS
         self._units: dict[int, Floats] = {}
         self._spare: list[Worker] = []
@@ -38,7 +39,7 @@ class Solver:
     def lp(self) -> Lp:
         return kernel_lp(self.form, self.pool)
 
-    @cached_property
+    @property
     def effort(self) -> float:
         """Roughly, the microseconds that a warm solve takes. It only decides how work is split."""
         size, entries = basis_size(self.form), len(self.form.data)
