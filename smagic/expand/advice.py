@@ -6,6 +6,7 @@ import numpy as np
 
 from smagic.expand.columns import Layout
 from smagic.expand.parts import Family
+from smagic.expand.table import NO_ROWS
 from smagic.expand.texts import number
 from smagic.expand.workspace import Workspace
 from smagic.graph import Floats, Ints, Matrix, Node
@@ -62,7 +63,8 @@ def _check_costs(work: Workspace, node: Node, goal: Goal) -> None:
 
 def _singletons(matrix: Matrix, layout: Layout) -> tuple[Ints, Ints, Floats]:
     """The rows on one variable whose lower bound is the default."""
-    alone = np.flatnonzero((np.bincount(matrix.row, minlength=matrix.shape[0]) == 1)[matrix.row])
+    single = np.bincount(matrix.row, minlength=matrix.shape[0]) == 1
+    alone = np.flatnonzero(single[matrix.row]) if single.any() else NO_ROWS
     columns = np.searchsorted(matrix.start, alone, side="right") - 1
     kept = layout.unstated[columns]
     return matrix.row[alone[kept]], columns[kept], matrix.value[alone[kept]]

@@ -1,7 +1,7 @@
 """Sorts a node's random terms into independent factors."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,8 @@ class _Changes(NamedTuple):
     value: Floats
 
     def pick(self, which: Ints) -> "_Changes":
-        return self._make(column[which] for column in self)
+        columns: list[Any] = [column[which] for column in self]
+        return _Changes(*columns)
 
 
 def _changes(layout: Layout, program: Program, use: Use) -> _Changes:

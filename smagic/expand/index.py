@@ -76,7 +76,8 @@ class Index:
         self.codes = np.zeros(size, np.int64)
         for column in columns if size else ():
             axis, squeeze = _Axis(column), None
-            self.codes = self.codes * axis.size + axis.codes(column)
+            self.codes *= axis.size
+            self.codes += axis.codes(column)
             self.span *= axis.size
             if self.span > 4 * size + 256:
                 squeeze = _Axis(self.codes)
@@ -101,6 +102,11 @@ class Index:
         return codes
 
     @cached_property
+    def _in_order(self) -> bool:
+        """Whether each row's code is its position, as in a full array over ranges."""
+        return self.span == self.size and bool((self.codes[1:] > self.codes[:-1]).all())
+
+    @cached_property
     def _first(self) -> Ints:
         first = np.full(self.span + 1, -1)  # the spare entry answers for code -1
         first[self.codes[::-1]] = np.arange(self.size - 1, -1, -1)
@@ -112,7 +118,7 @@ class Index:
 
     def find(self, keys: Keys) -> Ints:
         """The first row with each key, or -1."""
-        return self._first[self._encode(keys)]
+        return self._encode(keys) if self._in_order else self._first[self._encode(keys)]
 
     def distinct(self) -> tuple[Ints, Ints]:
         """The first row of each kind, in order, and the kind of every row."""

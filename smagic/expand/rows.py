@@ -36,20 +36,32 @@ def passed_family(passed: Passed) -> Family:
     return Family(None, Table(size), [Part.of(Linear(size, constant, blocks), span)], [], [], span)
 
 
-def _matrix(
-    work: Workspace, layout: Layout, height: int, parts: list[tuple[int, Part]], span: Span
-) -> Matrix:
-    blocks = [(start, terms) for start, part in parts for terms in part.certain]
+def _compressed(layout: Layout, height: int, blocks: list[tuple[int, Terms]]) -> Matrix:
+    """This is the peak of a large model's memory, so arrays are filled and changed in place."""
     ends = [0, *accumulate(len(terms.row) for _, terms in blocks)]
-    work.check_nonzeros(ends[-1], span)
-    places, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])
+    places, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])  # counted down the columns
     for (start, terms), (low, high) in zip(blocks, pairwise(ends), strict=True):
         np.multiply(layout.place(terms.column), height, out=places[low:high])
         places[low:high] += terms.row
         places[low:high] += start
         values[low:high] = terms.coefficient
-    # Entries are counted down the columns, from column 0: that saves an array as large as these.
-    matrix = Matrix.from_entries((height, layout.size), places, 0, values)
+    values = values[np.argsort(places, kind="stable")]
+    places.sort(kind="stable")
+    shape = height, layout.size
+    if not height or not values.all() or (places[1:] == places[:-1]).any():
+        return Matrix.from_entries(shape, places, 0, values)
+    starts = np.searchsorted(places, np.arange(0, (layout.size + 1) * height, height))
+    return Matrix(
+        shape, starts.astype(np.int64, copy=False), np.remainder(places, height, out=places), values
+    )
+
+
+def _matrix(
+    work: Workspace, layout: Layout, height: int, parts: list[tuple[int, Part]], span: Span
+) -> Matrix:
+    blocks = [(start, terms) for start, part in parts for terms in part.certain]
+    work.check_nonzeros(sum(len(terms.row) for _, terms in blocks), span)
+    matrix = _compressed(layout, height, blocks)
     if (place := first_row(~np.isfinite(matrix.value))) >= 0:
         guilty = [part for start, part in parts if start <= matrix.row[place]][-1]
         raise error("overflow", guilty.span, what="a coefficient")

@@ -1,52 +1,26 @@
-"""Checks expressions: names, kinds, linearity, and where random data and calls may stand."""
+"""Walks an expression: resolves its names, and notes on each node what it is and reads."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from smagic.errors import InputError
 from smagic.language import tree
 from smagic.language.messages import counted, error, near_note
 from smagic.language.names import FUNCTIONS, Errors, Namespace
-from smagic.language.tree import Binder, Expr, Kind, bare, parts
-
-SCALAR, ARRAY, SET, TUPLE = Kind.SCALAR, Kind.ARRAY, Kind.SET, Kind.TUPLE
-
-
-def inherit(expr: Expr, children: Sequence[Expr], bound: Iterable[str] = ()) -> None:
-    for child in children:
-        expr.variable |= child.variable
-        expr.random |= child.random
-        expr.calls |= child.calls
-    expr.indices = expr.indices.union(*(child.indices for child in children)).difference(bound)
-    expr.reads = expr.reads.union(*(child.reads for child in children))
-
-
-def require(expr: Expr, *kinds: Kind) -> None:
-    if expr.kind not in kinds:
-        whole = isinstance(expr, tree.Name) and expr.kind is ARRAY and SCALAR in kinds
-        raise error(
-            "kind",
-            expr.span,
-            hint="needs subscripts" if whole else "",
-            what=expr.span.text,
-            found=expr.kind.value,
-            wanted=" or ".join(kind.value for kind in kinds),
-        )
-
-
-def forbid(expr: Expr, place: str, *, random: bool = True, variable: bool = True) -> None:
-    """Refuses calls in `place`, and by default variables and random data too."""
-    if expr.calls:
-        raise error("misplaced call", expr.span, place=place)
-    if variable and expr.variable:
-        raise error("misplaced variable", expr.span, place=place)
-    if random and expr.random:
-        raise error("misplaced random", expr.span, place=place)
-
-
-def width(domain: tree.Indexing | None) -> int | None:
-    """How many subscripts a domain takes, where the text shows it."""
-    return domain.arity if domain else 0
+from smagic.language.rules import (
+    ARRAY,
+    SCALAR,
+    SET,
+    TUPLE,
+    check_linear,
+    conjuncts,
+    forbid,
+    inherit,
+    require,
+    same_arity,
+    width,
+)
+from smagic.language.tree import Binder, Expr, Kind, parts
 
 
 class ExpressionChecker:
@@ -315,39 +289,3 @@ class ExpressionChecker:
                 raise error("arity", item.span, a=len(pattern), b=members.arity)
         self.names.indices += binder.names
         return binder
-
-
-def conjuncts(condition: Expr) -> list[Expr]:
-    """`a and b` as two conditions, so that an equality in it can be a join."""
-    inner = bare(condition)
-    if isinstance(inner, tree.Operation) and inner.operators[0] == "and":
-        return [part for operand in inner.operands for part in conjuncts(operand)]
-    return [inner]
-
-
-def same_arity(items: Sequence[Expr]) -> int | None:
-    arity = None
-    for item in items:
-        own = 1 if item.kind is SCALAR else item.arity
-        if arity and own and own != arity:
-            raise error("arity", item.span, a=arity, b=own)
-        arity = arity or own
-    return arity
-
-
-def check_linear(expr: tree.Operation) -> None:
-    """At most one factor holds variables or calls, and only * and / by data touch it."""
-    live: Expr | None = None
-    for operator, operand in zip(["*", *expr.operators], expr.operands, strict=True):
-        own = operand.variable or operand.calls
-        if (own and operator != "*") or (live and operator not in ("*", "/")):
-            what = {"/": "a division by", "^": "a power with"}.get(operator, f"`{operator}` of")
-            culprit = "a call" if (operand if own else live or operand).calls else "a variable"
-            raise error("nonlinear", expr.span, what=f"{what} {culprit}")
-        if own and live:
-            key = "call product" if live.calls or operand.calls else "product"
-            raise error(key, live.span.to(operand.span), a=live.span.text, b=operand.span.text)
-        live = operand if own else live
-    for operand in expr.operands if live and live.calls else ():
-        if operand is not live:
-            forbid(operand, "the weight of a call")

@@ -2,16 +2,9 @@
 
 from smagic.errors import Diagnostic
 from smagic.language import tree
-from smagic.language.expressions import (
-    ARRAY,
-    SCALAR,
-    SET,
-    ExpressionChecker,
-    forbid,
-    inherit,
-    require,
-)
+from smagic.language.expressions import ExpressionChecker
 from smagic.language.messages import error, near_note, warning
+from smagic.language.rules import ARRAY, SCALAR, SET, forbid, inherit, require
 
 # The counts of arguments that each distribution takes, and the settings of each attitude.
 DISTRIBUTIONS = {"discrete": (1, 2), "normal": (2,), "uniform": (2,), "lognormal": (2,)}

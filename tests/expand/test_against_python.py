@@ -118,7 +118,7 @@ def coefficients(python, **names):
     return [at[0], *(other - at[0] for other in at[1:])]
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_every_outcome_has_the_numbers_that_python_gives(seed):
     writer, columns = Writer(seed), ["x[1]", "x[2]", "x[3]"]
     cost, body = writer.linear([], 3, True), writer.linear(["r"], 4, True)

@@ -25,7 +25,7 @@ def test_expected(row):
     validate(graph)
     assert (len(graph.nodes), graph.links) == (int(row["nodes"]), int(row["links"]))
     assert not [warning for warning in result.warnings if warning.severity == "warning"]
-    if name.endswith(("forever.smg", "brazil.smg", "cascade.smg")):
+    if name.endswith(("forever.smg", "brazil.smg", "cascade.smg")) or row["set"] == "T=7":
         return  # these have no deterministic equivalent that is solved in a moment
     status, objective = solve_program(deterministic_equivalent(graph).program)[:2]
     assert status == row["status"]

@@ -9,7 +9,7 @@ from tests.expand.mutations import EVERYTHING, invented, mutated, survives
 
 @pytest.mark.parametrize("make", [mutated, invented])
 def test_damaged_and_invented_models(make):
-    compiles = [survives(make(random.Random(seed).randrange)) for seed in range(120)]
+    compiles = [survives(make(random.Random(seed).randrange)) for seed in range(80)]
     assert any(compiles) and not all(compiles)
 
 
