@@ -1,34 +1,42 @@
 """A recursive modelling language and Benders solver for multistage stochastic linear programs."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from smagic.errors import InputError, NumericalError, SmagicError, UsageError
 from smagic.limits import Limits
 
 if TYPE_CHECKING:
-    from smagic.api import Problem, Result, load, solve
+    from smagic.api import Policy, Problem, Result, Value, load, load_policy, solve, value
+    from smagic.policy.decide import Decision
+    from smagic.policy.paths import Paths
 
 __version__ = "0.1.0"
 __all__ = [
+    "Decision",
     "InputError",
     "Limits",
     "NumericalError",
+    "Paths",
+    "Policy",
     "Problem",
     "Result",
     "SmagicError",
     "UsageError",
+    "Value",
     "load",
+    "load_policy",
     "solve",
+    "value",
 ]
+_HOMES = {"Decision": "smagic.policy.decide", "Paths": "smagic.policy.paths"}
 
 
 def __getattr__(name: str) -> object:
     """The API brings numpy with it, which `smagic example` and `--version` can do without."""
     if name not in __all__:
         raise AttributeError(f"module 'smagic' has no attribute {name!r}")
-    from smagic import api
-
-    return getattr(api, name)
+    return getattr(import_module(_HOMES.get(name, "smagic.api")), name)
 
 
 def __dir__() -> list[str]:

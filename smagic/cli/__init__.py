@@ -2,18 +2,22 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
 from smagic import __version__
-from smagic.cli.terminal import Exit, report_failure, show
+from smagic.cli.mpi import fail_together, join
+from smagic.cli.terminal import Exit, report_failure, show, telling_the_log
 from smagic.errors import InputError, NumericalError, SmagicError, UsageError
+from smagic.policy import team
 
-COMMANDS = ("check", "generate", "solve", "graph", "fit", "example")
+COMMANDS = ("check", "generate", "solve", "simulate", "report", "value", "graph", "fit", "example")
+SHARED = ("solve", "simulate", "report", "value")  # among MPI ranks; the first alone runs the rest
 
 
 class Commands(click.Group):
@@ -34,10 +38,13 @@ class Commands(click.Group):
         ctx.fail(f"there is no command {cmd_name}{advice}")
 
     def main(self, args: Sequence[str] | None = None, *more: Any, **extra: Any) -> NoReturn:
-        as_json = "--json" in (sys.argv[1:] if args is None else args)
+        words = sys.argv[1:] if args is None else args
         extra["standalone_mode"] = False
+        run = partial(super().main, args, *more, **extra)
         try:
-            code: int | None = super().main(args, *more, **extra)
+            join()
+            with telling_the_log():
+                code: int | None = run() if _is_shared(words) else _by_the_first(run)
         except click.exceptions.NoArgsIsHelpError as error:
             show(error.format_message())
             code = Exit.USAGE
@@ -46,8 +53,25 @@ class Commands(click.Group):
             if code == Exit.FAILURE and os.environ.get("SMAGIC_DEBUG"):
                 raise
             faults = error.diagnostics if isinstance(error, InputError) else ()
-            report_failure(code, message, as_json, faults)
+            message += "".join(f"\n   = {note}" for note in getattr(error, "__notes__", ()))
+            report = partial(report_failure, code, message, "--json" in words, faults)
+            if _is_shared(words):
+                fail_together(code, report)
+            else:
+                report()
         sys.exit(int(code or 0))
+
+
+def _is_shared(words: Sequence[str]) -> bool:
+    return bool(words) and words[0] in SHARED and not {"-h", "--help"} & set(words)
+
+
+def _by_the_first(run: Callable[[], int | None]) -> int | None:
+    """The other ranks have nothing to do or to wait for."""
+    if not team.is_first():
+        return None
+    with team.alone():
+        return run()
 
 
 def _failure(error: BaseException) -> tuple[Exit, str]:

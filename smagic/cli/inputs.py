@@ -1,9 +1,10 @@
 """The argument and options of every command that reads a problem."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import Field, fields
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ import click
 from smagic import api
 from smagic.cli.terminal import tell
 from smagic.limits import Limits
+from smagic.policy import team
 
+_PATH = click.Path(path_type=Path, readable=False)
 _LIMIT_HELP = {
     "instances": "Instances of models.",
     "nonzeros": "Matrix entries in all.",
@@ -78,7 +81,37 @@ def _positive(_: object, __: object, value: int) -> int:
     return value
 
 
-def _input_parameters() -> list[click.Parameter]:
+def path_option(*declarations: str, metavar: str, help: str) -> click.Option:
+    return click.Option(declarations, metavar=metavar, type=_PATH, help=help)
+
+
+def solver_options(*names: str) -> list[click.Option]:
+    """Made from the fields of the solver's Options: those named, or else all."""
+    from smagic.benders.options import Options
+
+    return [_solver_option(f) for f in fields(Options) if f.name in names or not names]
+
+
+def _solver_option(field: Field[Any]) -> click.Option:
+    flag, facts = field.name.replace("_", "-"), field.metadata
+    kind = click.Choice(facts["choices"]) if "choices" in facts else facts["type"]
+    return Grouped(
+        f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
+        heading=facts["group"],
+        type=whole_number if kind is int else kind,
+        metavar={int: "N", float: "X"}.get(facts.get("type", str)),
+        default=field.default,
+        show_default=field.default is not None,
+        help=facts["help"],
+    )
+
+
+def json_option() -> click.Option:
+    return click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object.")
+
+
+def reading_options() -> list[click.Parameter]:
+    """How a problem is read. `loader` takes them out of a command's arguments."""
     limits = [
         Grouped(
             f"--max-{limit.name.replace('_', '-')}",
@@ -93,9 +126,6 @@ def _input_parameters() -> list[click.Parameter]:
         for limit in fields(Limits)
     ]
     return [
-        click.Argument(
-            ["source"], metavar="INPUT", type=click.Path(path_type=Path, readable=False)
-        ),
         click.Option(
             ["-D", "data"],
             metavar="NAME=VALUE",
@@ -103,15 +133,27 @@ def _input_parameters() -> list[click.Parameter]:
             callback=_definitions,
             help="Replace a scalar of a module. May be repeated.",
         ),
-        click.Option(
-            ["--data-dir"],
+        path_option(
+            "--data-dir",
             metavar="FOLDER",
-            type=click.Path(path_type=Path, readable=False),
             help="Look data files up here, in place of the model's folder.",
         ),
-        click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
+        json_option(),
         *limits,
     ]
+
+
+def loader(source: Path, arguments: dict[str, Any]) -> Callable[[], api.Problem]:
+    data, data_dir = arguments.pop("data"), arguments.pop("data_dir")
+    limits = Limits(**{f.name: arguments.pop(f"max_{f.name}") for f in fields(Limits)})
+
+    def load() -> api.Problem:
+        problem = team.on_all(lambda: api.load(source, data, data_dir=data_dir, limits=limits))
+        for warning in problem.warnings:
+            tell(f"{warning}\n")
+        return problem
+
+    return load
 
 
 def problem_command(*options: click.Parameter) -> Callable[[Callable[..., Any]], click.Command]:
@@ -122,17 +164,51 @@ def problem_command(*options: click.Parameter) -> Callable[[Callable[..., Any]],
 
     def decorate(function: Callable[..., Any]) -> click.Command:
         @wraps(function)
-        def run(source: Path, data: dict[str, object], data_dir: Path | None, **rest: Any) -> Any:
-            limits = Limits(**{f.name: rest.pop(f"max_{f.name}") for f in fields(Limits)})
-
-            def load() -> api.Problem:
-                problem = api.load(source, data, data_dir=data_dir, limits=limits)
-                for warning in problem.warnings:
-                    tell(f"{warning}\n")
-                return problem
-
+        def run(source: Path, **rest: Any) -> Any:
+            load = loader(source, rest)
             return function(load, **rest)
 
-        return click.command(cls=GroupedHelp, params=[*options, *_input_parameters()])(run)
+        source = click.Argument(["source"], metavar="INPUT", type=_PATH)
+        return click.command(cls=GroupedHelp, params=[*options, source, *reading_options()])(run)
 
     return decorate
+
+
+def _paths(_: object, __: object, value: str | None) -> int | str | None:
+    return value if value in (None, "all") else whole_number(value or "")
+
+
+def _names(_: object, __: object, given: tuple[str, ...]) -> list[str] | None:
+    """Commas part names, except within a name's brackets."""
+    names = [name.strip() for text in given for name in re.findall(r"(?:\[[^]]*]|[^,])+", text)]
+    return names if given else None
+
+
+def run_command(*options: click.Parameter) -> Callable[[Callable[..., Any]], click.Command]:
+    """Makes a command that simulates a saved RUN."""
+    parameters = [
+        click.Argument(["run"], type=_PATH),
+        click.Option(
+            ["--paths"],
+            metavar="N|all",
+            callback=_paths,
+            help="Sample N paths, or list them all.  [default: all of a small tree, else 1000]",
+        ),
+        click.Option(
+            ["--select"],
+            metavar="NAMES",
+            multiple=True,
+            callback=_names,
+            help="Only these: level, level[2], price, price.power, water_value, random, state, "
+            "variable, future_cost. Part them by commas, or repeat the option.",
+        ),
+        click.Option(
+            ["--stages"],
+            metavar="N",
+            type=whole_number,
+            help="Show the first N stages only. The cost of a path is always whole.",
+        ),
+        *options,
+        *solver_options("seed", "threads"),
+    ]
+    return click.command(cls=GroupedHelp, params=parameters)

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from smagic.benders.result import Progress
 from smagic.cli.summary import number, percent
-from smagic.cli.terminal import tell
+from smagic.cli.terminal import is_hushed, tell
 
 Watcher = Callable[[Progress], None]
 _LAYOUT = "{:>9} {:>8} {:>16} {:>16} {:>10} {:>9} {:>8} {:>11}"
@@ -19,7 +19,7 @@ _HEADER = _LAYOUT.format(
 
 def watching() -> AbstractContextManager[Watcher]:
     live = sys.stderr and sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
-    return _live_line() if live else _log_lines()
+    return _live_line() if live and not is_hushed() else _log_lines()
 
 
 @contextmanager

@@ -1,50 +1,54 @@
 """`smagic solve`. Its options are the fields of the solver's Options."""
 
 from collections.abc import Callable
-from dataclasses import Field, fields
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
 
 from smagic import api
+from smagic.api.solving import UnsavedError
 from smagic.benders.options import Options
 from smagic.cli.abort import abortable
-from smagic.cli.inputs import Grouped, problem_command, whole_number
+from smagic.cli.inputs import path_option, problem_command, solver_options
 from smagic.cli.progress import watching
 from smagic.cli.summary import result_text
-from smagic.cli.terminal import Exit, report_failure, show, show_json
+from smagic.cli.terminal import Exit, show, show_json, tell
 
 
-def _option(field: Field[Any]) -> click.Option:
-    flag, facts = field.name.replace("_", "-"), field.metadata
-    kind = click.Choice(facts["choices"]) if "choices" in facts else facts["type"]
-    return Grouped(
-        f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
-        heading=facts["group"],
-        type=whole_number if kind is int else kind,
-        metavar={int: "N", float: "X"}.get(facts.get("type", str)),
-        default=field.default,
-        show_default=field.default is not None,
-        help=facts["help"],
-    )
-
-
-@problem_command(*map(_option, fields(Options)))
-def solve(load: Callable[[], api.Problem], as_json: bool, **options: Any) -> Exit:
+@problem_command(
+    path_option(
+        "-o",
+        "--output",
+        metavar="RUN",
+        help="Save the run in this folder, at its end and now and then on the way.",
+    ),
+    click.Option(["--resume"], is_flag=True, help="Go on from the run that -o names."),
+    *solver_options(),
+)
+def solve(
+    load: Callable[[], api.Problem], as_json: bool, output: Path | None, resume: bool, **rest: Any
+) -> Exit:
     """Solve a problem, and print the first-stage decisions.
 
-    Ctrl-C ends the run and prints the best so far.
+    Ctrl-C ends the run, prints the best so far and, with -o, saves it.
     """
-    Options(**options)  # a slip here should not wait for a long compilation
+    Options(**rest)  # a slip here should not wait for a long compilation
+    if resume and not output:
+        raise click.UsageError("--resume needs the run's folder: give -o RUN")
     problem = load()
-    last_words = partial(report_failure, Exit.INTERRUPTED, "interrupted", as_json)
-    with abortable(last_words), watching() as watch:
-        result = api.solve(problem, progress=watch, **options)
+    try:
+        with abortable(as_json), watching() as watch:
+            result = api.solve(problem, output=output, resume=resume, progress=watch, **rest)
+    except UnsavedError as error:
+        (tell if as_json else show)(result_text(error.result))
+        raise
     if as_json:
         show_json(result.to_dict())
     else:
         show(result_text(result))
+    if output:
+        tell(f"saved the run in {output}")
     if result.interrupted:
         return Exit.INTERRUPTED
     return Exit.NO_OPTIMUM if result.status in ("infeasible", "unbounded") else Exit.RESULT

@@ -1,16 +1,19 @@
 """Writing results and messages to whatever is there, and the exit codes."""
 
 import json
+import logging
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any, TextIO
 
 from smagic.errors import Diagnostic
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_hushed = False
 
 
 class Exit(IntEnum):
@@ -20,6 +23,16 @@ class Exit(IntEnum):
     NO_OPTIMUM = 3
     FAILURE = 4
     INTERRUPTED = 130
+
+
+def hush(quiet: bool) -> None:
+    """Of several MPI ranks, one speaks."""
+    global _hushed
+    _hushed = quiet
+
+
+def is_hushed() -> bool:
+    return _hushed
 
 
 def show(text: str) -> None:
@@ -55,7 +68,7 @@ def report_failure(
 
 def _write(stream: TextIO | None, text: str, harmless: type[OSError]) -> None:
     """Users' names may hold what the terminal cannot show, or would obey."""
-    if stream is None:
+    if stream is None or _hushed:
         return
     text = _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
@@ -67,6 +80,34 @@ def _write(stream: TextIO | None, text: str, harmless: type[OSError]) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         if not isinstance(error, harmless):
             raise
+
+
+@contextmanager
+def telling_the_log() -> Iterator[None]:
+    """The library's remarks, such as that it is compiling, go to standard error."""
+
+    class Teller(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            tell(record.getMessage())
+
+    logger, teller = logging.getLogger("smagic"), Teller()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(teller)
+    try:
+        yield
+    finally:
+        logger.removeHandler(teller)
+        logger.setLevel(level)
+
+
+def grid(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    """Names on the left, and then columns of figures."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+    return "\n".join(indent + line.rstrip() for line in lines)
 
 
 def table(rows: Iterable[tuple[str, str]], indent: str = "") -> str:

@@ -1,0 +1,8 @@
+"""The Python interface: load a problem, solve it, and put its policy to use."""
+
+from smagic.api.policy import Policy, load_policy
+from smagic.api.problem import Problem, load
+from smagic.api.solving import Result, solve
+from smagic.api.valuing import Value, value
+
+__all__ = ["Policy", "Problem", "Result", "Value", "load", "load_policy", "solve", "value"]

@@ -1,0 +1,160 @@
+"""Solving a problem, with checkpoints if it is to be saved."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, fields, replace
+from difflib import get_close_matches
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from smagic.api.policy import Policy
+from smagic.api.problem import Problem, agreed
+from smagic.errors import InputError, UsageError
+from smagic.policy import team
+from smagic.policy.record import Record, plain
+
+if TYPE_CHECKING:
+    from smagic.benders import Options, Solution
+    from smagic.benders.result import Progress, Status
+    from smagic.policy.trained import Trained
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fields of `smagic solve --json`, in the model's own sense, and the iteration log."""
+
+    status: "Status"
+    reason: str
+    method: str
+    sense: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    estimate: Record | None  # mean, half_width, paths
+    interval: tuple[float, float] | None
+    first_stage: dict[str, float] | None
+    iterations: int
+    lp_solves: int
+    graph: Record  # nodes, links, scenarios_log10
+    seconds: Record  # compile, solve, evaluate
+    explanation: str | None
+    choice: str
+    engine: str
+    interrupted: bool = field(repr=False)
+    log: "tuple[Progress, ...]" = field(repr=False)
+    policy: Policy = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object. A number that is not finite is None."""
+        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.repr}
+
+
+class UnsavedError(InputError):
+    """The run ended, and could not be saved. Its result is not lost."""
+
+    result: Result
+
+
+def solve(
+    graph: Problem,
+    *,
+    output: str | PathLike[str] | None = None,
+    resume: bool = False,
+    progress: "Callable[[Progress], None] | None" = None,
+    **options: Any,
+) -> Result:
+    """Solves a problem. The keywords are the options of `smagic solve`: `time_limit=60`.
+
+    `output` is a folder in which the run is saved, at its end and now and then on the way. With
+    `resume`, training goes on from the run that is there.
+
+    `progress` is called with each line of the iteration log. In the main thread, Ctrl-C or SIGTERM
+    ends the run with the best so far and `interrupted` set; a second one raises KeyboardInterrupt.
+    """
+    from smagic import benders
+
+    chosen = options_of(options)
+    solved = agreed(graph, "solve", (replace(chosen, threads=None), output is None, resume))
+    start, checkpoint, wrap = None, None, partial(_trained, graph)
+    if resume and output is None:
+        raise UsageError("resuming needs the folder of the run: give -o, or output=")
+    if output is not None:
+        from smagic.policy.resume import Checkpoints, resumed
+        from smagic.policy.store import load_run, require_writable
+
+        folder = Path(output)
+        if resume:
+            saved = team.on_first(lambda: load_run(folder))
+            start, (solved, chosen) = saved.solution, resumed(saved, solved, chosen, folder)
+            wrap = partial(wrap, folded=saved.folded)
+        team.on_first(lambda: require_writable(folder))
+        checkpoint = Checkpoints(folder, wrap)
+    with _stop_on_signal() as stop:
+        solution = benders.solve(
+            solved, chosen, progress, stop, limits=graph.limits, start=start, checkpoint=checkpoint
+        )
+        result = _result(wrap(solution), any(team.gathered(solution.report.interrupted)))
+        try:
+            if output is not None:
+                result.policy.save(output)
+        except InputError as error:
+            unsaved = UnsavedError(*error.diagnostics)
+            unsaved.result = result
+            raise unsaved from None
+    return result
+
+
+def _trained(problem: Problem, solution: "Solution", folded: bool | None = None) -> "Trained":
+    from smagic.policy.trained import Trained
+
+    seconds = {"compile": problem.compile_seconds, "solve": 0.0, "evaluate": 0.0}
+    report = replace(solution.report, seconds=seconds | solution.report.seconds)
+    folded = solution.graph is problem.graph if folded is None else folded
+    name = problem.source.absolute().name
+    return Trained(replace(solution, report=report), name, problem.sizes, folded, problem.limits)
+
+
+def _result(trained: "Trained", interrupted: bool) -> Result:
+    report = replace(trained.solution.report, interrupted=interrupted)
+    values = {f.name: getattr(report, f.name) for f in fields(Result) if hasattr(report, f.name)}
+    values["estimate"] = report.estimate and Record(asdict(report.estimate))
+    values["seconds"] = Record(report.seconds)
+    return Result(**values, graph=trained.sizes, policy=Policy(trained))
+
+
+def options_of(given: Mapping[str, Any]) -> "Options":
+    from smagic.benders.options import Options
+
+    known = [option.name for option in fields(Options)]
+    for name in given:
+        if name not in known:
+            near = get_close_matches(name, known, 1)
+            advice = f"did you mean {near[0]}?" if near else f"they are {', '.join(known)}"
+            raise UsageError(f"{name} is not an option of solve; {advice}")
+    return Options(**given)
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    earlier = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in signal.SIGINT, signal.SIGTERM:
+            # None is a handler that was set outside Python, which could not be put back.
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                earlier[number] = signal.signal(number, handle)
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

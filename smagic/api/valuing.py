@@ -1,0 +1,58 @@
+"""What modelling the uncertainty is worth."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from smagic.api.problem import Problem, agreed
+from smagic.api.solving import options_of
+from smagic.graph import Graph
+from smagic.policy.record import plain
+
+if TYPE_CHECKING:
+    from smagic.benders.result import Report, Status
+    from smagic.policy.value import Figure
+
+
+@dataclass(frozen=True)
+class Value:
+    """The fields of `smagic value --json`. Each figure has value, low, high, exact and note."""
+
+    status: "Status"  # of the stochastic problem
+    sense: str
+    stochastic: "Figure"  # the optimum, RP
+    mean_value: "Figure"  # the optimum with every uncertain number at its mean, EV
+    mean_value_cost: "Figure"  # what its first stage really leads to, EEV
+    wait_and_see: "Figure"  # the mean optimum with perfect foresight, WS
+    vss: "Figure"
+    evpi: "Figure"
+    first_stage: dict[str, float] | None
+    mean_value_first_stage: dict[str, float] | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object."""
+        content: dict[str, Any] = plain(asdict(self))
+        return content
+
+
+def value(
+    graph: Problem, *, progress: Callable[[str], None] | None = None, **options: Any
+) -> Value:
+    """The value of the stochastic solution, and of perfect information.
+
+    The options are those of `solve`, and hold for each problem that is solved. `progress` is
+    called with the name of each.
+    """
+    from smagic import benders
+    from smagic.policy.value import worth
+
+    chosen = options_of(options)
+
+    def solve(name: str, problem: Graph) -> "Report":
+        if progress:
+            progress(name)
+        return benders.solve(problem, chosen, limits=graph.limits).report
+
+    report, figures, mean = worth(agreed(graph, "value", chosen.seed), chosen, solve)
+    decisions = {"first_stage": report.first_stage, "mean_value_first_stage": mean}
+    return Value(report.status, report.sense, **figures, **decisions)

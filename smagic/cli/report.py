@@ -1,0 +1,28 @@
+"""`smagic report`."""
+
+from pathlib import Path
+from typing import Any
+
+from smagic import api
+from smagic.cli.abort import abortable
+from smagic.cli.inputs import json_option, path_option, run_command
+from smagic.cli.terminal import show, show_json
+from smagic.policy import team
+
+
+@run_command(
+    path_option(
+        "-o", "--output", metavar="FILE.html", help="Where to write.  [default: RUN/report.html]"
+    ),
+    json_option(),
+)
+def report(run: Path, output: Path | None, as_json: bool, **rest: Any) -> None:
+    """Write a saved run up as one HTML file that works offline."""
+    policy = team.on_all(lambda: api.load_policy(run))
+    output = output or (run if run.is_dir() else run.parent) / "report.html"
+    with abortable(as_json):
+        policy.report(output, **rest)
+    if as_json:
+        show_json({"output": str(output)})
+    else:
+        show(f"wrote {output}")

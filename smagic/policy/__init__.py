@@ -1,0 +1,1 @@
+"""A trained policy: stored, simulated, asked for one decision, and valued."""

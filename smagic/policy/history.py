@@ -1,0 +1,207 @@
+"""Paths that a table spells out: the branch taken and the outcomes drawn at each stage."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smagic.errors import InputError
+from smagic.graph import Node, spell
+from smagic.limits import Limits
+from smagic.policy.quantities import KEYS, RANDOM, draws_of, picks_of
+from smagic.policy.routes import Atlas, Level
+
+_STEERING = ("path", "stage", "instance", "branch")
+_Step = tuple[int, int, list[int], float]  # parent, link, picks, weight
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: dict[str, Any]  # without the empty ones
+
+
+class History:
+    """`source` is a file, or columns by name, such as a dict of arrays or a data frame."""
+
+    def __init__(self, source: Any, atlas: Atlas, limits: Limits) -> None:
+        self.atlas, nodes = atlas, atlas.graph.nodes
+        self.file = Path(source) if isinstance(source, str | PathLike) else None
+        self.notes: list[str] = []
+        self._arguments = {name for node in nodes for name in node.arguments} - set(KEYS)
+        self._draws = {label for node in nodes for _, label, _ in draws_of(node)}
+        self._picks: dict[object, list[int]] = {}
+        self._short: list[int] = []  # the last stages of the paths that end before the model does
+        paths = self._by_path(self._rows(source, limits))
+        self.labels = list(paths)
+        self._routes = [list(self._route(stages)) for stages in paths.values()]
+        if self._short:
+            self.notes.append(
+                f"{len(self._short):,} of {len(paths):,} histories end before the model does, the"
+                f" first after stage {self._short[0]}; their costs cover only their own stages"
+            )
+        pairs = zip(paths.values(), self._routes, strict=True)
+        if beyond := sum(stage > len(route) for stages, route in pairs for stage in stages):
+            self.notes.append(f"{beyond:,} rows of the history lie beyond the model's last stage")
+
+    def levels(self, first: int, count: int) -> Iterator[Level]:
+        routes, width = self._routes[first : first + count], self.atlas.factors_of.shape[1]
+        starts = [0] * count
+        for depth in range(max(map(len, routes))):
+            steps: list[tuple[int, int, int, list[int], float]] = []
+            for path, route in enumerate(routes):
+                above, starts[path] = starts[path], len(steps)
+                for parent, link, picks, weight in route[depth] if depth < len(route) else ():
+                    padded = picks + [0] * (width - len(picks))
+                    steps.append((path, above + parent, link, padded, weight))
+            paths, parents, links, outcomes, weights = map(np.array, zip(*steps, strict=True))
+            nodes = self.atlas.child[links]
+            yield Level(paths, parents, links, nodes, outcomes.astype(np.int64), weights)
+
+    def _error(self, row: _Row | None, message: str, *notes: str) -> InputError:
+        if row and not self.file:
+            message = f"row {row.line} of the history: {message}"
+        return InputError.at(self.file, message, row.line if row else 0, notes)
+
+    def _meaning(self, heading: str) -> str | None:
+        """The name under which a column is used. The table that `simulate` writes is a history."""
+        for name in (heading, heading.replace(", ", ",").removeprefix(f"{RANDOM}.")):
+            if name in self._draws and (name != heading or name not in KEYS):
+                return f"{RANDOM}.{name}"
+        if heading in self._arguments:
+            return heading
+        return heading.lower() if heading.lower() in _STEERING else None
+
+    def _rows(self, source: Any, limits: Limits) -> list[_Row]:
+        columns: dict[str, list[Any]]
+        if self.file:
+            from smagic.tables import read_table
+
+            table = read_table(self.file, limits)
+            headings, lines = table.header, table.rows.tolist()
+            columns = {
+                name: table.column(index).tolist()
+                for index, heading in enumerate(headings)
+                if (name := self._meaning(heading))
+            }
+            self.notes += [note.message for note in table.notes]
+        else:
+            if not hasattr(source, "keys"):
+                raise self._error(None, "a history is a file, or a mapping from names to columns")
+            headings = tuple(source.keys())
+            used = {name: source[key] for key in headings if (name := self._meaning(str(key)))}
+            columns = {name: np.asarray(own, object).ravel().tolist() for name, own in used.items()}
+            if len(sizes := set(map(len, columns.values()))) > 1:
+                raise self._error(None, "the columns of the history differ in length")
+            lines = list(range(1, max(sizes, default=0) + 1))
+        if not columns or not lines:
+            known = ", ".join([*_STEERING, *sorted(self._arguments), *sorted(self._draws)[:10]])
+            lacks = "rows" if columns else "column that the model knows"
+            raise self._error(None, f"the history has no {lacks}", f"its columns may be {known}")
+        return [
+            _Row(line, {name: v for name, v in zip(columns, cells, strict=True) if _filled(v)})
+            for line, *cells in zip(lines, *columns.values(), strict=True)
+        ]
+
+    def _by_path(self, rows: list[_Row]) -> dict[Any, dict[int, list[_Row]]]:
+        paths: dict[Any, dict[int, list[_Row]]] = {}
+        keys = [name for name in ("path", "stage") if any(name in row.cells for row in rows)]
+        for row in rows:
+            if missing := [name for name in keys if name not in row.cells]:
+                raise self._error(row, f"this row has no {missing[0]}")
+            stages = paths.setdefault(row.cells.get("path", 1), {})
+            stage = spell(row.cells.get("stage", len(stages) + 1))
+            if not (stage.isascii() and stage.isdigit() and int(stage)):
+                raise self._error(row, f"stages count from 1 at the root, and this is {stage}")
+            stages.setdefault(int(stage), []).append(row)
+        return paths
+
+    def _route(self, stages: Mapping[int, list[_Row]]) -> Iterator[list[_Step]]:
+        """Past its last row, a path goes on for as long as there is nothing to choose."""
+        atlas, last = self.atlas, max(stages)
+        offers, stage = [(0, range(1), False, 1.0)], 1
+        while offers:
+            rows = stages.get(stage, [])
+            if stage > last and (atlas.cyclic or not all(self._certain(*o[1:3]) for o in offers)):
+                if stage == 2 and not atlas.graph.root.factors and not atlas.cyclic:
+                    message = "this history ends at the root, which is stage 1"
+                    raise self._error(stages[1][0], message, "give each row's number in `stage`")
+                self._short.append(last)
+                return
+            if len(rows) > 1 and len(offers) == 1 and not offers[0][2]:
+                note = "a column `path` tells several histories apart"
+                raise self._error(rows[1], f"stage {stage} is given twice", note)
+            steps = [
+                (parent, link, self._outcome(link, row, stage), weight * atlas.carried[link])
+                for parent, links, splits, weight in offers
+                for link, row in self._taken(links, splits, rows, stage)
+            ]
+            yield steps
+            offers, stage = [], stage + 1
+            for parent, (_, link, _, weight) in enumerate(steps):
+                node = atlas.child[link]
+                if links := atlas.links_of(node):
+                    offers.append((parent, links, atlas.splits[atlas.future_of[node]], weight))
+
+    def _child(self, link: int) -> Node:
+        return self.atlas.graph.nodes[int(self.atlas.child[link])]
+
+    def _certain(self, links: range, splits: bool) -> bool:
+        return (splits or len(links) == 1) and not any(self._child(i).factors for i in links)
+
+    def _taken(
+        self, links: range, splits: bool, rows: list[_Row], stage: int
+    ) -> list[tuple[int, _Row | None]]:
+        """The links that are followed, each with the row that speaks of it."""
+        fitting = {
+            link: next((r for r in rows if _fits(r, self._child(link), link - links.start)), None)
+            for link in links
+        }
+        if splits or (len(links) == 1 and not rows):
+            return list(fitting.items())
+        if len(found := [pair for pair in fitting.items() if pair[1]]) == 1:
+            return found
+        names = [self._child(link).title for link in links[:8]] + ["..."] * (len(links) > 8)
+        fault = "does not say which branch is taken" if found or not rows else "fits no branch"
+        raise self._error(
+            rows[0] if rows else None,
+            f"the history {fault} at stage {stage}",
+            f"the branches there are {', '.join(names)}",
+            "name one by a data parameter, by `instance`, or by its number in `branch`",
+        )
+
+    def _outcome(self, link: int, row: _Row | None, stage: int) -> list[int]:
+        node, prefix = self._child(link), f"{RANDOM}."
+        cells = row.cells.items() if row and node.factors else ()
+        given = {name[len(prefix) :]: value for name, value in cells if name.startswith(prefix)}
+        if (key := (node.factors, *given.items())) not in self._picks:
+            try:
+                self._picks[key] = picks_of(node, given)
+            except ValueError as error:
+                note = "for outcomes that the model lacks, put them in its data and use --on"
+                notes = [note] * ("is not an outcome" in str(error))
+                raise self._error(row, f"at stage {stage}, {error}", *notes) from None
+        return self._picks[key]
+
+
+def _filled(cell: object) -> bool:
+    return cell is not None and str(cell) not in ("", "nan", "<NA>")
+
+
+def _fits(row: _Row, node: Node, position: int) -> bool:
+    cells = row.cells
+    for name, value in node.arguments.items():
+        if name in cells and name not in KEYS and spell(cells[name]) != spell(value):
+            return False
+    numbered = "branch" in cells and "branch" not in node.arguments
+    if numbered and spell(cells["branch"]) != str(position + 1):
+        return False
+    return "instance" not in cells or is_called(node, str(cells["instance"]))
+
+
+def is_called(node: Node, name: str) -> bool:
+    """`MONTH(3,2)`, `MONTH(3, 2)` or `MONTH(t=3, w=2)`."""
+    return node.name in (name, name.replace(", ", ",")) or node.title == name

@@ -1,0 +1,238 @@
+"""The names under which results are given, and where each is found in a step."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import numpy as np
+
+from smagic.errors import UsageError
+from smagic.graph import Floats, Graph, Ints, Members, Names, Node, spell
+from smagic.policy.follow import Steps, groups, named_columns
+from smagic.policy.routes import Level
+from smagic.policy.trained import only_decisions, state_columns
+
+KEYS = ("path", "stage", "instance", "probability", "weight", "feasible")
+STAGE_COST, FUTURE_COST = "stage_cost", "future_cost"
+RANDOM, STATE, VARIABLE, PRICE, WATER_VALUE = "random", "state", "variable", "price", "water_value"
+KINDS = (RANDOM, STAGE_COST, FUTURE_COST, STATE, VARIABLE, PRICE, WATER_VALUE)
+FROM_CUTS = (FUTURE_COST, PRICE, WATER_VALUE)
+_RESERVED = frozenset(KEYS + KINDS)
+
+
+@dataclass(eq=False)
+class Quantity:
+    kind: str
+    label: str  # as in the model: `power[SE]`
+    # For random data with strings: the members, for which the values are then positions.
+    members: dict[object, int] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """`price.power[SE]`. A variable needs no prefix, unless its name is one of ours."""
+        if self.kind in (STAGE_COST, FUTURE_COST):
+            return self.kind
+        bare = self.kind == VARIABLE and family(self.label).partition(".")[0] not in _RESERVED
+        return self.label if bare else f"{self.kind}.{self.label}"
+
+    def decoded(self, values: Floats) -> Members:
+        if not self.members:
+            return values
+        members = np.array([*self.members, None], object)
+        decoded: Members = members[np.nan_to_num(values, nan=-1).astype(np.int64)]
+        return decoded
+
+
+def family(name: str) -> str:
+    return name.partition("[")[0] or name
+
+
+def draws_of(node: Node) -> Iterator[tuple[int, str, Members]]:
+    """Each draw with its factor's axis. A factor that names none counts its outcomes from 1."""
+    for axis, factor in enumerate(node.factors):
+        label = "outcome" if len(node.factors) == 1 else f"outcome[{axis + 1}]"
+        draws: Mapping[str, Members] = factor.draws or {label: np.arange(1.0, len(factor) + 1)}
+        for label, drawn in draws.items():
+            yield axis, label, drawn
+
+
+def named_rows(names: Names) -> Ints:
+    shown = [not block.auxiliary for block in names.blocks]
+    return np.flatnonzero(np.repeat(shown, list(map(len, names.blocks))))
+
+
+def sources(node: Node) -> Iterator[tuple[str, Names, Ints]]:
+    """Each kind that comes from rows or columns, and which those are."""
+    yield STATE, node.columns, np.arange(node.parameters)
+    yield VARIABLE, node.columns, named_columns(node)
+    yield PRICE, node.rows, named_rows(node.rows)
+    if node.future:
+        yield WATER_VALUE, node.columns, state_columns(node.future)
+
+
+@dataclass(eq=False)
+class _Layout:
+    """Of the nodes that have the same names: positions in a step, and the quantities they are."""
+
+    sign: float
+    parts: dict[str, tuple[Ints, Ints]]
+    draws: list[tuple[int, Floats, int]]  # a factor's axis, its values, and their quantity
+
+
+class Catalogue:
+    """All the quantities of a graph, in order of appearance."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.quantities = [Quantity(STAGE_COST, ""), Quantity(FUTURE_COST, "")]
+        self._numbers: dict[tuple[str, str], int] = {}
+        self._labelled: dict[tuple[str, int, bytes], Ints] = {}
+        self._textual = {
+            label
+            for node in graph.nodes
+            for _, label, drawn in draws_of(node)
+            if drawn.dtype.kind not in "fiu"
+        }
+        self.layouts: list[_Layout] = []
+        known: dict[object, int] = {}
+        layout_of = []
+        for node in graph.nodes:
+            maps = frozenset(map(id, node.future.maps)) if node.future else None
+            key = node.columns, node.rows, node.parameters, node.factors, maps, node.maximize
+            if key not in known:
+                known[key] = len(self.layouts)
+                self.layouts.append(self._layout(node))
+            layout_of.append(known[key])
+        self.layout_of = np.array(layout_of)
+
+    def _number(self, kind: str, label: str) -> int:
+        if (kind, label) not in self._numbers:
+            self._numbers[kind, label] = len(self.quantities)
+            self.quantities.append(Quantity(kind, label))
+        return self._numbers[kind, label]
+
+    def _layout(self, node: Node) -> _Layout:
+        layout = _Layout(node.sign, {}, [])
+        for kind, names, which in sources(node):
+            key = kind, id(names), which.tobytes()
+            if key not in self._labelled:
+                numbers = [self._number(kind, names[index]) for index in which.tolist()]
+                self._labelled[key] = np.array(numbers, np.int64)
+            positions = np.arange(len(which)) if kind == WATER_VALUE else which
+            layout.parts[kind] = positions, self._labelled[key]
+        for axis, label, drawn in draws_of(node):
+            number = self._number(RANDOM, label)
+            if label in self._textual:
+                members = self.quantities[number].members
+                drawn = np.array([members.setdefault(m, len(members)) for m in drawn.tolist()])
+            layout.draws.append((axis, drawn.astype(np.float64), number))
+        return layout
+
+    def select(self, wanted: Sequence[str] | None, has_cuts: bool) -> "Selection":
+        """By kind, by family or one by one, with or without the kind in front."""
+        chosen = {n for n, q in enumerate(self.quantities) if has_cuts or q.kind not in FROM_CUTS}
+        if wanted is not None:
+            aliases = self._aliases()
+            found = [self._find(name, aliases) for name in wanted]
+            for name, numbers in zip(wanted, found, strict=True):
+                if numbers and chosen.isdisjoint(numbers):
+                    raise only_decisions(f"it cannot give {name}")
+            chosen &= {0}.union(*found)
+        return Selection(self, chosen)
+
+    def _aliases(self) -> dict[str, list[int]]:
+        aliases: dict[str, list[int]] = {kind: [] for kind in KINDS}
+        for number, own in enumerate(self.quantities):
+            names = [f"{own.kind}.{own.label}"] + [own.label] * (own.kind != WATER_VALUE)
+            for name in {own.kind, *names, *map(family, names)} if own.label else (own.kind,):
+                aliases.setdefault(name, []).append(number)
+        return aliases
+
+    def _find(self, name: str, aliases: dict[str, list[int]]) -> list[int]:
+        for spelling in (name, name.replace(", ", ",")):
+            if spelling in aliases:
+                return aliases[spelling]
+        raise UsageError(f"the results have no {name}; {self.advice(name)}")
+
+    def advice(self, name: str) -> str:
+        families = list(dict.fromkeys(family(own.name) for own in self.quantities))
+        labels = [own.name for own in self.quantities[:5000]]
+        if near := get_close_matches(str(name), families[:5000] + labels, 1):
+            return f"did you mean {near[0]}?"
+        return f"they have {', '.join(families[:20])}{', ...' * (len(families) > 20)}"
+
+
+class Selection:
+    """The columns of a table: by kind, family by family, and those with strings first."""
+
+    def __init__(self, catalogue: Catalogue, chosen: set[int]) -> None:
+        self.catalogue, every = catalogue, catalogue.quantities
+        first: dict[tuple[str, str], int] = {}
+
+        def place(number: int) -> tuple[bool, int, int]:
+            own = every[number]
+            start = first.setdefault((own.kind, family(own.label)), number)
+            return not own.members, KINDS.index(own.kind), start
+
+        order = sorted(sorted(chosen), key=place)
+        self.quantities = [every[number] for number in order]
+        self.names = [own.name for own in self.quantities]
+        self.textual = sum(bool(own.members) for own in self.quantities)
+        self.priced = any(own.kind in FROM_CUTS for own in self.quantities)
+        self._column = np.full(len(every), -1)
+        self._column[order] = np.arange(len(order))
+
+    def values(self, level: Level, reached: Ints, steps: Steps) -> Floats:
+        """A row for each step that is reached. Costs are in the root's sense."""
+        catalogue, column = self.catalogue, self._column
+        values = np.full((len(reached), len(self.quantities)), np.nan)
+        ahead = steps.value - steps.cost
+        ahead[np.abs(ahead) <= 1e-11 * np.abs(steps.cost)] = 0.0  # rounding, as at a leaf
+        for number, cost in enumerate((steps.cost, ahead)):
+            if column[number] >= 0:
+                values[:, column[number]] = catalogue.graph.root.sign * cost[reached]
+        for number, rows in groups(catalogue.layout_of[level.node[reached]]):
+            layout, own = catalogue.layouts[number], reached[rows]
+            tables = {PRICE: (steps.prices, layout.sign), WATER_VALUE: (steps.slopes, -1.0)}
+            for kind, (positions, numbers) in layout.parts.items():
+                if (kept := column[numbers] >= 0).any():
+                    table, sign = tables.get(kind, (steps.x, 1.0))
+                    found = sign * table[own][:, positions[kept]]
+                    values[rows[:, None], column[numbers[kept]]] = found
+            for axis, drawn, quantity in layout.draws:
+                if column[quantity] >= 0:
+                    values[rows, column[quantity]] = drawn[level.picks[own, axis]]
+        values += 0.0  # no -0
+        return values
+
+
+def matching(drawn: Members, given: object) -> Ints:
+    """The outcomes in which a draw has this value. A number may be rounded to seven digits."""
+    text = spell(given)
+    if drawn.dtype.kind not in "fiu":
+        return np.flatnonzero([spell(member) == text for member in drawn.tolist()])
+    try:
+        number = float(text)
+    except ValueError:
+        return np.zeros(0, np.int64)
+    with np.errstate(invalid="ignore"):
+        distance = np.where(drawn == number, 0.0, np.abs(drawn - number))
+    room = 0.0 if (drawn == np.round(drawn)).all() else 1e-6 * abs(number) + 1e-12
+    return np.flatnonzero(distance <= min(distance.min(), room))
+
+
+def picks_of(node: Node, given: Mapping[str, object]) -> list[int]:
+    """The outcome of each factor, from values by label. Raises ValueError with the reason."""
+    possible = [np.arange(len(factor)) for factor in node.factors]
+    for axis, label, drawn in draws_of(node):
+        if label not in given:
+            raise ValueError(f"{node.name} draws {label}, and no value is given for it")
+        possible[axis] = possible[axis][matching(drawn[possible[axis]], given[label])]
+        if not len(possible[axis]):
+            members = list(dict.fromkeys(map(spell, drawn.tolist())))
+            members[6:] = ["...", members[-1]] if len(members) > 8 else members[6:]
+            raise ValueError(
+                f"{label} = {spell(given[label])} is not an outcome of {node.name},"
+                f" which has {', '.join(members)}"
+            )
+    return [int(own[0]) for own in possible]

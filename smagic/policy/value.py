@@ -1,0 +1,203 @@
+"""What modelling the uncertainty is worth: VSS and EVPI, as Birge and Louveaux define them."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smagic.benders import Options
+from smagic.benders.estimate import estimate_of
+from smagic.benders.result import Report
+from smagic.benders.workers import Workers
+from smagic.errors import InputError
+from smagic.graph import Future, Graph, Node, changed
+from smagic.graph.mean import mean_value
+from smagic.graph.unfold import deterministic_equivalent
+from smagic.lp.whole import solve_whole
+from smagic.policy.follow import named_columns, with_fixed
+from smagic.policy.routes import Atlas, Level, listed, sampled
+
+FORESEEING = 22  # a stream of random numbers
+MOST_SCENARIOS, MOST_COLUMNS = 5000, 3_000_000  # in all the scenarios that are solved one by one
+BLOCK = 10  # scenarios
+
+Solver = Callable[[str, Graph], Report]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number, exact or within an interval; or None, and then `note` says why."""
+
+    value: float | None = None
+    low: float | None = None  # None where that side is open
+    high: float | None = None
+    exact: bool = False
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class _Range:
+    """As a minimization."""
+
+    value: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+    exact: bool = False
+    note: str | None = None
+
+    def figure(self, sign: float = 1.0) -> Figure:
+        ends = sorted((sign * self.low, sign * self.high))
+        value, low, high = (
+            x + 0.0 if math.isfinite(x) else None for x in (sign * self.value, *ends)
+        )
+        return Figure(value, low, high, self.exact, self.note)
+
+    def excess_over(self, other: "_Range") -> "_Range":
+        """For a difference that cannot be negative."""
+        for side in (self, other):
+            if side.note and side.low == -math.inf and side.high == math.inf:
+                return _Range(note=side.note)
+        low, high = max(0.0, self.low - other.high), max(0.0, self.high - other.low)
+        value = float(np.clip(self.value - other.value, low, high))
+        if (exact := self.exact and other.exact) and value <= 1e-12 * abs(self.value):
+            value = low = high = 0.0
+        return _Range(value, low, high, exact, self.note or other.note)
+
+
+def worth(
+    graph: Graph, options: Options, solve: Solver
+) -> tuple[Report, dict[str, Figure], dict[str, float] | None]:
+    """The stochastic problem's result, the figures, and the mean-value problem's first stage."""
+    for node in graph.nodes:
+        if node.future and not node.future.alternatives:
+            reason = f"the weights in {node.title} add up to {node.future.weights.sum():.9g}"
+            raise InputError.at(
+                node.source.file if node.source else None,
+                f"the value of uncertainty needs chances, and {reason}",
+                node.source.line if node.source else 0,
+                ("weights above 1 in all stand for parts that all happen",),
+            )
+    report, sign = solve("the stochastic problem", graph), graph.root.sign
+    stochastic = _range(report, sign, "the problem is")
+    mean = expected = foreseen = stochastic
+    first_stage = None
+    if report.status not in ("infeasible", "unbounded"):
+        mean, expected, first_stage = _mean_value(_entered_once(graph), solve)
+        foreseen = _wait_and_see(graph, options)
+    figures = {
+        "stochastic": stochastic.figure(sign),
+        "mean_value": mean.figure(sign),
+        "mean_value_cost": expected.figure(sign),
+        "wait_and_see": foreseen.figure(sign),
+        "vss": expected.excess_over(stochastic).figure(),
+        "evpi": stochastic.excess_over(foreseen).figure(),
+    }
+    return report, figures, first_stage
+
+
+def _range(report: Report, sign: float, subject: str) -> _Range:
+    """Where the optimum lies: between a proven bound and what the policy found costs."""
+    if report.status in ("infeasible", "unbounded"):
+        return _Range(note=f"{subject} {report.status}")
+    value = math.nan if report.objective is None else sign * report.objective
+    if report.status == "optimal":
+        return _Range(value, value, value, exact=True)
+    if report.interval:
+        low, high = sorted(sign * end for end in report.interval)
+    else:
+        low = -math.inf if report.bound is None else sign * report.bound
+        spread = report.estimate.half_width if report.estimate else 0.0
+        high = math.inf if report.objective is None else max(low, value + spread)
+    known = report.objective is not None
+    note = None if known else f"the run gave no cost for its policy ({report.reason})"
+    return _Range(float(np.clip(value, low, high)), low, high, note=note)
+
+
+def _entered_once(graph: Graph) -> Graph:
+    """Where a cycle comes back to the root, it comes to a copy, so the first stage is apart."""
+    futures = {node.future for node in graph.nodes if node.future}
+    if all(future.children.all() for future in futures):
+        return graph
+    count, root = len(graph.nodes), graph.root
+    moved = {f: replace(f, children=np.where(f.children, f.children, count)) for f in futures}
+    nodes = (*graph.nodes, replace(root, arguments={**root.arguments, "visit": "again"}))
+    return replace(
+        graph, nodes=tuple(replace(n, future=moved[n.future]) if n.future else n for n in nodes)
+    )
+
+
+def _mean_value(graph: Graph, solve: Solver) -> tuple[_Range, _Range, dict[str, float] | None]:
+    """Its optimum; the optimum of the real problem after its first stage; and that first stage."""
+    root = graph.root
+    try:
+        averaged = mean_value(graph).graph
+    except ValueError as error:
+        lacking = _Range(note=f"there is no mean-value problem: {error}")
+        return lacking, lacking, None
+    report = solve("the mean-value problem", averaged)
+    mean, chosen = _range(report, root.sign, "the mean-value problem is"), report.first_stage
+    if chosen is None:
+        return mean, _Range(note=mean.note or "the mean-value problem gave no decisions"), None
+    if root.outcomes > 1:
+        note = "the root sees random data before it decides, so no one first stage can be imposed"
+        return mean, _Range(note=note), chosen
+    fixed = with_fixed(root, named_columns(root), list(chosen.values()))
+    report = solve("the mean-value decisions", replace(graph, nodes=(fixed, *graph.nodes[1:])))
+    if report.status == "infeasible":
+        note = "infinite: the mean-value decisions are infeasible in some scenario"
+        return mean, _Range(note=note), chosen
+    return mean, _range(report, root.sign, "after the mean-value decisions the problem is"), chosen
+
+
+def _wait_and_see(graph: Graph, options: Options) -> _Range:
+    atlas = Atlas(graph)
+    if atlas.cyclic:
+        return _Range(note="on an infinite horizon, no scenario can be solved in advance")
+    if any(node.future and not node.future.risk.neutral for node in graph.nodes):
+        return _Range(note="RISK weighs outcomes stage by stage, which foresight does away with")
+    columns = atlas.steps(None) * float(np.mean([len(node.columns) for node in graph.nodes]))
+    affordable = MOST_COLUMNS / max(1.0, columns)
+    wanted = options.evaluate or int(np.clip(affordable / 2, 30, 1000))
+    exact = atlas.paths <= max(wanted, min(MOST_SCENARIOS, affordable))
+    count, gap = atlas.paths if exact else wanted, options.tolerance(exact=True)
+
+    def block(first: int) -> list[tuple[float, float]]:
+        size = min(BLOCK, count - first)
+        if exact:
+            levels, chances = listed(atlas, first, size)
+        else:
+            rng = np.random.default_rng([options.seed, FORESEEING, first])
+            levels, chances = list(sampled(atlas, size, rng, None)), np.full(size, 1 / count)
+        return [(_optimum(_scenario(atlas, levels, n), gap), chances[n]) for n in range(size)]
+
+    with Workers(options.threads) as workers:
+        costs, chances = np.concatenate(workers.map(block, range(0, count, BLOCK))).T
+    if not np.isfinite(costs).all():
+        status = "infeasible" if costs.max() == np.inf else "unbounded"
+        return _Range(note=f"infinite: with foresight, some scenario is {status}")
+    mean, spread = float(chances @ costs), 0.0 if exact else estimate_of(costs).half_width
+    return _Range(mean, mean - spread, mean + spread, exact)
+
+
+def _scenario(atlas: Atlas, levels: Iterable[Level], path: int) -> Graph:
+    """One path as a problem of its own, in which all is known from the start."""
+    nodes: list[Node] = []
+    for level in levels:
+        for step in np.flatnonzero(level.path == path).tolist():
+            node, link = atlas.graph.nodes[int(level.node[step])], level.link[step]
+            if nodes:
+                passed = atlas.maps[atlas.map_of[link]]
+                future = Future(np.array([len(nodes)]), atlas.carried[[link]], (passed,))
+                nodes[-1] = replace(nodes[-1], future=future)
+            drawn = [f.changes[k] for f, k in zip(node.factors, level.picks[step], strict=False)]
+            program = changed(node.program, node.factors, drawn)
+            nodes.append(replace(node, program=program, factors=(), future=None))
+    return Graph(tuple(nodes), atlas.graph.initial)
+
+
+def _optimum(scenario: Graph, gap: float) -> float:
+    whole = deterministic_equivalent(scenario)
+    node = Node("a scenario", {}, whole.program, 0, whole.columns, whole.rows)
+    answer = solve_whole(node, gap, lambda: False)
+    return -math.inf if answer.status == "unbounded" else answer.objective

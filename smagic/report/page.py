@@ -1,0 +1,228 @@
+"""The report of a run: one HTML file that needs nothing else."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from smagic.errors import UsageError
+from smagic.output import replacing_file
+from smagic.policy import team
+from smagic.policy.player import Player
+from smagic.policy.quantities import (
+    FUTURE_COST,
+    PRICE,
+    RANDOM,
+    STAGE_COST,
+    STATE,
+    VARIABLE,
+    WATER_VALUE,
+    Quantity,
+    family,
+)
+from smagic.policy.record import Record
+from smagic.policy.simulation import Simulation
+from smagic.policy.tally import Tally
+from smagic.policy.trained import Trained
+from smagic.report import words
+from smagic.report.sketch import legible
+from smagic.report.slices import Slice, slices
+from smagic.report.svg import graph_svg
+
+MARK = "written by smagic"
+MOST_CANDIDATES, MOST_CHARTS, MOST_SELECTED, MOST_SLICES = 150, 9, 60, 4  # of each kind
+MOST_DECISIONS = 500  # of each family
+SECTIONS = {
+    STATE: ("States", "What each stage takes over from the one before."),
+    VARIABLE: ("Decisions", "What the policy does at each stage."),
+    PRICE: (
+        "Prices",
+        "How much the objective rises if a constraint's right side rises by one unit, in the"
+        " money of that stage.",
+    ),
+    WATER_VALUE: (
+        "Worth of what is carried forward",
+        "The water values: what one more unit, left at the end of a stage, saves or earns later,"
+        " in the money of that stage.",
+    ),
+    RANDOM: ("Random data", "What was drawn."),
+    STAGE_COST: ("Stage by stage", "What each stage itself adds, before discounting."),
+    FUTURE_COST: ("Still to come", "What the policy expects of all the stages that follow."),
+}
+
+
+@dataclass(frozen=True)
+class _Findings:
+    tally: Tally
+    slices: list[Slice]
+    selected: bool
+
+
+def write_report(
+    trained: Trained,
+    path: Path,
+    paths: int | str | None,
+    seed: int,
+    select: str | Iterable[str] | None,
+    stages: int | None,
+    threads: int | None,
+) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"a report's name ends in .html, and {path} does not")
+    findings = None
+    if trained.has_policy:
+        player = Player(trained)
+        names = _candidates(player) if select is None else select
+        simulation = Simulation(
+            player, paths, seed=seed, select=names, stages=stages, threads=threads
+        )
+        tally = Tally(simulation)
+        for block in simulation.blocks(lambda block: block):
+            tally.add(block)
+        findings = _Findings(tally, slices(simulation, tally.stages[-1], MOST_SLICES), bool(select))
+
+    def write() -> None:
+        with replacing_file(path, MARK.encode()) as stream:
+            stream.write(_page(trained, findings).encode())
+
+    team.on_first(write)
+
+
+def _candidates(player: Player) -> list[str]:
+    """States go by the variables that are passed on, if the model has such."""
+    by_kind: dict[str, list[str]] = {kind: [] for kind in SECTIONS}
+    for own in player.catalogue.quantities:
+        by_kind[own.kind].append(own.label)
+    carried = set(by_kind[WATER_VALUE])
+    by_kind[VARIABLE] = [label for label in by_kind[VARIABLE] if label in carried]
+    kinds = [VARIABLE if 0 < len(by_kind[VARIABLE]) == len(carried) else STATE]
+    kinds += [PRICE, WATER_VALUE] if player.cuts is not None else []
+    return [f"{kind}.{label}" for kind in kinds for label in by_kind[kind][:MOST_CANDIDATES]]
+
+
+def _page(trained: Trained, findings: _Findings | None) -> str:
+    from jinja2 import Environment, StrictUndefined
+
+    from smagic.report import charts
+
+    report, graph = trained.solution.report, trained.graph
+    averse = any(node.future and not node.future.risk.neutral for node in graph.nodes)
+    total = findings.tally.total if findings and findings.tally.total.paths else None
+    content: dict[str, Any] = {
+        "mark": MARK,
+        "source": legible(trained.source),
+        "report": report,
+        "verdict": words.VERDICTS[report.status],
+        "noun": words.noun(report),
+        "outcome": words.outcome(report, averse),
+        "tiles": words.tiles(report, total, averse),
+        "decisions": _decisions(report.first_stage or {}),
+        "root": graph.root,
+        "graph": graph_svg(graph),
+        "facts": _facts(trained, findings),
+        "notes": findings.tally.notes if findings else [],
+        "fans": _fans(findings, words.noun(report)) if findings else [],
+        "slices": [
+            (own, charts.curve(own.levels, own.values, own.usual))
+            for own in (findings.slices if findings else ())
+        ],
+        "distribution": None,
+        "convergence": None,
+    }
+    if findings and total:
+        tally = findings.tally
+        feasible = ~np.isnan(tally.cost)
+        chart = charts.distribution(
+            tally.cost[feasible], tally.probability[feasible], content["noun"]
+        )
+        content["distribution"] = words.spread(total, report), chart
+    if any(line.bound is not None or line.objective is not None for line in report.log):
+        final = (report.estimate.mean, report.estimate.half_width) if report.estimate else None
+        content["convergence"] = charts.convergence(report.log, final)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["legible"] = legible
+    template = (files("smagic.report") / "page.html").read_text("utf-8")
+    return environment.from_string(template).render(content)
+
+
+def _decisions(values: Mapping[str, float]) -> list[Record]:
+    """A table for each family. Of a large one, only what is not 0 is listed."""
+    families: dict[str, dict[str, float]] = {}
+    for name, value in values.items():
+        group = family(name) if name.endswith("]") else ""
+        families.setdefault(group, {})[name[len(group) + 1 : -1] if group else name] = value
+    tables = []
+    for name, members in families.items():
+        listed = [key for key, x in members.items() if abs(x) >= 1e-9 or len(members) <= 8]
+        rows = [(key, words.figure(members[key], 5)) for key in listed[:MOST_DECISIONS]]
+        zeros, more = len(members) - len(listed), len(listed) - len(rows)
+        tables.append(Record(name=name, rows=rows, zeros=zeros, more=more))
+    return sorted(tables, key=lambda table: (not table.rows, len(table.rows) > 8))
+
+
+def _fans(findings: _Findings, noun: str) -> list[Record]:
+    from smagic.report.charts import fan
+
+    tally, sections = findings.tally, []
+    quantities = tally.simulation.selection.quantities
+    for kind, (title, text) in SECTIONS.items():
+        if kind == VARIABLE and not findings.selected:
+            title, text = "States", "What each stage hands on to the next."
+        members = [q for q in quantities if q.kind == kind and q.name in tally.by_stage]
+        shown = members[:MOST_SELECTED] if findings.selected else _liveliest(members, tally)
+        total = sum(q.kind == kind for q in tally.simulation.player.catalogue.quantities)
+        charts, fixed = [], []
+        for own in shown:
+            summary, label = tally.by_stage[own.name], own.label or f"{noun} by stage"
+            if len(summary.stage) == 1 and summary.q05[0] == summary.q95[0]:
+                fixed.append((label, summary.stage[0], words.figure(summary.q50[0], 5)))
+            else:
+                charts.append((label, fan(summary)))
+        of = total if kind != VARIABLE and not findings.selected else len(members)
+        if shown:
+            sections.append(
+                Record(title=title, text=text, charts=charts, fixed=fixed, left=of - len(shown))
+            )
+    return sections
+
+
+def _liveliest(members: list[Quantity], tally: Tally) -> list[Quantity]:
+    """Those that vary most, in the model's order. Each family has its turn before any has two."""
+    if len(members) <= 4:
+        return members
+
+    def movement(own: Quantity) -> tuple[float, float]:
+        summary = tally.by_stage[own.name]
+        spread = float(np.mean(summary.q95 - summary.q05) + np.ptp(summary.mean))
+        return spread, float(np.abs(summary.mean).max())
+
+    turns: dict[str, int] = {}
+    ranks = {}
+    for own in sorted(members, key=movement, reverse=True):
+        if max(movement(own)) > 1e-9:
+            ranks[own] = turns[family(own.label)] = turns.get(family(own.label), 0) + 1
+    kept = sorted(ranks, key=ranks.__getitem__)[:MOST_CHARTS]
+    return [own for own in members if own in kept]
+
+
+def _facts(trained: Trained, findings: _Findings | None) -> list[tuple[str, str]]:
+    report, sizes = trained.solution.report, trained.sizes
+    facts = [
+        ("Model", legible(trained.source)),
+        ("Instances", f"{sizes.nodes:,}, with {sizes.links:,} links between them"),
+        ("Scenarios", words.scenarios(sizes.scenarios_log10)),
+        ("Method", words.METHODS.get(report.method, report.method)),
+        ("Status", f"{report.status}: {report.reason}"),
+        ("Work", f"{report.iterations:,} iterations, {report.lp_solves:,} linear programs"),
+    ]
+    if findings:
+        simulation = findings.tally.simulation
+        how = f"sampled with seed {simulation.options.seed}"
+        how = "all that there are" if simulation.mode == "all" else how
+        facts.append(("Paths in the charts", f"{simulation.count:,}, {how}"))
+    return facts

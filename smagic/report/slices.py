@@ -1,0 +1,81 @@
+"""The future cost against one state at a time, as a policy's cuts have it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from smagic.graph import Floats, Node
+from smagic.policy.player import Player
+from smagic.policy.routes import sampled
+from smagic.policy.simulation import Simulation
+from smagic.policy.trained import state_columns
+
+PATHS, POINTS = 100, 121
+LATEST = 24  # the stage that is shown is the middle one of a short horizon, or this one
+
+
+@dataclass(frozen=True)
+class Slice:
+    instance: str
+    label: str
+    levels: Floats
+    values: Floats  # in the instance's own sense; NaN where the state is known to be infeasible
+    usual: tuple[float, float]  # where nine paths in ten lie
+
+
+def slices(simulation: Simulation, last_stage: int, most: int) -> list[Slice]:
+    """The steepest few. The other states are held at those of a typical path."""
+    player = simulation.player
+    found = _visits(simulation, min(LATEST, max(1, last_stage // 2)))
+    if not found or not player.cuts:
+        return []
+    index, x = found
+    every = list(_each_state(player, index, x))
+    steepest = sorted(every, key=lambda own: np.nanmin(own.values) - np.nanmax(own.values))[:most]
+    return [own for own in every if any(own is other for other in steepest)]
+
+
+def _visits(simulation: Simulation, stage: int) -> tuple[int, Floats] | None:
+    """The instance with a future that paths meet most at a stage, and their decisions there."""
+    atlas, found = simulation.player.atlas, None
+    levels = sampled(atlas, PATHS, np.random.default_rng(simulation.options.seed), stage)
+    for _, (level, _, steps) in zip(range(stage), simulation.decider.follow(levels), strict=False):
+        if (going := steps.feasible & (atlas.future_of[level.node] > 0)).any():
+            node = int(np.bincount(level.node[going]).argmax())
+            found = node, steps.x[going & (level.node == node)]
+    return found
+
+
+def _each_state(player: Player, index: int, x: Floats) -> Iterator[Slice]:
+    node, network = player.graph.nodes[index], player.decider(priced=True).network
+    assert network and node.future
+    pool, columns = network.stage_of(index).solver.pool, state_columns(node.future)
+    states = x[:, columns]
+    spread = np.where(states.std(axis=0) > 0, states.std(axis=0), 1.0)
+    typical = states[(np.abs(states - np.median(states, axis=0)) / spread).sum(axis=1).argmin()]
+    for entry, column in enumerate(columns[:200].tolist() if pool.bounded else ()):
+        low, high = _range(node, column, states[:, entry])
+        if high > low:
+            trials = np.tile(typical, (POINTS, 1))
+            trials[:, entry] = levels = np.linspace(low, high, POINTS)
+            values = node.sign * pool.thetas(trials).sum(axis=1)
+            excess = pool.feasibility.heights(trials).max(axis=1, initial=0.0)
+            values[excess > 1e-6] = np.nan
+            usual = np.quantile(states[:, entry], [0.05, 0.95])
+            if np.isfinite(values).sum() > 1:
+                yield Slice(node.name, node.columns[column], levels, values, (usual[0], usual[1]))
+
+
+def _range(node: Node, column: int, seen: Floats) -> tuple[float, float]:
+    """Some way beyond what paths reach, and within the variable's bounds."""
+    program, matrix = node.program, node.program.matrix
+    lower, upper = program.lower[column], program.upper[column]
+    entries = np.bincount(matrix.row, minlength=matrix.shape[0])
+    for at in range(matrix.start[column], matrix.start[column + 1]):
+        if entries[row := matrix.row[at]] == 1:
+            ends = np.array([program.row_lower[row], program.row_upper[row]]) / matrix.value[at]
+            lower, upper = max(lower, ends.min()), min(upper, ends.max())
+    room = max(np.ptp(seen), np.abs(seen).max()) or min(upper - lower, 1.0)
+    low, high = max(lower, seen.min() - room), min(upper, seen.max() + room)
+    return min(low, seen.min()), max(high, seen.max())
