@@ -17,7 +17,6 @@ import highspy
 import numpy as np
 
 import smagic
-from smagic.formats import read
 from smagic.graph import Graph
 from smagic.graph.unfold import deterministic_equivalent, extensive_size
 
@@ -55,7 +54,7 @@ class Problem:
     def __init__(self, folder: Path, row: dict[str, str], time_limit: float) -> None:
         self.row, self.time_limit, self.passed = row, time_limit, True
         self.loaded = smagic.load(folder / row["file"])
-        self.graph = read(folder / row["file"])[0]
+        self.graph = self.loaded.graph
 
     def cells(self) -> list[str]:
         row, size = self.row, extensive_size(self.graph)
