@@ -16,6 +16,7 @@ from smagic.expand.linear import constant_of, full
 from smagic.expand.links import state_values
 from smagic.expand.nodes import build
 from smagic.expand.scope import Scope
+from smagic.expand.spelling import check_spelling
 from smagic.expand.stack import DEEPEST, with_room
 from smagic.expand.table import UNIT
 from smagic.expand.workspace import Workspace
@@ -72,6 +73,7 @@ def _expand(work: Workspace, checked: Checked) -> Graph:
     found = _find(instances, root, nodes)
     _build(nodes, found)
     graph = Graph(tuple(nodes[instance] for instance in found), initial)
+    check_spelling(work.texts, graph.nodes, found)
     _check_cycles(graph, found)
     return _reachable(graph)
 

@@ -250,6 +250,7 @@ class ExpressionChecker:
                 counts.append(len(binder.names))
                 indexing.steps.append(binder)
                 continue
+            self.refuse_equals(item)
             self.data(item, place, SCALAR, SET)
             read.append(item)
             if declares and not item.logical:
@@ -261,6 +262,14 @@ class ExpressionChecker:
                 indexing.steps += conjuncts(item)
         inherit(indexing, read, indexing.names)
         indexing.arity = None if None in counts else sum(count or 0 for count in counts)
+
+    def refuse_equals(self, item: Expr) -> None:
+        """`sum{i = 1..n}`, as other languages write it."""
+        if isinstance(item, tree.Operation) and item.operators == ["="]:
+            name, members = item.operands
+            ranged = isinstance(members, tree.Operation) and members.level == "range"
+            if ranged and isinstance(name, tree.Name):
+                raise error("equals for in", item.span, name=name.name, what=members.span.text)
 
     def binder(self, item: tree.Operation, place: str) -> Binder:
         positions, members = parts(item.operands[0]), item.operands[1]

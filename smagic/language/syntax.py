@@ -57,6 +57,14 @@ def _hint(previous: Token | None, token: Token, following: Token, expected: set[
         return say("use power" if before + token.word == "**" else "comment sign")
     if token.word == ":" and "}" in expected:
         return say("colon")
+    if before == "vars" and token.type == "NUMBER":
+        return say("bound order")
+    if token.word == "{" and before in ("min", "max"):
+        return say("use extreme")
+    if (before, token.word) == ("subject", "to"):
+        return say("use constraints")
+    if expected == {":"} and before == "}":
+        return say("use for")
     known = _SECTIONS | {"minimize", "maximize", "model", "module", "generate", "include"}
     for word in (previous, token):
         if word and word.type == "NAME" and len(word.text) > 3:

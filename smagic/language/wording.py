@@ -8,6 +8,10 @@ _TEXT = {
     "wrong end": "END {role} names `{found}`, but this is {role} `{name}`",
     "bracket if": "write `if (condition) {{...}}` around statements,"
     " and `(if c then a else b)`, in parentheses, inside an expression",
+    "bound order": "bounds follow the name: `x >= 0 <= 5`",
+    "use for": "a family of constraints is written `FOR {{i IN S}} ...`",
+    "use constraints": "constraints follow the word CONSTRAINTS",
+    "use extreme": "`min` and `max` take values, a set or an array, in parentheses",
     "colon": "a condition follows a comma: `{{i IN S, cost[i] > 0}}`",
     "comment sign": "a comment starts with `!`",
     "keyword": "`{word}` is a keyword in any letter case, and cannot be a name",
@@ -70,6 +74,7 @@ _NAMES = {
     "bracket membership": "only a new name can be an index\n"
     "a test of membership stands in parentheses here: `({what})`",
     "unnamed index": "this index needs a name, as in `i IN {what}` or `i IN 1..{what}`",
+    "equals for in": "an index is bound with IN, not `=`: `{name} IN {what}`",
     "binds nothing": "there is no index here",
     "no subscripts": "`{name}` is not an array, and takes no subscripts",
     "subscripts": "`{name}` takes {wanted}, found {found}",
@@ -116,6 +121,8 @@ _VALUES = {
     "length": "`{name}` needs {wanted}, found {found}",
     "domains": "these arrays have different domains: [{key}] is in `{a}` and not in `{b}`\n"
     "arrays are paired by index, never by position",
+    "alike": "two different things would both be written `{name}`\n"
+    'a number and a string, such as 1 and "1", or strings that hold commas, are being mixed',
     "widths": "`{a}` and `{b}` do not match: they have {m} and {n} indices",
     "random shape": "the branches of an `if` on random data must have equal domains",
     "read for": "read for `{name}` at {place}",
