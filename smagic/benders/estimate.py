@@ -17,8 +17,8 @@ from smagic.lp.batch import INFEASIBLE
 
 BLOCK_EFFORT = 2000.0  # microseconds of solving at each stage, which hides the cost of a step
 WAVE = 16  # blocks between looks at the clock
-FORWARD_EFFORT = 3.0  # a solve on a fresh path costs about as much as this many in a backward step
-PATH_STEP_EFFORT = 1.0  # microseconds of bookkeeping for one path at one stage
+FORWARD_EFFORT = 3.0  # an LP on a fresh path costs about as much as this many in a backward step
+PATH_STEP_EFFORT = 1.5  # microseconds of bookkeeping for one path at one stage
 BRIEF = 5e5  # microseconds; a sample that takes no longer is always affordable
 FEWEST = 200  # paths, for the mean of skewed costs to be about normal
 
@@ -107,8 +107,15 @@ def solve_effort(network: Network) -> float:
     return float(np.mean([stage.solver.effort for stage in network.stages]))
 
 
+def forward_effort(network: Network) -> float:
+    """Of a solve on a fresh path. With integers, no solve has a warm start to lose."""
+    stages = network.stages
+    factors = [1.0 if stage.form.has_integers else FORWARD_EFFORT for stage in stages]
+    return float(np.mean([f * s.solver.effort for f, s in zip(factors, stages, strict=True)]))
+
+
 def path_effort(network: Network) -> float:
-    return path_length(network) * (FORWARD_EFFORT * solve_effort(network) + PATH_STEP_EFFORT)
+    return path_length(network) * (forward_effort(network) + PATH_STEP_EFFORT)
 
 
 def fewest_paths(network: Network) -> int:

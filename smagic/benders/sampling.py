@@ -82,7 +82,8 @@ class Latin(Nominal):
 
     def uniforms(self, axes: int, count: int) -> Floats:
         slices = self.rng.permuted(np.tile(np.arange(count), (axes, 1)), axis=1)
-        return (slices + self.rng.random((axes, count))) / max(1, count)
+        uniforms: Floats = (slices + self.rng.random((axes, count))) / max(1, count)
+        return uniforms
 
 
 class Exploring(Nominal):

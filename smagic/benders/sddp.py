@@ -9,12 +9,12 @@ import numpy as np
 from smagic.benders.backward import backward_step
 from smagic.benders.branching import respond
 from smagic.benders.estimate import (
-    FORWARD_EFFORT,
     PATH_STEP_EFFORT,
     Sample,
+    block_size,
     estimate_of,
     fewest_paths,
-    path_effort,
+    forward_effort,
     path_length,
     sample_costs,
     solve_effort,
@@ -32,10 +32,11 @@ from smagic.benders.upkeep import UPKEEPS
 from smagic.benders.warm import cover
 from smagic.errors import UsageError
 from smagic.graph import Floats
+from smagic.graph.walk import visits
 from smagic.lp.batch import DECISIONS
 from smagic.lp.highs_engine import HaltedError
 
-STEP_EFFORT = 300.0  # microseconds of bookkeeping at each stage of a path
+STEP_EFFORT = 300.0  # microseconds of bookkeeping at a stage, unless the kernel runs the path
 EVALUATION_SOLVES = 200_000  # for the final estimate, where its paths are not given
 
 
@@ -56,8 +57,10 @@ class Training:
         self.tests = 0
         self.latest: Estimate | None = None  # from this iteration's test
         self.length = path_length(network)
-        self.fewest, self.path_effort = fewest_paths(network), path_effort(network)
-        self.tested = 0.0
+        self.fewest = fewest_paths(network)
+        self._forward = forward_effort(network)
+        self.tested = self._steps = 0.0
+        self._tree = sum(visits(network.graph) or [math.inf])
         self._effort, self._other_solves = solve_effort(network), run.lp_solves
 
     def iterate(self) -> None:
@@ -67,6 +70,8 @@ class Training:
         if branching and (not self.bounds or self.bound == -math.inf):
             cover(network, run)
         self.passes.iterate()
+        swept = isinstance(self.passes, Passes) and self.passes.sweeps
+        self._steps += 1 if swept else 2 * len(network.levels)
 
     def solve_root(self) -> None:
         top, initial = self.network.top, self.network.graph.initial
@@ -84,10 +89,7 @@ class Training:
         sample = self._sample(paths, TESTING, self.run.iteration, self.tests)
         if sample is None:
             return None
-        # Paths that coincide are solved once, so a small tree is cheaper than it looks.
-        effort = sample.solves * FORWARD_EFFORT * self._effort
-        effort += paths * self.length * PATH_STEP_EFFORT
-        self.tested, self.path_effort = self.tested + effort, effort / paths
+        self.tested += self._test_effort(paths, sample.solves)
         self._other_solves += sample.solves
         for index, states in sample.dead_ends[:20]:
             if index >= 0:
@@ -97,10 +99,17 @@ class Training:
         self.latest = None if self.averse else estimate
         return estimate
 
+    def effort(self, paths: int) -> float:
+        """Paths of a block that coincide are solved once, so a small tree is cheap to test."""
+        blocks = math.ceil(paths / block_size(self.network, paths))
+        return self._test_effort(paths, min(paths * self.length, blocks * self._tree))
+
+    def _test_effort(self, paths: int, solves: float) -> float:
+        return solves * self._forward + paths * self.length * PATH_STEP_EFFORT
+
     @property
     def trained(self) -> float:
-        steps = len(self.bounds) * len(self.network.levels)
-        return (self.run.lp_solves - self._other_solves) * self._effort + steps * STEP_EFFORT
+        return (self.run.lp_solves - self._other_solves) * self._effort + self._steps * STEP_EFFORT
 
     def train(self, watch: Watch) -> Verdict:
         run = self.run

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Protocol
 
-from smagic.benders.estimate import BRIEF, student
+from smagic.benders.estimate import student
 from smagic.benders.result import Estimate
 from smagic.benders.run import Run, relative_gap
 from smagic.benders.solution import Verdict
@@ -13,6 +13,7 @@ from smagic.benders.solution import Verdict
 STALLED = "the bound has stalled"
 PILOT = 100  # paths
 CHEAP = 1e6  # microseconds; so little training is not worth cutting short
+FREE = 1e6  # microseconds of tests that any run may spend
 LONGEST_TEST = 6e7  # microseconds, unless the training has been long enough to afford more
 STRIKES = 4  # tests in a row that fail on a stalled bound
 MORTON_P = 0.4
@@ -24,12 +25,14 @@ class Trainee(Protocol):
     run: Run
     bounds: list[float]  # after each iteration of this run
     fewest: int  # paths that an estimate needs
-    path_effort: float
     tested: float  # the effort of all tests so far
 
     @property
     def trained(self) -> float:
         """The effort of the training so far."""
+
+    def effort(self, paths: int) -> float:
+        """Of a test."""
 
     def test(self, paths: int) -> Estimate | None:
         """None if it was halted, or if a path was infeasible."""
@@ -80,7 +83,7 @@ class Rule:
             return len(bounds) >= 1000
         scale = max(1.0, abs(bounds[-1]))
         if self.trainee.trained < CHEAP:
-            return len(bounds) >= 60 and rise(bounds) <= 1e-10 * scale
+            return len(bounds) >= 60 and rise(bounds) <= 1e-8 * scale
         return len(bounds) >= 30 and rise(bounds) <= self.gap / 20 * max(scale, self.deviation / 2)
 
 
@@ -121,10 +124,8 @@ class Testing(Rule, ABC):
     def hopeless(self) -> bool:
         return True
 
-    @property
-    def most(self) -> float:
-        """Paths in one test."""
-        return max(LONGEST_TEST, self.trainee.trained / 3) / self.trainee.path_effort
+    def possible(self, paths: int) -> bool:
+        return self.trainee.effort(paths) <= max(LONGEST_TEST, self.trainee.trained / 3)
 
     def allowed(self, estimate: Estimate) -> float:
         return self.gap * max(1.0, abs(estimate.mean))
@@ -143,36 +144,35 @@ class FarEnd(Testing):
     def __init__(self, trainee: Trainee) -> None:
         super().__init__(trainee)
         self.wanted = 0  # paths of a test that has not been affordable yet
+        self.misses = 0  # tests that failed on a stalled bound
 
-    @property
-    def affordable(self) -> float:
+    def affordable(self, paths: int) -> bool:
         trainee = self.trainee
-        return (max(BRIEF, trainee.trained / 3) - trainee.tested) / trainee.path_effort
+        return trainee.tested + trainee.effort(paths) <= max(FREE, trainee.trained / 3)
 
     def waits(self, stalled: bool) -> bool:
         if stalled:
-            return self.affordable < (self.wanted if self.trainee.tested else 0)
-        return self.trainee.trained < CHEAP or self.affordable < PILOT + self.trainee.fewest
+            return bool(self.trainee.tested) and not self.affordable(self.wanted)
+        return self.trainee.trained < CHEAP or not self.affordable(PILOT + self.trainee.fewest)
 
     def hopeless(self) -> bool:
         return not self.wanted or self.strikes >= 3 * STRIKES
 
     def attempt(self, bound: float) -> Verdict | None:
-        self.wanted = 0
-        pilot = self.test(int(max(PILOT, min(self.affordable / 5, 10 * self.trainee.fewest))))
-        if not pilot:
+        fewest, self.wanted = self.trainee.fewest, 0
+        sizes = (size for size in (10 * fewest, 3 * fewest, fewest) if self.affordable(5 * size))
+        if not (pilot := self.test(next(sizes, PILOT))):
             return None
         paths = paths_for(pilot, self.allowed(pilot) - abs(pilot.mean - bound))
-        if pilot.paths < self.trainee.fewest and paths > self.most:
+        if pilot.paths < fewest and self.strikes and not self.possible(paths):
             paths = 0  # the pilot may have missed a rare outcome that the bound knows of
-        paths = max(self.trainee.fewest, self.options.samples or 0, paths) * 2 ** min(
-            self.strikes, 2
-        )
-        if paths > self.affordable:
-            self.wanted = PILOT + paths if paths <= self.most else 0
+        paths = max(fewest, self.options.samples or 0, paths) * 2 ** min(self.misses, 2)
+        if not self.affordable(paths):
+            self.wanted = pilot.paths + paths if self.possible(paths) else 0
             return None
         estimate = self.test(paths)
         if not estimate or relative_gap(bound, estimate.mean, estimate.half_width) > self.gap:
+            self.misses += self.stalled()
             return None
         reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g} of the bound"
         return Verdict("converged", reason, estimate=estimate)
@@ -216,10 +216,10 @@ class Morton(Testing):
         if not pilot or abs(pilot.mean - bound) > max(self.allowed(pilot), pilot.half_width):
             return None
         growth = self.beta + 2 * MORTON_P * math.log(self.tests + 1) ** 2
-        paths = (2 * deviation(pilot) / self.allowed(pilot)) ** 2 * growth
-        if paths > self.most:
+        paths = math.ceil((2 * deviation(pilot) / self.allowed(pilot)) ** 2 * growth)
+        if not self.possible(paths):
             return None
-        self.paths, self.tests = max(self.paths, math.ceil(paths)), self.tests + 1
+        self.paths, self.tests = max(self.paths, paths), self.tests + 1
         estimate = self.test(self.paths)
         if not estimate or abs(estimate.mean - bound) > self.allowed(estimate) / 2:
             return None

@@ -137,8 +137,8 @@ class Regression(Upkeep):
 
         def transposed(residuals: Floats) -> Floats:
             pulls = trail.weights * (residuals - residuals.mean())[trail.paths]
-            slots = np.bincount(trail.slots, pulls, len(term))
-            slots = slots - model.chances * np.bincount(model.group, slots)[model.group]
+            taken = np.bincount(trail.slots, pulls, len(term))
+            slots = taken - model.chances * np.bincount(model.group, taken)[model.group]
             return np.bincount(term, slots, terms).astype(float)
 
         design = LinearOperator((len(trail.costs), terms), predict, transposed, dtype=float)

@@ -111,7 +111,7 @@ class AdditiveModel:
     def cut(self, size: int, rng: np.random.Generator) -> SampledCut:
         """The draws are taken as independent, which overstates the variance of their strata."""
         parts = zip(self.weights, self.links, strict=True)
-        rows = sum(weight * link.observe(size, rng) for weight, link in parts)
+        rows = np.sum([weight * link.observe(size, rng) for weight, link in parts], axis=0)
         plane = rows.mean(axis=0)
-        root = np.linalg.qr((rows - plane) / np.sqrt(size * (size - 1)), mode="r")
+        root = np.asarray(np.linalg.qr((rows - plane) / np.sqrt(size * (size - 1)), mode="r"))
         return SampledCut(self.state, plane, root, size)

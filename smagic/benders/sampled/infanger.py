@@ -25,6 +25,7 @@ from smagic.lp.highs_engine import HaltedError
 
 FIRST_SIZE, LARGEST_SIZE = 200, 200_000
 TOLERANCE = 1e-4  # Infanger's TOL, unless the gap asks for less
+NUDGE = 0.01  # standard errors
 MOST_UNBOUNDED = 50  # iterations
 
 
@@ -63,7 +64,6 @@ class Infanger:
         self.policy, self.guess = earlier, earlier
         self.best: Candidate | None = None
         self.bound = self.low = -math.inf
-        self.error = 0.0  # of the bound
         self.state: Floats = np.zeros(0)  # of the master's solution
 
     def _network(self) -> Network:
@@ -142,12 +142,14 @@ class Infanger:
         if self.best is None or candidate.cost < self.best.cost:
             self.best, self.policy = candidate, policy
 
-    def _renew_binding_cuts(self) -> bool:
-        """Draw again those that bind and come from a smaller sample."""
+    def _binding(self) -> list[int]:
         heights = np.array([cut.intercept + cut.plane[1:] @ self.state for _, cut in self.cuts])
         top = heights.max(initial=-np.inf)
-        binding = np.flatnonzero(heights >= top - 1e-7 * max(1.0, abs(top))).tolist()
-        stale = [index for index in binding if self.cuts[index][1].size < self.size]
+        return np.flatnonzero(heights >= top - 1e-7 * max(1.0, abs(top))).tolist()
+
+    def _renew_binding_cuts(self) -> bool:
+        """Draw again those that bind and come from a smaller sample."""
+        stale = [index for index in self._binding() if self.cuts[index][1].size < self.size]
         for index in stale:
             model = self.cuts[index][0]
             self.cuts[index] = model, self._sample(model)
@@ -172,10 +174,23 @@ class Infanger:
         if not self.cuts or not math.isfinite(self.bound):
             self.low = -math.inf
             return
-        errors = np.array([max(c.error(self.state), c.error(c.state)) for _, c in self.cuts])
+        errors = np.maximum(self._errors(), [cut.error(self.state) for _, cut in self.cuts])
         factors = np.array([student(c.size - 1, 0.025 / self.drawn) for _, c in self.cuts])
         self.low = self._value(self.cautious, factors * errors)[0]
-        self.error = (self.bound - self.low) / factors.max()
+
+    def _errors(self) -> Floats:
+        return np.array([cut.error(cut.state) for _, cut in self.cuts])
+
+    def _bound_error(self) -> float:
+        """Infanger's: the root of the sum of squares of each cut's error times its dual price.
+
+        A price times an error is how far the master's value rises with that cut alone raised.
+        """
+        errors, terms = self._errors(), []
+        for index in self._binding():
+            lifts = NUDGE * errors * (np.arange(len(errors)) == index)
+            terms.append((self._value(self.cautious, -lifts)[0] - self.bound) / NUDGE)
+        return math.hypot(*terms)
 
     def _value(self, network: Network, drops: Floats) -> tuple[float, Floats]:
         pool = network.futures[0].pool
@@ -189,5 +204,8 @@ class Infanger:
     def _indistinguishable(self, upper: Candidate) -> bool:
         """Student's test, one-sided at 95%, finds no gap between the bounds."""
         tolerance = max(1e-10, min(TOLERANCE, self.gap / 10)) * max(1.0, abs(upper.cost))
-        error = math.hypot(upper.error, self.error)
-        return upper.cost - self.bound <= tolerance + student(self.size - 1, 0.05) * error
+        excess = (upper.cost - self.bound - tolerance) / student(self.size - 1, 0.05)
+        # The largest error of a cut is a ceiling on the bound's, and costs no solves.
+        if excess > math.hypot(upper.error, self._errors().max()):
+            return False
+        return excess <= math.hypot(upper.error, self._bound_error())

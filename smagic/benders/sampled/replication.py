@@ -180,7 +180,7 @@ class Replications:
             most = max(most, LONGEST_TEST / path_effort(network))
         paths, pilot = 2 * fewest_paths(network), True
         most = max(most, 10 * paths)
-        while paths <= most:
+        while paths:
             trial = policy.trial(paths)
             if trial.infeasible:
                 self._repair(policy.limits(trial))
@@ -189,9 +189,21 @@ class Replications:
             self.latest = estimate
             if not pilot and (verdict := judged(self.low, estimate, self.gap, basis)):
                 return verdict
-            room = self._allowed() - max(0.0, estimate.mean - self.low)
-            paths, pilot = max(2 * paths, paths_for(estimate, room)), False
+            paths, pilot = self._next_paths(estimate, most), False
         return None
+
+    def _next_paths(self, estimate: Estimate, most: float) -> int:
+        """0 if no trial that can be afforded is likely to pass."""
+        allowed = self._allowed()
+        room = allowed - max(0.0, estimate.mean - self.low)
+        paths = paths_for(estimate, room)
+        if room + estimate.half_width > 0 and estimate.half_width > allowed / 3:
+            # Too vague to plan by.
+            paths = int(estimate.paths * (4 * estimate.half_width / allowed) ** 2)
+        paths = max(2 * estimate.paths, paths)
+        if paths <= most:
+            return paths
+        return int(most) if paths <= 2 * most and 2 * estimate.paths <= most else 0
 
     def _repair(self, limits: list[Limit]) -> None:
         self.repairs, self.due = self.repairs + 1, 0
