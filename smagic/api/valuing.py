@@ -54,5 +54,10 @@ def value(
         return benders.solve(problem, chosen, limits=graph.limits).report
 
     report, figures, mean = worth(agreed(graph, "value", chosen.seed), chosen, solve)
-    decisions = {"first_stage": report.first_stage, "mean_value_first_stage": mean}
-    return Value(report.status, report.sense, **figures, **decisions)
+    return Value(
+        report.status,
+        report.sense,
+        **figures,
+        first_stage=report.first_stage,
+        mean_value_first_stage=mean,
+    )

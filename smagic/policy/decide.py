@@ -104,7 +104,7 @@ def _instance(nodes: Sequence[Node], name: str | None) -> int:
     if name is None:
         return 0
     for index, node in enumerate(nodes):
-        if is_called(node, str(name)):
+        if is_called(node, name):
             return index
     raise _unknown("the policy has no instance", str(name), [node.name for node in nodes])
 

@@ -32,10 +32,10 @@ def optional(module: str, extra: str, purpose: str) -> Any:
 
 
 def cell(value: object) -> str:
-    """Quoted where CSV needs it. An apostrophe keeps a spreadsheet from running text."""
+    """Quoted where CSV needs it. Apostrophes keep a spreadsheet from running text."""
     text = "" if value is None else spell(value)
     if isinstance(value, str) and text.lstrip(" ")[:1] in tuple("=+-@\t\r"):
-        text = "'" + text
+        text = f"'{text}'"
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
 
 
@@ -81,7 +81,7 @@ class _Csv:
         paths = [(cell(label), spell(chance)) for label, chance in labels]
         keys = block.path, block.stage, block.node, block.weight, block.feasible
         heads = [
-            f"{paths[path][0]},{stage},{self._instances[node]},{paths[path][1]},{weight!r},{ok:d},"
+            f"{paths[path][0]},{stage},{self._instances[node]},{paths[path][1]},{spell(weight)},{ok:d},"
             for path, stage, node, weight, ok in zip(*(key.tolist() for key in keys), strict=True)
         ]
         for members, codes in zip(self._members, block.values.T, strict=False):
@@ -101,7 +101,10 @@ def _lines(numbers: Members) -> list[bytes]:
     for row, column in zip(*np.nonzero(np.isinf(numbers)), strict=True):
         rows[row][column] = msgspec.Raw(repr(rows[row][column]))
     text = msgspec.json.encode(rows)[2:-2].replace(b".0,", b",")
-    return text.replace(b"null", b"").split(b"],[")
+    lines = text.split(b"],[")
+    for row in np.flatnonzero(np.isnan(numbers).any(axis=1)).tolist():
+        lines[row] = lines[row].replace(b"null", b"")
+    return [line.removesuffix(b".0") for line in lines]
 
 
 class _Parquet:
@@ -120,7 +123,7 @@ class _Parquet:
     @contextmanager
     def writer(self, stream: BinaryIO) -> Iterator[Callable[[Any], object]]:
         with ExitStack() as stack:
-            opened = []
+            opened: list[Any] = []
 
             def write(table: Any) -> None:
                 if not opened:

@@ -31,7 +31,8 @@ class Steps:
     @classmethod
     def blank(cls, count: int, columns: int, rows: int, states: int) -> "Steps":
         shapes = (count,), (count,), (count, columns), (count, rows), (count, states)
-        return cls(np.zeros(count, bool), *(np.full(shape, np.nan) for shape in shapes))
+        cost, value, x, prices, slopes = (np.full(shape, np.nan) for shape in shapes)
+        return cls(np.zeros(count, bool), cost, value, x, prices, slopes)
 
 
 def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:

@@ -11,7 +11,7 @@ import numpy as np
 from smagic.errors import InputError
 from smagic.graph import Node, spell
 from smagic.limits import Limits
-from smagic.policy.quantities import KEYS, RANDOM, draws_of, picks_of
+from smagic.policy.quantities import KEYS, RANDOM, draws_of, picks_of, reads_as
 from smagic.policy.routes import Atlas, Level
 
 _STEERING = ("path", "stage", "instance", "branch")
@@ -194,14 +194,16 @@ def _filled(cell: object) -> bool:
 def _fits(row: _Row, node: Node, position: int) -> bool:
     cells = row.cells
     for name, value in node.arguments.items():
-        if name in cells and name not in KEYS and spell(cells[name]) != spell(value):
+        if name in cells and name not in KEYS and not reads_as(cells[name], value):
             return False
     numbered = "branch" in cells and "branch" not in node.arguments
     if numbered and spell(cells["branch"]) != str(position + 1):
         return False
-    return "instance" not in cells or is_called(node, str(cells["instance"]))
+    return "instance" not in cells or is_called(node, cells["instance"])
 
 
-def is_called(node: Node, name: str) -> bool:
+def is_called(node: Node, name: object) -> bool:
     """`MONTH(3,2)`, `MONTH(3, 2)` or `MONTH(t=3, w=2)`."""
-    return node.name in (name, name.replace(", ", ",")) or node.title == name
+    return (
+        reads_as(name, node.name) or node.name == str(name).replace(", ", ",") or node.title == name
+    )

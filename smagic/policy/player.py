@@ -62,7 +62,9 @@ class Player:
         """The root's columns as `solve` reported them. Solving again might break a tie anew."""
         reported, root = self.trained.solution.report.first_stage, self.graph.root
         named = named_columns(root)
-        if self.proved or not self.at_home or reported is None or len(reported) != len(named):
+        if self.proved or reported is None or len(reported) != len(named):
+            return None
+        if not (self.at_home or _same_root(self.trained.graph, self.graph)):
             return None
         x = np.concatenate([self.graph.initial, list(reported.values())])
         if len(x) == len(root.columns):
@@ -81,6 +83,8 @@ class Player:
                 "the run holds no proved decisions (its tree is too large, or it stopped early),"
                 " so they are made from its cuts, and may cost more than its objective"
             )
+        elif not self.at_home and solution.report.method == "nested":
+            notes.append("on another problem, later decisions are made from the run's cuts")
         if self.cuts is not None and any(node.program.integer.any() for node in self.graph.nodes):
             notes.append("where there are integers, prices are those with the integers held fixed")
         if any(node.future and not node.future.risk.neutral for node in self.graph.nodes):
@@ -89,6 +93,12 @@ class Player:
                 " nothing about its gap; prices include the aversion"
             )
         return notes
+
+
+def _same_root(one: Graph, other: Graph) -> bool:
+    """Whether the first stage is posed alike, whatever follows it."""
+    alone = [replace(g, nodes=(replace(g.root, future=None),)) for g in (one, other)]
+    return _same_problem(*alone) and list(one.root.columns) == list(other.root.columns)
 
 
 def _same_problem(one: Graph, other: Graph) -> bool:

@@ -1,6 +1,7 @@
 """The names under which results are given, and where each is found in a step."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -206,11 +207,19 @@ class Selection:
         return values
 
 
+def reads_as(given: object, member: object) -> bool:
+    """A table gives the string "007" as the number 7."""
+    if isinstance(given, float) and isinstance(member, str):
+        with suppress(ValueError):
+            return float(member) == given
+    return spell(given) == spell(member)
+
+
 def matching(drawn: Members, given: object) -> Ints:
     """The outcomes in which a draw has this value. A number may be rounded to seven digits."""
     text = spell(given)
     if drawn.dtype.kind not in "fiu":
-        return np.flatnonzero([spell(member) == text for member in drawn.tolist()])
+        return np.flatnonzero([reads_as(given, member) for member in drawn.tolist()])
     try:
         number = float(text)
     except ValueError:

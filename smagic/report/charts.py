@@ -52,17 +52,28 @@ def _chart(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
         defaults = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
         with rc_context(defaults | _STYLE):
             figure = Figure(figsize=SIZE)
-            axes = figure.add_axes((0.145, 0.175, 0.81, 0.785))
+            axes = figure.add_subplot()
             axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             draw(axes, *arguments, **named)
             for axis in axes.xaxis, axes.yaxis:
-                axis.set_major_formatter(FuncFormatter(_ticks(max(abs(axis.get_view_interval())))))
+                axis.set_major_formatter(
+                    FuncFormatter(_ticks(max(map(abs, axis.get_view_interval()))))
+                )
+            _make_room(axes)
             stream = io.StringIO()
             figure.savefig(stream, format="svg", transparent=True)
         return _inline(stream.getvalue())
 
     return svg
+
+
+def _make_room(axes: Axes) -> None:
+    """For the labels on the left, in whichever font the browser takes."""
+    low, high = axes.get_ylim()
+    texts = [axes.yaxis.get_major_formatter()(y) for y in axes.get_yticks() if low <= y <= high]
+    left = 0.03 + 0.026 * max(4, *map(len, texts), 0) + 0.03 * bool(axes.get_ylabel())
+    axes.set_position((left, 0.175, 0.95 - left, 0.785))
 
 
 def _ticks(largest: float) -> Callable[[float, object], str]:
@@ -131,6 +142,7 @@ def distribution(axes: Axes, totals: Floats, chances: Floats, noun: str) -> None
     mean = float(np.average(totals, weights=chances))
     axes.axvline(mean, color=ACCENT, linewidth=1.2, linestyle="dashed", label="mean")
     axes.set(xlabel=f"total {noun}", ylabel="chance, %")
+    axes.margins(y=0.2)
     axes.legend(loc="upper right" if mean < (low + high) / 2 else "upper left")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -162,7 +163,7 @@ def _decisions(values: Mapping[str, float]) -> list[Record]:
         rows = [(key, words.figure(members[key], 5)) for key in listed[:MOST_DECISIONS]]
         zeros, more = len(members) - len(listed), len(listed) - len(rows)
         tables.append(Record(name=name, rows=rows, zeros=zeros, more=more))
-    return sorted(tables, key=lambda table: (not table.rows, len(table.rows) > 8))
+    return sorted(tables, key=lambda table: len(table.rows) > 8)
 
 
 def _fans(findings: _Findings, noun: str) -> list[Record]:
@@ -183,12 +184,22 @@ def _fans(findings: _Findings, noun: str) -> list[Record]:
                 fixed.append((label, summary.stage[0], words.figure(summary.q50[0], 5)))
             else:
                 charts.append((label, fan(summary)))
+        if kind == VARIABLE and not (charts or findings.selected):
+            continue  # they are the first-stage decisions over again
         of = total if kind != VARIABLE and not findings.selected else len(members)
         if shown:
             sections.append(
-                Record(title=title, text=text, charts=charts, fixed=fixed, left=of - len(shown))
+                Record(
+                    title=title, text=text, charts=_rows(charts), fixed=fixed, left=of - len(shown)
+                )
             )
     return sections
+
+
+def _rows(charts: list[tuple[str, str]]) -> list[list[tuple[str, str]]]:
+    """Each family begins a row of its own, if all can fill one."""
+    families = [list(own) for _, own in groupby(charts, lambda chart: family(chart[0]))]
+    return families if all(len(own) >= 3 for own in families) else [charts]
 
 
 def _liveliest(members: list[Quantity], tally: Tally) -> list[Quantity]:
@@ -224,5 +235,5 @@ def _facts(trained: Trained, findings: _Findings | None) -> list[tuple[str, str]
         simulation = findings.tally.simulation
         how = f"sampled with seed {simulation.options.seed}"
         how = "all that there are" if simulation.mode == "all" else how
-        facts.append(("Paths in the charts", f"{simulation.count:,}, {how}"))
+        facts.append(("Paths shown", f"{simulation.count:,}, {how}"))
     return facts

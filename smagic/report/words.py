@@ -1,6 +1,7 @@
 """A result in the words of somebody who did not build the model."""
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from smagic.benders.result import Report
 from smagic.policy.record import Record
@@ -36,8 +37,23 @@ def figure(value: float, digits: int = 6) -> str:
     return "0" if abs(value) < 1e-9 else f"{value:,.{digits}g}"
 
 
-def percent(share: float) -> str:
-    return "under 0.01%" if share < 1e-4 else f"{figure(100 * share, 2)}%"
+def _rounded(value: float, digits: int, up: bool) -> float:
+    """A bound must stay one when it is shortened."""
+    context = Context(digits, ROUND_CEILING if up else ROUND_FLOOR)
+    return float(context.create_decimal(f"{value:.12g}"))
+
+
+def margin(half_width: float) -> str:
+    return amount(_rounded(half_width, 2, up=True))
+
+
+def percent(gap: float) -> str:
+    return f"{figure(_rounded(100 * max(gap, 1e-4), 2, up=True), 2)}%"
+
+
+def bound(report: Report) -> str:
+    value = report.bound or 0.0
+    return amount(_rounded(value, 4 if abs(value) >= 1e6 else 6, up=report.sense == "maximize"))
 
 
 def noun(report: Report) -> str:
@@ -56,7 +72,7 @@ def outcome(report: Report, averse: bool) -> list[str]:
     if report.objective is None:
         said = [f"The run did not measure the {measure} of its plan."]
     elif report.estimate:
-        spread, paths = amount(report.estimate.half_width, 2), report.estimate.paths
+        spread, paths = margin(report.estimate.half_width), report.estimate.paths
         said = [
             f"The plan has {article} {measure} of about {amount(report.objective, 4)}, give or"
             f" take {spread} (95% confidence, from {paths:,} fresh paths)."
@@ -64,13 +80,13 @@ def outcome(report: Report, averse: bool) -> list[str]:
     else:
         said = [f"The plan has {article} {measure} of {amount(report.objective)}."]
     if report.status == "optimal":
-        margin = f" by more than {percent(gap)}" if (gap := report.gap or 0) >= 1e-4 else ""
-        return [*said, f"It is proved that no other plan does better{margin}."]
+        room = f" by more than {percent(gap)}" if (gap := report.gap or 0) >= 1e-4 else ""
+        return [*said, f"It is proved that no other plan does better{room}."]
     if report.bound is not None:
-        bound = f"No plan can have {article} {measure} of {better} than {amount(report.bound)}"
+        limit = f"No plan can have {article} {measure} of {better} than {bound(report)}"
         within = "" if report.gap is None else f", so this one is within {percent(report.gap)}"
         sure = " of the best, at that confidence" if report.estimate else " of the best"
-        said.append(f"{bound}{within and within + sure}.")
+        said.append(f"{limit}{within and within + sure}.")
     if report.interval:
         low, high = (amount(end, 4) for end in report.interval)
         said.append(f"By a statistical test, the best {measure} lies between {low} and {high}.")
@@ -93,13 +109,13 @@ def tiles(report: Report, total: Record | None, averse: bool) -> list[tuple[str,
     """The key figures: what each is, its value, and a remark."""
     found, measure = [], f"{'Risk-adjusted' if averse else 'Expected'} {noun(report)}"
     if report.objective is not None and report.estimate:
-        remark = f"\N{PLUS-MINUS SIGN} {amount(report.estimate.half_width, 2)}"
+        remark = f"\N{PLUS-MINUS SIGN} {margin(report.estimate.half_width)}"
         found.append((measure, amount(report.objective, 4), remark))
     elif report.objective is not None:
         found.append((measure, amount(report.objective), "exact"))
     if report.bound is not None and report.status != "optimal":
-        found.append(("Best possible", amount(report.bound), "a proven bound"))
-    if report.gap is not None:
+        found.append(("Best possible", bound(report), "a proven bound"))
+    if report.gap is not None and (report.status != "optimal" or report.gap >= 1e-4):
         found.append(("Gap to the best", percent(report.gap), "at most"))
     if total and total.paths > 1:
         bad, side = (total.q95, "above") if report.sense == "minimize" else (total.q05, "below")
@@ -110,4 +126,5 @@ def tiles(report: Report, total: Record | None, averse: bool) -> list[tuple[str,
 def scenarios(log10: float | None) -> str:
     if log10 is None:
         return "no end: the horizon is infinite"
-    return f"{round(10**log10):,}" if log10 < 12 else f"a number of {int(log10) + 1} digits"
+    power = str(round(log10)).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return f"{round(10**log10):,}" if log10 < 12 else f"about 10{power}"

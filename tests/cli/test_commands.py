@@ -193,7 +193,7 @@ def test_sigterm_prints_the_best_so_far():
 def test_a_second_signal_ends_a_call_that_python_cannot_interrupt():
     script = """if True:
         import hashlib, sys, smagic.benders, smagic.cli
-        def stuck(*_):
+        def stuck(*_, **__):
             print(file=sys.stderr, flush=True)
             hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
         smagic.benders.solve = stuck

@@ -1,0 +1,11 @@
+* Written by smagic
+NAME BUY FREE
+ROWS
+ N OBJ
+COLUMNS
+ x OBJ 1
+RHS
+BOUNDS
+ LO BND x 0
+ UP BND x 100
+ENDATA
