@@ -7,7 +7,7 @@ import numpy as np
 from smagic.benders.run import Run
 from smagic.benders.sampled.feasible import DeadEnd
 from smagic.benders.sampled.outcomes import neighbours, solve_outcomes
-from smagic.benders.sampling import draw
+from smagic.benders.sampling import Latin, draw
 from smagic.benders.stage import CostToGo
 from smagic.graph import Floats, Ints
 
@@ -92,10 +92,10 @@ class Marginals:
         costs = [margin[:, 0] - margin[:, 0].min() for margin in self.margins]
         means = np.array([p @ cost for p, cost in zip(chances, costs, strict=True)])
         flat = means.sum() * DEFENCE / (1 - DEFENCE) or 1.0
-        leaders = draw(np.append(means, flat), (np.arange(size) + rng.random(size)) / size)
+        leading, *axes = Latin(rng, cyclic=False).uniforms(1 + len(costs), size)
+        leaders = draw(np.append(means, flat), leading)
         picks, density = np.empty((size, len(costs)), np.int64), np.full(size, flat)
-        for axis, (p, cost) in enumerate(zip(chances, costs, strict=True)):
-            uniforms = rng.random(size)
+        for axis, (p, cost, uniforms) in enumerate(zip(chances, costs, axes, strict=True)):
             picks[:, axis] = np.where(leaders == axis, draw(p * cost, uniforms), draw(p, uniforms))
             density += cost[picks[:, axis]]
         return picks, (means.sum() + flat) / density

@@ -78,6 +78,15 @@ class Policy:
             if (solved := top.solved[0]).status.item() != INFEASIBLE:
                 self.root, self.point = root_decisions(top), np.append(solved.state, solved.cost)
 
+    @property
+    def confined(self) -> bool:
+        """Whether it has feasibility cuts, so that recourse is known not to be complete."""
+        return any(future.pool.feasibility.count for future in self.network.futures)
+
+    @property
+    def caveat(self) -> str:
+        return "; all fresh draws were feasible, but rarer ones may not be" if self.confined else ""
+
     def exact_cost(self) -> Estimate | None:
         """Of two stages whose outcomes can be listed."""
         if self.point is None:
@@ -124,11 +133,6 @@ class Policy:
             return verdict
         run, paths = self.run, self.run.options.evaluate
         verdict = replace(verdict, root=self.root)
-        if verdict.status == "converged" and any(
-            future.pool.feasibility.count for future in self.network.futures
-        ):
-            caveat = "every outcome that was drawn is feasible, and rarer ones may not be"
-            verdict = replace(verdict, reason=f"{verdict.reason}; {caveat}")
         if paths == 0 or verdict.reason == INTERRUPTED or (paths is None and verdict.estimate):
             return verdict
         paths, began = paths or 5 * fewest_paths(self.network), time.perf_counter()

@@ -105,7 +105,7 @@ class Infanger:
         if not self._renew_binding_cuts():
             self._try(self.guess or self.setting.policy(cuts_of(self.network)))
         self._solve_master()
-        if not (best := self.best) or not self._indistinguishable(best):
+        if not (best := self.best) or self._excess(best) > 0:
             return None
         # The lowest of several estimates is too low, and is not independent of the cuts.
         best.cut = self._sample(best.model)
@@ -113,13 +113,16 @@ class Infanger:
             return None
         # So is one that has passed a test.
         best.cut = self._sample(best.model)
-        return self._judge(best.estimate)
+        self.policy = best.policy
+        return self._judge(best)
 
-    def _judge(self, upper: Estimate) -> Verdict | None:
+    def _judge(self, best: Candidate) -> Verdict | None:
+        upper = best.estimate
         rule, interval = self.run.options.stop, interval_of(self.low, upper)
         if rule == "stall":
             return Verdict("stopped", STALLED, estimate=upper, interval=interval)
-        verdict = judged(self.low, upper, self.gap, f"importance samples of {self.size}")
+        basis = f"importance samples of {self.size}{best.policy.caveat}"
+        verdict = judged(self.low, upper, self.gap, basis)
         if rule != "none" and (verdict or self.size >= LARGEST_SIZE):
             reason = f"samples of {self.size} are the largest, and the interval is too wide"
             return verdict or Verdict("stopped", reason, estimate=upper, interval=interval)
@@ -203,9 +206,9 @@ class Infanger:
 
     def _indistinguishable(self, upper: Candidate) -> bool:
         """Student's test, one-sided at 95%, finds no gap between the bounds."""
+        error = math.hypot(upper.error, self._bound_error())
+        return self._excess(upper) <= student(self.size - 1, 0.05) * error
+
+    def _excess(self, upper: Candidate) -> float:
         tolerance = max(1e-10, min(TOLERANCE, self.gap / 10)) * max(1.0, abs(upper.cost))
-        excess = (upper.cost - self.bound - tolerance) / student(self.size - 1, 0.05)
-        # The largest error of a cut is a ceiling on the bound's, and costs no solves.
-        if excess > math.hypot(upper.error, self._errors().max()):
-            return False
-        return excess <= math.hypot(upper.error, self._bound_error())
+        return upper.cost - self.bound - tolerance

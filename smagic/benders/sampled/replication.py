@@ -141,7 +141,7 @@ class Replications:
         if rule == "stall":
             return Verdict("stopped", STALLED)
         shortfall = error / (LOWER_SHARE * self._allowed())
-        if shortfall <= 1.5 or self._last:
+        if shortfall <= 1.5 or self._last or self.policy.confined:
             repairs = self.repairs
             if (verdict := self._test(self.policy)) and rule != "none":
                 return verdict
@@ -174,6 +174,7 @@ class Replications:
             self.latest = policy.exact_cost()
             if self.latest and (verdict := judged(self.low, self.latest, self.gap, basis)):
                 return verdict
+        basis += policy.caveat
         # Beyond this, larger samples are the cheaper way to a narrow interval.
         most = 3 * (self.run.lp_solves - self.first_solve) / path_length(network)
         if self._last:
