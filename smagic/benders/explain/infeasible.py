@@ -1,6 +1,6 @@
 """A small set of constraints and bounds that no decisions meet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,11 +10,13 @@ from smagic.benders.choice import KERNEL_BASIS, Traits
 from smagic.benders.explain.effort import Effort
 from smagic.benders.explain.subtree import infeasible_subtree
 from smagic.benders.explain.system import Kind, System
+from smagic.benders.explain.trail import Trail, drawn, recorded
 from smagic.benders.explain.tree import Tree
 from smagic.benders.floors import set_floors
 from smagic.benders.nested import nested
 from smagic.benders.network import Network
 from smagic.benders.options import Options
+from smagic.benders.run import Run
 from smagic.benders.sddp import sddp
 from smagic.benders.unbounded import without_costs
 from smagic.graph import Floats, Graph, Ints, Node, Risk
@@ -22,6 +24,7 @@ from smagic.lp.solver import Settings
 
 SMALL, LARGEST = 50_000, 10_000_000  # nonzeros and columns of a tree that is taken whole
 WIDEST = 200_000  # tree nodes that are all visited in search of the cuts' origins
+MOST_OUTCOMES = 1000  # of a node, above which it is quicker to draw them than to list them
 ENDLESS = 10**9  # iterations
 
 
@@ -44,18 +47,18 @@ class Conflict:
 
 
 def find_conflict(graph: Graph, network: Network | None, effort: Effort) -> Conflict | None:
-    for source in _sources(graph, network, effort):
+    for source in _sources(graph, network, effort.search):
+        if source and (conflict := effort.once(partial(conflict_from, source, effort))):
+            return conflict
         if effort.search.halted():
             break
-        if conflict := effort.once(partial(_conflict_from, source, effort)):
-            return conflict
     return None
 
 
-def _sources(graph: Graph, network: Network | None, effort: Effort) -> Iterator[Network | Graph]:
-    """Networks whose cuts can be followed, and graphs to take whole; the cheapest first."""
-    if network:
-        yield network
+def _sources(graph: Graph, network: Network | None, run: Run) -> Iterator[Trail | Graph | None]:
+    """Cuts to follow, and graphs to take whole; the cheapest first."""
+    if network and network.graph.root.outcomes <= WIDEST:
+        yield recorded(network, run)
     graph = _feasibility_problem(graph)
     traits = Traits.of(graph)
     size = traits.size
@@ -64,9 +67,17 @@ def _sources(graph: Graph, network: Network | None, effort: Effort) -> Iterator[
     if size and whole and (numbers <= SMALL or size.nodes == 1 or traits.integer_recourse):
         yield graph
         return
+    kernel = KERNEL_BASIS if network and network.engine == "kernel" else 0
+
+    def fresh() -> Network:
+        made = Network(graph, kernel_size=kernel, settings=Settings(halted=run.must_halt))
+        set_floors(made)
+        return made
+
+    if traits.widest or max(node.outcomes for node in graph.nodes) > MOST_OUTCOMES:
+        yield drawn(fresh(), run)
     if not traits.widest:
-        kernel = network is not None and network.engine == "kernel"
-        yield from _solved_again(graph, traits, KERNEL_BASIS if kernel else 0, effort)
+        yield _solved_again(fresh(), traits, run)
     if whole:
         yield graph
 
@@ -80,19 +91,15 @@ def _feasibility_problem(graph: Graph) -> Graph:
     return Graph(tuple(map(neutral, without_costs(graph).nodes)), graph.initial)
 
 
-def _solved_again(graph: Graph, traits: Traits, kernel: int, effort: Effort) -> Iterator[Network]:
-    """For cuts whose origins are known, which those of a resumed run are not."""
-    if effort.search.halted():
-        return
-    run = effort.search.aside(Options(stop="none", iterations=ENDLESS, evaluate=0))
-    network = Network(graph, kernel_size=kernel, settings=Settings(halted=run.must_halt))
-    set_floors(network)
+def _solved_again(network: Network, traits: Traits, run: Run) -> Trail | None:
+    """For cuts whose origins are known, which those of a resumed or a sampled run are not."""
+    run = run.aside(Options(stop="none", iterations=ENDLESS, evaluate=0))
     exact = traits.size and traits.size.nodes <= WIDEST and not traits.integer_recourse
-    if (nested if exact else sddp)(network, run, lambda idle: None).status == "infeasible":
-        yield network
+    verdict = (nested if exact else sddp)(network, run, lambda idle: None)
+    return recorded(network, run) if verdict.status == "infeasible" else None
 
 
-def _conflict_from(source: Network | Graph, effort: Effort) -> Conflict | None:
+def conflict_from(source: Trail | Graph, effort: Effort) -> Conflict | None:
     halted = effort.search.must_halt
     tree = Tree(source) if isinstance(source, Graph) else infeasible_subtree(source, halted)
     if tree is None:
@@ -100,18 +107,33 @@ def _conflict_from(source: Network | Graph, effort: Effort) -> Conflict | None:
     system = System(tree.whole.program)
     if (members := system.suspects(halted)) is None:
         return None
+    halted = effort.narrowing().must_halt
+    members = _earliest(tree, system, members, halted)
     # The initial state and the rows that pass an argument are not the user's constraints.
-    initial = (
-        system.starts[[Kind.LOWER, Kind.UPPER], None] + range(len(tree.graph.initial))
-    ).ravel()
+    initial = system.starts[[Kind.LOWER, Kind.UPPER], None] + np.arange(len(tree.graph.initial))
     reached = np.isin(tree.row_owner, tree.paths_to(tree.owners(*system.split(members))))
-    given = np.append(initial, np.flatnonzero(tree.auxiliary & reached)).astype(np.int64)
+    given = np.append(initial, np.flatnonzero(tree.auxiliary & reached))
     members = np.setdiff1d(members, given)
     kinds, index = system.split(members)
     # Bounds go last, as they keep a MIP's search finite; and what is near the root is kept.
     order = np.lexsort((-index, np.isin(kinds, (Kind.LOWER, Kind.UPPER)), kinds != Kind.ROW))
-    members, proved = system.narrowed(members[order], given, effort.narrowing().must_halt)
+    members, proved = system.narrowed(members[order], given, halted)
     return Conflict(_instances(tree, *system.split(np.sort(members))), tree.graph.initial, proved)
+
+
+def _earliest(tree: Tree, system: System, members: Ints, halted: Callable[[], bool]) -> Ints:
+    """A proof that ends as near to the root as any does, found by bisection on the depth."""
+    everything = system.relaxed
+    depths = tree.depths[tree.owners(*system.split(everything))]
+    low, high = 0, int(tree.depths[tree.owners(*system.split(members))].max())
+    middle = high - 1  # most proofs are the earliest already
+    while low < high and not halted():
+        if (proof := system.proof(everything[depths <= middle], halted)) is None:
+            low = middle + 1
+        else:
+            members, high = proof, middle
+        middle = (low + high) // 2
+    return members
 
 
 def _instances(tree: Tree, kinds: Ints, index: Ints) -> list[Instance]:

@@ -6,59 +6,45 @@ it grows, until its proof needs no cut.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from smagic.benders.choice import MOST_BRANCHES
 from smagic.benders.explain.system import Kind, System
+from smagic.benders.explain.trail import Branch, Trail
 from smagic.benders.explain.tree import Tree, labelled
-from smagic.benders.network import Network
-from smagic.benders.sampling import named
 from smagic.benders.stage import CostToGo
-from smagic.graph import Factor, Future, Graph, Ints, Matrix, Program
-from smagic.lp.batch import INFEASIBLE, STATUS, Batch
+from smagic.graph import Factor, Future, Graph, Matrix, Program
 
 
-@dataclass(eq=False)
 class _Visit:
     """A tree node: one branch of the future above it."""
 
-    parent: "_Visit | None"
-    above: CostToGo
-    branch: int
-    # A cut is implied by older cuts alone. Keeping to those is what leads out of a cycle.
-    ages: dict[CostToGo, int]
-    link: int = field(init=False)
-    picks: Ints = field(init=False)
-    future: CostToGo | None = field(init=False)
-    cuts: list[int] = field(init=False)  # those that no child stands in for
+    def __init__(
+        self, parent: "_Visit | None", above: CostToGo, branch: Branch, ages: dict[CostToGo, int]
+    ) -> None:
+        """A cut is implied by older cuts alone. Keeping below `ages` leads out of a cycle."""
+        self.parent, self.above, self.ages = parent, above, ages
+        self.link, self.picks = branch
+        self.future = future = above.stages[self.link].future
+        count = ages.get(future, future.pool.feasibility.count) if future else 0
+        self.cuts = list(range(count))  # those that no child stands in for
 
-    def __post_init__(self) -> None:
-        links, picks = named(self.above, np.array([self.branch]))
-        self.link, self.picks = int(links[0]), picks[0]
-        self.future = future = self.above.stages[self.link].future
-        self.cuts = (
-            list(range(self.ages.get(future, future.pool.feasibility.count))) if future else []
-        )
-
-    def descend(self, cyclic: bool) -> "_Visit | None":
+    def descend(self, trail: Trail) -> "_Visit | None":
         """The child that gave the newest cut; None if that cut is from an earlier run."""
         future, newest = self.future, self.cuts[-1]
-        if future is None or newest not in future.origins:
+        if future is None or newest not in (origins := trail.origins(future)):
             return None
-        branch = future.origins[newest][0]
-        self.cuts = [cut for cut in self.cuts if future.origins.get(cut, (-1,))[0] != branch]
-        return _Visit(self, future, branch, self.ages | {future: newest} if cyclic else {})
+        self.cuts = [cut for cut in self.cuts if origins.get(cut) != origins[newest]]
+        ages = self.ages | {future: newest} if trail.network.cyclic else {}
+        return _Visit(self, future, origins[newest], ages)
 
 
-def infeasible_subtree(network: Network, halted: Callable[[], bool]) -> Tree | None:
+def infeasible_subtree(trail: Trail, halted: Callable[[], bool]) -> Tree | None:
     """None if the cuts do not lead to one."""
-    if (outcome := _root_outcome(network)) is None:
-        return None
-    visits = [_Visit(None, network.top, outcome, {})]
+    visits = [_Visit(None, trail.network.top, trail.root, {})]
     while not halted():
-        tree = Tree(_graph_of(visits, network.graph))
+        tree = Tree(_graph_of(visits, trail.network.graph))
         if not any(visit.cuts for visit in visits):
             return tree
         if not (visits := _in_proof(visits, tree, halted)):
@@ -66,32 +52,20 @@ def infeasible_subtree(network: Network, halted: Callable[[], bool]) -> Tree | N
         fresh = []
         for visit in visits:
             while visit.cuts:
-                if not (child := visit.descend(network.cyclic)):
+                if not (child := visit.descend(trail)):
                     return None
                 fresh.append(child)
-        visits += fresh + _guesses(fresh, len(visits), network.cyclic)
+        visits += fresh + _guesses(fresh, len(visits), trail)
     return None
 
 
-def _guesses(frontier: list[_Visit], count: int, cyclic: bool) -> list[_Visit]:
+def _guesses(frontier: list[_Visit], count: int, trail: Trail) -> list[_Visit]:
     """Going on by the newest cuts doubles the subtree, so a long path takes few rounds."""
     queue, first = list(frontier), len(frontier)
     for visit in queue:
-        if len(queue) < first + count and visit.cuts and (child := visit.descend(cyclic)):
+        if len(queue) < first + count and visit.cuts and (child := visit.descend(trail)):
             queue.append(child)
     return queue[first:]
-
-
-def _root_outcome(network: Network) -> int | None:
-    if network.graph.root.outcomes == 1:
-        return 0
-    if network.graph.root.outcomes > MOST_BRANCHES:
-        return None
-    [fan] = network.top.fans
-    batch = Batch(network.graph.initial[None, :], 0 * fan.outcomes, fan.table, fan.outcomes)
-    with fan.stage.solver.borrowed() as worker:
-        failed = fan.branches[worker.solve(batch)[:, STATUS] == INFEASIBLE]
-    return int(failed.min()) if len(failed) else None
 
 
 def _graph_of(visits: list[_Visit], whole: Graph) -> Graph:
@@ -105,7 +79,7 @@ def _graph_of(visits: list[_Visit], whole: Graph) -> Graph:
         if children := below.get(visit):
             maps = tuple(visits[c].above.links.maps[visits[c].link] for c in children)
             future = Future(np.array(children), np.ones(len(children)), maps)
-        factors = tuple(map(_only, node.factors, visit.picks.tolist()))
+        factors = tuple(map(_only, node.factors, visit.picks))
         nodes.append(replace(node, factors=factors, future=future))
     return Graph(tuple(nodes), whole.initial)
 

@@ -46,6 +46,7 @@ class System:
         self.bounds, self.sides = limits[:, : self.width], limits[:, self.width :]
         limited = np.isfinite(self.sides).any(axis=0), *np.isfinite(self.bounds)
         self.present: Bools = np.concatenate([*limited, self.integer])
+        self.relaxed = np.flatnonzero(self.present[: self.starts[Kind.INTEGER]])
 
     def split(self, members: Ints) -> tuple[Ints, Ints]:
         """The kind of each member, and its row or column."""
@@ -57,16 +58,21 @@ class System:
         everything = np.flatnonzero(self.present)
         if (plain := self._plainly_false()) is not None:
             return plain
-        relaxed = Trial(self, everything[everything < self.starts[Kind.INTEGER]], halted)
-        if relaxed.conflicts(relaxed.members):
-            proof = relaxed.proof()
-            sound = len(proof) and Trial(self, proof, halted).conflicts(proof)
-            return proof if sound else relaxed.members
+        if (proof := self.proof(self.relaxed, halted)) is not None:
+            return proof
         if self.integer.any() and Trial(self, everything, halted, None).conflicts(everything):
             return everything
         if halted():
             raise HaltedError
         return None
+
+    def proof(self, members: Ints, halted: Callable[[], bool]) -> Ints | None:
+        """Of members that are all rows and bounds, those that prove a conflict, if there is one."""
+        trial = Trial(self, members, halted)
+        if not trial.conflicts(members):
+            return None
+        proof = np.intersect1d(trial.weighed(), members)
+        return proof if len(proof) and Trial(self, proof, halted).conflicts(proof) else members
 
     def _plainly_false(self) -> Ints | None:
         """Crossed limits and false rows with no variables, for which HiGHS has no dual ray."""
@@ -94,7 +100,7 @@ class Trial:
         halted: Callable[[], bool],
         most_nodes: int | None = MOST_NODES,
     ) -> None:
-        self.system, self.members = system, members
+        self.system = system
         kinds, index = system.split(members)
         self.rows = np.unique(index[kinds == Kind.ROW])
         entries = np.flatnonzero(np.isin(system.row, self.rows))
@@ -143,7 +149,7 @@ class Trial:
         status: Any = api.run_once(highs) if whole.any() else api.run(highs)
         return status in REFUTED if status in (Status.kOptimal, *REFUTED) else None
 
-    def proof(self) -> Ints:
+    def weighed(self) -> Ints:
         """The members that Farkas's lemma weighs, just after an LP was found infeasible."""
         _, found, ray = self.highs.getDualRay()
         weights: Floats = np.array(ray) * found
@@ -153,9 +159,7 @@ class Trial:
             np.bincount(self.column, abs(terms), count),
         )
         # A positive weight is on a row's lower side, which the upper bounds then cannot reach.
-        starts, system = self.system.starts, self.system
+        starts = self.system.starts
         lower = starts[Kind.LOWER] + self.columns[sums < -NOISE * sizes]
         upper = starts[Kind.UPPER] + self.columns[sums > NOISE * sizes]
-        members = np.concatenate([self.rows[weights != 0], lower, upper])
-        weighed: Ints = members[system.present[members]]
-        return weighed
+        return np.concatenate([self.rows[weights != 0], lower, upper])

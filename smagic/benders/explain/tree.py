@@ -1,6 +1,7 @@
 """A scenario tree as one program, and whose each of its rows and columns is."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,15 @@ class Tree:
             above = self.first[copies.parent_node] + copies.parent_copy
             parents.append(np.where(copies.parent_node < 0, -1, above))
         self.parent: Ints = np.concatenate(parents)
+
+    @cached_property
+    def depths(self) -> Ints:
+        """By pointer jumping, as a chain may be long."""
+        above = np.append(self.parent, -1)
+        depths = (above >= 0).astype(np.int64)
+        while (above >= 0).any():
+            depths, above = depths + depths[above], above[above]
+        return depths[:-1]
 
     def owners(self, kinds: Ints, index: Ints) -> Ints:
         """The tree node of each member of a system."""
