@@ -1,5 +1,6 @@
 """The cost of the policy as it stands, from paths that it was not trained on."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -13,6 +14,7 @@ from smagic.benders.run import Run
 from smagic.benders.sampling import Nominal, rarest
 from smagic.benders.upkeep import Upkeep
 from smagic.graph import Floats
+from smagic.graph.walk import visits
 from smagic.lp.batch import INFEASIBLE
 
 BLOCK_EFFORT = 2000.0  # microseconds of solving at each stage, which hides the cost of a step
@@ -114,10 +116,19 @@ def forward_effort(network: Network) -> float:
     return float(np.mean([f * s.solver.effort for f, s in zip(factors, stages, strict=True)]))
 
 
-def path_effort(network: Network) -> float:
-    return path_length(network) * (forward_effort(network) + PATH_STEP_EFFORT)
+def sample_effort(network: Network, paths: int, solves: float = math.inf) -> float:
+    """Of so many fresh paths, with at most so many solves.
+
+    Paths of a block that coincide are solved once, so a small tree is cheap to sample.
+    """
+    steps, blocks = paths * path_length(network), math.ceil(paths / block_size(network, paths))
+    solves = min(solves, steps, blocks * sum(visits(network.graph) or [math.inf]))
+    return solves * forward_effort(network) + steps * PATH_STEP_EFFORT
 
 
 def fewest_paths(network: Network) -> int:
     """For an estimate: enough to meet the rarest outcome a few times, as far as that is brief."""
-    return max(FEWEST, int(min(5 / rarest(network.graph), BRIEF / path_effort(network))))
+    paths = int(min(5 / rarest(network.graph), BRIEF))
+    while paths > FEWEST and sample_effort(network, paths) > BRIEF:
+        paths //= 2
+    return max(FEWEST, paths)

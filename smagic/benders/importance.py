@@ -17,6 +17,7 @@ from smagic.graph import Floats, Ints
 from smagic.lp.stack import distinct
 
 DEFENCE = 0.25  # the base case lies this share of the mean height below the cheapest path
+TURNS = 30
 
 
 @dataclass(frozen=True)
@@ -79,10 +80,10 @@ class PathModel:
         self.height = -(1 + DEFENCE) * self._cheapest() or 1.0
 
     def _cheapest(self) -> float:
-        """The least sum of advantages on a path; of one turn, on a cycle."""
+        """The least sum of advantages on a path; of many turns, on a cycle."""
         nodes = np.array([sum(self.advantages[s].min() for s in own) for own in self.outcomes])
         least: dict[CostToGo | None, float] = {}
-        for level in reversed(self.network.levels):
+        for level in self.network.levels[::-1] * (TURNS if self.network.cyclic else 1):
             for future in level:
                 after = [least.get(stage.future, 0.0) for stage in future.stages]
                 links = self.advantages[self.links[future]] + nodes[future.links.children] + after

@@ -9,14 +9,12 @@ import numpy as np
 from smagic.benders.backward import backward_step
 from smagic.benders.branching import respond
 from smagic.benders.estimate import (
-    PATH_STEP_EFFORT,
     Sample,
-    block_size,
     estimate_of,
     fewest_paths,
-    forward_effort,
     path_length,
     sample_costs,
+    sample_effort,
     solve_effort,
 )
 from smagic.benders.nested import Watch
@@ -32,7 +30,6 @@ from smagic.benders.upkeep import UPKEEPS
 from smagic.benders.warm import cover
 from smagic.errors import UsageError
 from smagic.graph import Floats
-from smagic.graph.walk import visits
 from smagic.lp.batch import DECISIONS
 from smagic.lp.highs_engine import HaltedError
 
@@ -58,9 +55,8 @@ class Training:
         self.latest: Estimate | None = None  # from this iteration's test
         self.length = path_length(network)
         self.fewest = fewest_paths(network)
-        self._forward = forward_effort(network)
+        self._solves_per_path = self.length
         self.tested = self._steps = 0.0
-        self._tree = sum(visits(network.graph) or [math.inf])
         self._effort, self._other_solves = solve_effort(network), run.lp_solves
 
     def iterate(self) -> None:
@@ -89,8 +85,9 @@ class Training:
         sample = self._sample(paths, TESTING, self.run.iteration, self.tests)
         if sample is None:
             return None
-        self.tested += self._test_effort(paths, sample.solves)
+        self.tested += sample_effort(self.network, paths, sample.solves)
         self._other_solves += sample.solves
+        self._solves_per_path = sample.solves / paths
         for index, states in sample.dead_ends[:20]:
             if index >= 0:
                 backward_step(self.run, [(self.network.futures[index], states)])
@@ -100,12 +97,7 @@ class Training:
         return estimate
 
     def effort(self, paths: int) -> float:
-        """Paths of a block that coincide are solved once, so a small tree is cheap to test."""
-        blocks = math.ceil(paths / block_size(self.network, paths))
-        return self._test_effort(paths, min(paths * self.length, blocks * self._tree))
-
-    def _test_effort(self, paths: int, solves: float) -> float:
-        return solves * self._forward + paths * self.length * PATH_STEP_EFFORT
+        return sample_effort(self.network, paths, paths * self._solves_per_path)
 
     @property
     def trained(self) -> float:

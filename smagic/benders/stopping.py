@@ -49,14 +49,17 @@ def deviation(estimate: Estimate) -> float:
     return estimate.half_width * math.sqrt(estimate.paths) / student(estimate.paths - 1)
 
 
-def paths_for(pilot: Estimate, room: float) -> int:
-    """So many that the far end is likely to fit in the room left beside the pilot's mean.
+def paths_after(pilot: Estimate, allowed: float, used: float, share: float) -> int:
+    """For a test of whether the far end fits in what is `allowed`, of which the pilot's mean has
+    `used` some. The pilot has the benefit of the doubt; 0 if even so there is no room.
 
-    The pilot has the benefit of some doubt. Where there is no room, no number is enough.
+    One whose half width is above a `share` of what is allowed is too vague to plan by.
     """
-    room += pilot.half_width / 2
-    ratio = pilot.half_width / (0.55 * room) if room > 0 else math.inf
-    return math.ceil(pilot.paths * min(ratio, 1e9) ** 2)
+    room, width = allowed - used, pilot.half_width
+    if width > share * allowed:
+        return math.ceil(pilot.paths * (width / share / allowed) ** 2) if room + width > 0 else 0
+    room += width / 2
+    return math.ceil(pilot.paths * min(8.0, (width / (0.55 * room)) ** 2) + 1) if room > 0 else 0
 
 
 class Rule:
@@ -101,7 +104,7 @@ class Testing(Rule, ABC):
 
     def __init__(self, trainee: Trainee) -> None:
         super().__init__(trainee)
-        self.due, self.strikes = 10, 0
+        self.due, self.strikes, self.tests = 10, 0, 0
 
     def check(self) -> Verdict | None:
         count = len(self.trainee.bounds)
@@ -138,13 +141,13 @@ class FarEnd(Testing):
     """Passes when the far end of a fresh sample's 95% interval is within the gap of the bound.
 
     A pilot says how many paths that needs. Training goes on until it has taken three times the
-    effort of all tests, with that one.
+    effort of all tests, with that one. Each further test is stricter, so that the chances of
+    passing by luck add up to 5%.
     """
 
     def __init__(self, trainee: Trainee) -> None:
         super().__init__(trainee)
-        self.wanted = 0  # paths of a test that has not been affordable yet
-        self.misses = 0  # tests that failed on a stalled bound
+        self.wanted = 0  # paths of the next test of a stalled bound, once that is affordable
 
     def affordable(self, paths: int) -> bool:
         trainee = self.trainee
@@ -152,30 +155,45 @@ class FarEnd(Testing):
 
     def waits(self, stalled: bool) -> bool:
         if stalled:
-            return bool(self.trainee.tested) and not self.affordable(self.wanted)
+            return bool(self.trainee.tested) and not self.affordable(self.wanted or PILOT)
         return self.trainee.trained < CHEAP or not self.affordable(PILOT + self.trainee.fewest)
 
     def hopeless(self) -> bool:
-        return not self.wanted or self.strikes >= 3 * STRIKES
+        return not self.wanted
 
     def attempt(self, bound: float) -> Verdict | None:
-        fewest, self.wanted = self.trainee.fewest, 0
-        sizes = (size for size in (10 * fewest, 3 * fewest, fewest) if self.affordable(5 * size))
-        if not (pilot := self.test(next(sizes, PILOT))):
+        paths, self.wanted = self.wanted or self._pilot(bound), 0
+        if not paths or not self.affordable(paths):
+            self._postpone(paths)
             return None
-        paths = paths_for(pilot, self.allowed(pilot) - abs(pilot.mean - bound))
-        if pilot.paths < fewest and self.strikes and not self.possible(paths):
-            paths = 0  # the pilot may have missed a rare outcome that the bound knows of
-        paths = max(fewest, self.options.samples or 0, paths) * 2 ** min(self.misses, 2)
-        if not self.affordable(paths):
-            self.wanted = pilot.paths + paths if self.possible(paths) else 0
+        if not (estimate := self.test(paths)):
             return None
-        estimate = self.test(paths)
-        if not estimate or relative_gap(bound, estimate.mean, estimate.half_width) > self.gap:
-            self.misses += self.stalled()
+        self.tests += 1
+        tail = 0.05 / (self.tests * (self.tests + 1))
+        widening = student(paths - 1, tail) / student(paths - 1)
+        if relative_gap(bound, estimate.mean, widening * estimate.half_width) > self.gap:
+            planned = self._plan(estimate, bound)
+            self._postpone(planned and max(planned, 2 * paths))
             return None
         reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g} of the bound"
         return Verdict("converged", reason, estimate=estimate)
+
+    def _pilot(self, bound: float) -> int:
+        """The paths of the test to make, if any."""
+        fewest = max(self.trainee.fewest, self.options.samples or 0)
+        sizes = (size for size in (10 * fewest, 3 * fewest, fewest) if self.affordable(8 * size))
+        if not (pilot := self.test(next(sizes, PILOT))):
+            return 0
+        paths = self._plan(pilot, bound)
+        # A small pilot may have missed a rare outcome that the bound knows of.
+        return max(paths, fewest) if paths or (self.strikes and pilot.paths < fewest) else 0
+
+    def _plan(self, pilot: Estimate, bound: float) -> int:
+        return paths_after(pilot, self.allowed(pilot), abs(pilot.mean - bound), 0.45)
+
+    def _postpone(self, paths: int) -> None:
+        if self.stalled() and self.possible(paths):
+            self.wanted = paths
 
 
 class Interval(Testing):
@@ -207,7 +225,7 @@ class Morton(Testing):
 
     def __init__(self, trainee: Trainee) -> None:
         super().__init__(trainee)
-        self.paths, self.tests = self.options.samples or 30, 0
+        self.paths = self.options.samples or 30
         phi = sum(math.exp(-MORTON_P * math.log(k) ** 2) for k in range(1, 2000))
         self.beta = 2 * math.log(phi / (math.sqrt(2 * math.pi) * 0.05))
 

@@ -1,13 +1,14 @@
 """Benders' method on samples of the outcomes, for nodes that have too many to list."""
 
+import math
+
 from smagic.benders.choice import Traits
 from smagic.benders.network import Network
 from smagic.benders.run import Run
-from smagic.benders.sampled.fresh import Setting
+from smagic.benders.sampled.fresh import Policy, Setting
 from smagic.benders.sampled.infanger import Infanger
 from smagic.benders.sampled.replication import Replications
 from smagic.benders.solution import Solution, Verdict
-from smagic.benders.stored import cuts_of
 from smagic.errors import UsageError
 from smagic.graph import Graph
 from smagic.lp.solver import Settings
@@ -26,15 +27,19 @@ def sampled(
         earlier = setting.policy(start.cuts)
         setting.inherit(earlier.network)
         run.resume(start.report, earlier.network.cuts)
-    if run.options.sampling == "importance":
+    verdict, method = _train(setting, earlier)
+    run.deadline = math.inf  # the time limit is for training
+    policy, low = method.best_policy()
+    return policy.concluded(verdict, low), policy.network
+
+
+def _train(setting: Setting, earlier: Policy | None) -> tuple[Verdict, Infanger | Replications]:
+    if setting.run.options.sampling == "importance":
         infanger = Infanger(setting, earlier)
         if verdict := infanger.train():
-            policy = infanger.policy or setting.policy(cuts_of(infanger.network))
-            return policy.concluded(verdict, infanger.low), policy.network
+            return verdict, infanger
     replications = Replications(setting, earlier)
-    verdict = replications.train()
-    policy, low = replications.best()
-    return policy.concluded(verdict, low), policy.network
+    return replications.train(), replications
 
 
 def _objection(graph: Graph, traits: Traits, two_stage: bool, sampling: str) -> str:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -28,6 +29,7 @@ from smagic.lp.solver import Settings
 BATCHES = 20  # independent ones, whose means give the variance
 LARGEST_BATCH = 5000  # paths
 DEAD_ENDS = 3  # that are followed up after one trial
+MOST_REPAIRS = 200  # rounds of feasibility cuts from fresh draws
 
 
 @dataclass
@@ -74,9 +76,14 @@ class Policy:
         self.root: Floats | None = None
         self.point: Floats | None = None  # the state that the root hands on, then the root's cost
         if setting.graph.root.outcomes == 1:
-            [top] = respond(self.run, [(network.top, setting.graph.initial[None, :])], DECISIONS)
-            if (solved := top.solved[0]).status.item() != INFEASIBLE:
-                self.root, self.point = root_decisions(top), np.append(solved.state, solved.cost)
+            with suppress(HaltedError):  # the run is ending, and the cuts are still worth saving
+                self._solve_root()
+
+    def _solve_root(self) -> None:
+        network = self.network
+        [top] = respond(self.run, [(network.top, network.graph.initial[None, :])], DECISIONS)
+        if (solved := top.solved[0]).status.item() != INFEASIBLE:
+            self.root, self.point = root_decisions(top), np.append(solved.state, solved.cost)
 
     @property
     def confined(self) -> bool:
@@ -136,7 +143,6 @@ class Policy:
         if paths == 0 or verdict.reason == INTERRUPTED or (paths is None and verdict.estimate):
             return verdict
         paths, began = paths or 5 * fewest_paths(self.network), time.perf_counter()
-        run.deadline = math.inf  # the time limit is for training
         try:
             trial = self.trial(paths, whole=True)
         except HaltedError:

@@ -14,7 +14,7 @@ from smagic.benders.result import Estimate
 from smagic.benders.run import INTERRUPTED, UNFINISHED
 from smagic.benders.sampled.additive import AdditiveModel, NoValueError, SampledCut
 from smagic.benders.sampled.feasible import limit_from
-from smagic.benders.sampled.fresh import Policy, Setting, interval_of, judged
+from smagic.benders.sampled.fresh import MOST_REPAIRS, Policy, Setting, interval_of, judged
 from smagic.benders.sampling import OUTCOMES
 from smagic.benders.solution import NO_SOLUTION, Verdict
 from smagic.benders.stopping import STALLED
@@ -66,6 +66,10 @@ class Infanger:
         self.bound = self.low = -math.inf
         self.state: Floats = np.zeros(0)  # of the master's solution
 
+    def best_policy(self) -> tuple[Policy, float]:
+        """The policy to return, and the lower limit."""
+        return self.policy or self.setting.policy(cuts_of(self.network)), self.low
+
     def _network(self) -> Network:
         setting = self.setting
         network = Network(setting.graph, lambda node: 1, setting.kernel_size, setting.settings)
@@ -75,17 +79,17 @@ class Infanger:
         return network
 
     def train(self) -> Verdict | None:
-        """None if the problem seems unbounded, which single noisy cuts cannot settle."""
-        run, unbounded = self.run, 0
+        """None if it seems unbounded, or draws stay infeasible: whole samples must settle that."""
+        run, unbounded, repairs = self.run, 0, 0
         try:
             self._solve_master()
             while self.bound < math.inf and not (reason := run.limit()):
                 try:
                     verdict = self._iterate()
                 except NoValueError as error:
-                    if error.end is None:
+                    if error.end is None or repairs == MOST_REPAIRS:
                         return None
-                    verdict = None
+                    verdict, repairs = None, repairs + 1
                     self._exclude(error)
                 run.cuts = self.network.cuts
                 run.record(-math.inf, self.best.estimate if self.best else None)

@@ -11,18 +11,18 @@ from functools import partial
 
 import numpy as np
 
-from smagic.benders.estimate import estimate_of, fewest_paths, path_effort, path_length
+from smagic.benders.estimate import estimate_of, fewest_paths, path_length, sample_effort
 from smagic.benders.floors import set_floors
 from smagic.benders.network import Network, branch_count
 from smagic.benders.result import Estimate
 from smagic.benders.run import INTERRUPTED, UNFINISHED
 from smagic.benders.sampled.feasible import Limit
-from smagic.benders.sampled.fresh import Policy, Setting, interval_of, judged
+from smagic.benders.sampled.fresh import MOST_REPAIRS, Policy, Setting, interval_of, judged
 from smagic.benders.sampled.outcomes import SAMPLERS, sampled_graph
 from smagic.benders.sampled.replicas import MultiStage, Replica, TwoStage
 from smagic.benders.sampling import OUTCOMES, rarest
 from smagic.benders.solution import NO_OPTIMUM, Verdict
-from smagic.benders.stopping import LONGEST_TEST, STALLED, paths_for
+from smagic.benders.stopping import LONGEST_TEST, STALLED, paths_after
 from smagic.benders.unbounded import recession
 from smagic.graph import Graph
 from smagic.lp.highs_engine import HaltedError
@@ -32,7 +32,6 @@ FIRST_SIZE = 40
 LARGEST_SIZE = {True: 50_000, False: 2000}  # with two stages, and with more
 MOST_NUMBERS = 20_000_000  # in the outcomes of one sample
 MOST_THETAS = 512
-MOST_REPAIRS = 200  # trials that end in feasibility cuts
 LOWER_SHARE = 0.4  # of the gap, for the error of the lower end
 
 
@@ -94,7 +93,7 @@ class Replications:
             reason = run.halted()
         return Verdict("stopped", reason or INTERRUPTED)
 
-    def best(self) -> tuple[Policy, float]:
+    def best_policy(self) -> tuple[Policy, float]:
         """The policy to return, and the lower limit."""
         low = self.low if self.low > -math.inf else self._lower()[0]
         return self.policy or self.setting.policy(self.replicas[0].policy()), low
@@ -178,7 +177,7 @@ class Replications:
         # Beyond this, larger samples are the cheaper way to a narrow interval.
         most = 3 * (self.run.lp_solves - self.first_solve) / path_length(network)
         if self._last:
-            most = max(most, LONGEST_TEST / path_effort(network))
+            most = max(most, 1000 * LONGEST_TEST / sample_effort(network, 1000))
         paths, pilot = 2 * fewest_paths(network), True
         most = max(most, 10 * paths)
         while paths:
@@ -195,13 +194,8 @@ class Replications:
 
     def _next_paths(self, estimate: Estimate, most: float) -> int:
         """0 if no trial that can be afforded is likely to pass."""
-        allowed = self._allowed()
-        room = allowed - max(0.0, estimate.mean - self.low)
-        paths = paths_for(estimate, room)
-        if room + estimate.half_width > 0 and estimate.half_width > allowed / 3:
-            # Too vague to plan by.
-            paths = int(estimate.paths * (4 * estimate.half_width / allowed) ** 2)
-        paths = max(2 * estimate.paths, paths)
+        paths = paths_after(estimate, self._allowed(), max(0.0, estimate.mean - self.low), 0.3)
+        paths = paths and max(2 * estimate.paths, paths)
         if paths <= most:
             return paths
         return int(most) if paths <= 2 * most and 2 * estimate.paths <= most else 0

@@ -1,0 +1,78 @@
+import pytest
+
+import smagic
+from tests.benders.sampled.models import load
+from tests.paths import CASES
+
+RARE = """
+MODEL A
+OBJECTIVE minimize cost = B;
+END MODEL
+MODEL B
+OBJECTIVE minimize cost = 0.999*C(0) + 0.001*C(1);
+END MODEL
+MODEL C(bad)
+parameter data bad;
+VARS y;
+OBJECTIVE minimize cost = 1e6*y;
+CONSTRAINTS y >= bad;
+END MODEL
+"""
+FOREVER = """
+MODEL STAGE
+VARS y >= 1;
+OBJECTIVE minimize cost = y + 0.9*STAGE;
+END MODEL
+generate STAGE;
+"""
+RULES = ["auto", "interval", "morton", "stall"]
+
+
+def sddp(case, **options):
+    return smagic.solve(
+        smagic.load(CASES / f"{case}.smg"), method="sddp", engine="kernel", **options
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "optimum"),
+    [("farmer", 108390), ("salvage", -179.00190398), ("forever", 2.5 / 0.19), ("dispose", 9)],
+)
+def test_defaults_reach_the_optimal_bound(case, optimum):
+    result = sddp(case)
+    assert (result.status, result.bound) == ("converged", pytest.approx(optimum, rel=1e-6))
+    assert result.gap <= 0.01
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rare_cost_is_in_the_bound(tmp_path, rule):
+    result = smagic.solve(load(tmp_path, RARE), method="sddp", stop=rule, engine="kernel")
+    assert result.bound == pytest.approx(1000)
+    assert result.status == "stopped"  # 1% would take 4e7 paths
+
+
+def test_a_cycle_keeps_its_tail(tmp_path):
+    result = smagic.solve(load(tmp_path, FOREVER), engine="kernel")
+    assert result.bound == pytest.approx(10)
+    assert abs(result.objective - 10) <= 2 * result.estimate.half_width < 0.1
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_risk_ends_with_no_gap(rule):
+    result = sddp("cautious", stop=rule)
+    assert (result.status, result.objective, result.gap) == ("stopped", None, None)
+    assert result.bound == pytest.approx(3706.20848472, rel=1e-6)
+    assert all(line.gap is None for line in result.log)
+
+
+@pytest.mark.parametrize("rule", ["interval", "morton"])
+def test_coverage_of_the_rules(rule):
+    results = [sddp("inventory", stop=rule, gap=0.1, seed=seed) for seed in range(10)]
+    assert {result.status for result in results} == {"converged"}
+    far_ends = [result.objective + result.estimate.half_width for result in results]
+    assert sum(end >= 61.34415 for end in far_ends) >= 9
+
+
+def test_the_final_estimate():
+    assert sddp("farmer", iterations=3, evaluate=77).estimate.paths == 77
+    assert sddp("farmer", iterations=3, evaluate=0).estimate is None
