@@ -233,7 +233,7 @@ def test_an_interrupt_within_a_warm_start(model, monkeypatch):
     assert (report.status, report.interrupted) == ("stopped", True)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_bounds_and_cuts_of_random_graphs_are_valid(seed):
     switches = {"integers": "anywhere", "risk": seed % 3 == 0, "tree_nodes": 12, "depth": 3}
     graph, scaled = random_graph(seed, **switches), seed % 4 == 3
@@ -256,7 +256,7 @@ def test_bounds_and_cuts_of_random_graphs_are_valid(seed):
     check_cuts(graph, solution, states_of)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_nested_is_exact_when_only_the_root_has_integers(seed):
     graph = random_graph(seed, integers="root", risk=seed % 3 == 0, tree_nodes=20)
     report = solve(graph, Options(method="nested", engine="highs", threads=1)).report

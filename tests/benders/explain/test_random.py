@@ -1,5 +1,7 @@
 """Explanations of random graphs, checked by the oracle."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -63,15 +65,14 @@ def test_conflicts_are_followed_through_the_cuts(tmp_path, monkeypatch):
     assert branching >= 1
 
 
-def troubled(status, seeds):
-    for seed in seeds:
-        switches = {"integers": [None, "root", "anywhere"][seed % 3], "risk": seed % 2 == 0}
-        switches |= {"trouble": True, "tree_nodes": 20}
-        graph = random_graph(seed, **switches)
-        if oracle(graph)[0] == status:
-            whole = switches["integers"] == "anywhere" or seed % 4 == 0
-            scaled = random_graph(seed, scaled=seed % 5 == 0, **switches)
-            yield graph, scaled, "extensive" if whole else "nested"
+@cache
+def troubled(seed):
+    """Its true status, the graph, the same in other units for some seeds, and a method for it."""
+    switches = {"integers": [None, "root", "anywhere"][seed % 3], "risk": seed % 2 == 0}
+    switches |= {"trouble": True, "tree_nodes": 20}
+    graph, scaled = (random_graph(seed, scaled=s, **switches) for s in (False, seed % 5 == 0))
+    whole = switches["integers"] == "anywhere" or seed % 4 == 0
+    return oracle(graph)[0], graph, scaled, "extensive" if whole else "nested"
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def troubled(status, seeds):
     [("infeasible", find_conflict, check_conflict), ("unbounded", find_runaway, check_runaway)],
 )
 def test_every_member_is_needed_and_no_other(status, find, check, monkeypatch):
-    cases = list(troubled(status, range(50)))
+    cases = [case[1:] for case in map(troubled, range(50)) if case[0] == status]
     assert len(cases) >= 3
     for graph, scaled, method in cases:
         check(graph, found_by(find, scaled, monkeypatch, method=method)[1])
