@@ -10,6 +10,7 @@ from smagic.graph import Graph
 from smagic.policy.record import plain
 
 if TYPE_CHECKING:
+    from smagic.benders import Options
     from smagic.benders.result import Report, Status
     from smagic.policy.value import Figure
 
@@ -40,18 +41,18 @@ def value(
 ) -> Value:
     """The value of the stochastic solution, and of perfect information.
 
-    The options are those of `solve`, and hold for each problem that is solved. `progress` is
-    called with the name of each.
+    The options are those of `solve`, and hold for each stochastic problem that is solved.
+    `progress` is called with the name of each problem.
     """
     from smagic import benders
     from smagic.policy.value import worth
 
     chosen = options_of(options)
 
-    def solve(name: str, problem: Graph) -> "Report":
+    def solve(name: str, problem: Graph, how: "Options") -> "Report":
         if progress:
             progress(name)
-        return benders.solve(problem, chosen, limits=graph.limits).report
+        return benders.solve(problem, how, limits=graph.limits).report
 
     report, figures, mean = worth(agreed(graph, "value", chosen.seed), chosen, solve)
     return Value(

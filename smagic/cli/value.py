@@ -25,8 +25,8 @@ _TITLES = {
 def value(load: Callable[[], api.Problem], as_json: bool, **options: Any) -> Exit:
     """Say what modelling the uncertainty is worth: VSS and EVPI.
 
-    The options hold for each problem that is solved. --evaluate is also the number of scenarios
-    that wait-and-see samples, where there are too many to solve them all.
+    The options hold for each stochastic problem that is solved. --evaluate is also the number of
+    scenarios that wait-and-see samples, where there are too many to solve them all.
     """
     Options(**options)
     problem = load()

@@ -170,5 +170,6 @@ def written(simulation: Simulation, path: Path) -> Generator[Block, None, None]:
         team.on_first(begin)
         for block, part in simulation.blocks(lambda block: (block, table.encode(block))):
             team.on_first(partial(write, part))
+            del part  # it need not wait while the next blocks are made
             yield block
         team.on_first(stack.close)

@@ -157,7 +157,7 @@ class Paths:
     def _blocks(self) -> list[Block]:
         if not self._in_memory:
             raise UsageError("these paths were streamed, so only their summary is at hand")
-        return self._tally.kept
+        return self._tally.kept.blocks
 
     @cached_property
     def _table(self) -> dict[str, Members]:

@@ -83,6 +83,7 @@ class Simulation:
         steps = atlas.steps(atlas.horizon(stages))
         if not steps <= MOST_STEPS:
             raise UsageError(f"plain sums split each path into over {MOST_STEPS:,} instances")
+        self.rows = steps if atlas.splits.any() else min(steps, stages or steps)  # of a mean path
         numbers = steps * len(player.catalogue.quantities)
         self._size = int(np.clip(BLOCK_NUMBERS / numbers, 1, BLOCK_PATHS))
         self.decider = player.decider(self.selection.priced, steps * self.count, engine)
@@ -136,8 +137,18 @@ class Simulation:
         columns = [np.concatenate(part) for part in zip(*parts, strict=True)]
         order = np.argsort(columns[0], kind="stable")
         path, stages, node, weight, feasible = (column[order] for column in columns)
-        values, cost = np.concatenate(tables)[order], self.graph.root.sign * cost + 0.0
+        values, cost = _scattered(tables, np.argsort(order)), self.graph.root.sign * cost + 0.0
         return Block(first, cost, probability, path, stages, node, weight, feasible, values, boxed)
+
+
+def _scattered(tables: list[Floats], places: Ints) -> Floats:
+    """The tables' rows, each in its place. The list is emptied, to hold no second copy."""
+    whole = np.empty((len(places), tables[0].shape[1]))
+    while tables:
+        table = tables.pop()
+        places, own = np.split(places, [len(places) - len(table)])
+        whole[own] = table
+    return whole
 
 
 def _is_count(value: object) -> bool:

@@ -8,11 +8,10 @@ import numpy as np
 from smagic.graph import Floats, Ints
 from smagic.policy.follow import groups
 from smagic.policy.record import Record
+from smagic.policy.reservoir import Reservoir
 from smagic.policy.simulation import Block, Simulation
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-# Quantiles by stage come from the first sampled paths: this many, or all that fit these numbers.
-KEPT_PATHS, KEPT_NUMBERS = 1000, 1_000_000
 
 
 def quantiles(values: Floats, weights: Floats) -> Floats:
@@ -34,9 +33,8 @@ def quantiles(values: Floats, weights: Floats) -> Floats:
 class Tally:
     def __init__(self, simulation: Simulation, keep_all: bool = False) -> None:
         self.simulation = simulation
-        self.keep_all = keep_all or simulation.mode != "sampled"
-        self.kept: list[Block] = []
-        self.kept_paths = self._kept_numbers = self._boxed = 0
+        self.kept = Reservoir(simulation, keep_all)  # for quantiles by stage
+        self._boxed = 0
         self._costs: list[Floats] = []
         self._chances: list[Floats] = []
         self._sums: dict[int, Floats] = {}  # for each stage: weighted sums, and their weights
@@ -50,10 +48,7 @@ class Tally:
             known = ~np.isnan(values)
             sums = (np.where(known, values, 0.0) * chances).sum(axis=0), (known * chances).sum(0)
             self._sums[stage] = self._sums.get(stage, 0.0) + np.array(sums)
-        if self.keep_all or self.kept_paths < KEPT_PATHS or self._kept_numbers < KEPT_NUMBERS:
-            self.kept.append(block)
-            self.kept_paths += len(block.cost)
-            self._kept_numbers += block.values.size + 5 * len(block.path)
+        self.kept.add(block)
 
     @cached_property
     def cost(self) -> Floats:
@@ -81,8 +76,9 @@ class Tally:
                 f"the cuts leave {self._boxed:,} steps unbounded, so their decisions are arbitrary"
                 " and have no prices; train for longer"
             )
-        if self.kept_paths < len(self.cost):
-            notes.append(f"quantiles by stage are those of the first {self.kept_paths:,} paths")
+        if self.kept.paths < len(self.cost):
+            which = "a sample of" if self.kept.thinned else "the first"
+            notes.append(f"quantiles by stage are those of {which} {self.kept.paths:,} paths")
         return notes
 
     @cached_property
@@ -116,7 +112,7 @@ class Tally:
         """The mean and the quantiles (rows) of some columns, over some stages together."""
         sums, weights = np.sum([self._sums[stage][:, columns] for stage in stages], axis=0)
         values, chances = [], []
-        for block in self.kept:
+        for block in self.kept.blocks:
             rows = np.flatnonzero((block.stage >= stages[0]) & (block.stage <= stages[-1]))
             values.append(block.values[rows[:, None], columns])
             chances.append(block.probability[block.path[rows]])

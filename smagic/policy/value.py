@@ -14,6 +14,7 @@ from smagic.errors import InputError
 from smagic.graph import Future, Graph, Node, changed
 from smagic.graph.mean import mean_value
 from smagic.graph.unfold import deterministic_equivalent
+from smagic.graph.walk import visits
 from smagic.lp.whole import solve_whole
 from smagic.policy.follow import named_columns, with_fixed
 from smagic.policy.routes import Atlas, Level, listed, sampled
@@ -22,7 +23,7 @@ FORESEEING = 22  # a stream of random numbers
 MOST_SCENARIOS, MOST_COLUMNS = 5000, 3_000_000  # in all the scenarios that are solved one by one
 BLOCK = 10  # scenarios
 
-Solver = Callable[[str, Graph], Report]
+Solver = Callable[[str, Graph, Options], Report]
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,12 @@ def worth(
                 node.source.line if node.source else 0,
                 ("weights above 1 in all stand for parts that all happen",),
             )
-    report, sign = solve("the stochastic problem", graph), graph.root.sign
+    report, sign = solve("the stochastic problem", graph, options), graph.root.sign
     stochastic = _range(report, sign, "the problem is")
     mean = expected = foreseen = stochastic
     first_stage = None
     if report.status not in ("infeasible", "unbounded"):
-        mean, expected, first_stage = _mean_value(_entered_once(graph), solve)
+        mean, expected, first_stage = _mean_value(_entered_once(graph), options, solve)
         foreseen = _wait_and_see(graph, options)
     figures = {
         "stochastic": stochastic.figure(sign),
@@ -127,7 +128,9 @@ def _entered_once(graph: Graph) -> Graph:
     )
 
 
-def _mean_value(graph: Graph, solve: Solver) -> tuple[_Range, _Range, dict[str, float] | None]:
+def _mean_value(
+    graph: Graph, options: Options, solve: Solver
+) -> tuple[_Range, _Range, dict[str, float] | None]:
     """Its optimum; the optimum of the real problem after its first stage; and that first stage."""
     root = graph.root
     try:
@@ -135,7 +138,9 @@ def _mean_value(graph: Graph, solve: Solver) -> tuple[_Range, _Range, dict[str, 
     except ValueError as error:
         lacking = _Range(note=f"there is no mean-value problem: {error}")
         return lacking, lacking, None
-    report = solve("the mean-value problem", averaged)
+    # With nothing left to sample, the user's method is of use only on a cycle.
+    exactly = Options(method="extensive", time_limit=options.time_limit, threads=options.threads)
+    report = solve("the mean-value problem", averaged, exactly if visits(averaged) else options)
     mean, chosen = _range(report, root.sign, "the mean-value problem is"), report.first_stage
     if chosen is None:
         return mean, _Range(note=mean.note or "the mean-value problem gave no decisions"), None
@@ -143,7 +148,8 @@ def _mean_value(graph: Graph, solve: Solver) -> tuple[_Range, _Range, dict[str, 
         note = "the root sees random data before it decides, so no one first stage can be imposed"
         return mean, _Range(note=note), chosen
     fixed = with_fixed(root, named_columns(root), list(chosen.values()))
-    report = solve("the mean-value decisions", replace(graph, nodes=(fixed, *graph.nodes[1:])))
+    imposed = replace(graph, nodes=(fixed, *graph.nodes[1:]))
+    report = solve("the mean-value decisions", imposed, options)
     if report.status == "infeasible":
         note = "infinite: the mean-value decisions are infeasible in some scenario"
         return mean, _Range(note=note), chosen

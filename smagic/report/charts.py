@@ -73,7 +73,7 @@ def _make_room(axes: Axes) -> None:
     low, high = axes.get_ylim()
     texts = [axes.yaxis.get_major_formatter()(y) for y in axes.get_yticks() if low <= y <= high]
     left = 0.03 + 0.026 * max(4, *map(len, texts), 0) + 0.03 * bool(axes.get_ylabel())
-    axes.set_position((left, 0.175, 0.95 - left, 0.785))
+    axes.set_position((left, 0.175, 0.95 - left, 0.7 if axes.get_legend() else 0.785))
 
 
 def _ticks(largest: float) -> Callable[[float, object], str]:
@@ -100,6 +100,10 @@ def _with_room(low: float, high: float) -> tuple[float, float]:
         low, high = (low, high + 1) if abs(high) < 1e-9 else sorted((0.0, 1.2 * high))
     low, high = 0.0 if 0 < low < high / 2 else low, 0.0 if low / 2 < high < 0 else high
     return low - 0.03 * (high - low), high + 0.05 * (high - low)
+
+
+def _legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.1, borderpad=0.2)
 
 
 def _count_along(axes: Axes, label: str, first: float, last: float) -> None:
@@ -142,8 +146,7 @@ def distribution(axes: Axes, totals: Floats, chances: Floats, noun: str) -> None
     mean = float(np.average(totals, weights=chances))
     axes.axvline(mean, color=ACCENT, linewidth=1.2, linestyle="dashed", label="mean")
     axes.set(xlabel=f"total {noun}", ylabel="chance, %")
-    axes.margins(y=0.2)
-    axes.legend(loc="upper right" if mean < (low + high) / 2 else "upper left")
+    _legend_above(axes)
 
 
 @_chart
@@ -168,7 +171,7 @@ def convergence(axes: Axes, log: Sequence[Progress], final: tuple[float, float] 
     ends = np.concatenate([bound, objective - spread, objective + spread, objective]).reshape(4, -1)
     if len(shown := ends[:, later][np.isfinite(ends[:, later])]):
         axes.set_ylim(_with_room(shown.min(), shown.max()))
-        axes.legend(loc="best")
+        _legend_above(axes)
     _count_along(axes, "iteration", iteration[0], iteration[-1] + 0.03 * len(log))
 
 

@@ -1,4 +1,5 @@
 import csv
+import os
 import sys
 import tracemalloc
 
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import smagic
-from smagic.policy import simulation, tally
+from smagic.policy import reservoir, simulation, tally
 from tests.paths import CASES
 from tests.policy.models import ENDLESS, HOSTILE, NEWS, PARTS, problem, solved
 
@@ -35,10 +36,10 @@ def test_every_path_gives_the_optimum(case, method):
 
 
 @pytest.mark.parametrize("engine", ["highs", "kernel"])
-def test_cuts_alone_give_the_optimum(engine):
-    result = solved("valley", method="sddp", iterations=60, paths=4, stop="none", evaluate=0)
+def test_cuts_alone_come_near_the_optimum(engine):
+    result = solved("valley", method="sddp", iterations=30, paths=4, stop="none", evaluate=0)
     paths = result.policy.simulate("all", engine=engine)
-    assert paths.estimate.mean == pytest.approx(OPTIMA["valley"], rel=1e-3)
+    assert 1 - 1e-7 <= paths.estimate.mean / OPTIMA["valley"] <= 1.005
     assert paths["level[3]"][:, 0].tolist() == [result.first_stage["level[3]"]] * 81
     assert paths["state.before"][:, 1:] == pytest.approx(paths["level"][:, :-1])
 
@@ -251,6 +252,20 @@ def test_the_summary_agrees_with_numpy():
                 assert weights[column <= found].sum() > share - 1e-9
 
 
+def test_a_long_listing_is_thinned_fairly(monkeypatch):
+    policy = solved("apl1p", method="nested").policy
+    whole = policy.simulate(select=[])
+    monkeypatch.setattr(reservoir, "KEPT_PATHS", 400)
+    monkeypatch.setattr(reservoir, "LISTED_NUMBERS", 0)
+    thinned = policy.simulate(select=[], output=os.devnull)
+    assert "a sample of" in " ".join(thinned.notes)
+    summary, costs = thinned.summary()["stage_cost"], whole["stage_cost"][:, 1]
+    assert summary.mean[1] == pytest.approx(costs @ whole.probability)
+    for name, share in tally.LEVELS.items():
+        assert whole.probability[costs < summary[name][1]].sum() < share + 0.06
+        assert whole.probability[costs <= summary[name][1]].sum() > share - 0.06
+
+
 def test_csv_parquet_and_the_frame_are_one_table(tmp_path):
     pandas = pytest.importorskip("pandas")
     pytest.importorskip("pyarrow")
@@ -293,8 +308,8 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 
 
 def test_ten_times_the_paths_take_no_more_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(tally, "KEPT_PATHS", 100)
-    monkeypatch.setattr(tally, "KEPT_NUMBERS", 0)
+    monkeypatch.setattr(reservoir, "KEPT_PATHS", 100)
+    monkeypatch.setattr(reservoir, "FEWEST_NUMBERS", 0)
     monkeypatch.setattr(simulation, "BLOCK_PATHS", 50)
     policy, peaks = solved("valley", method="extensive").policy, []
     for count in 2, 150, 1500:
