@@ -1,0 +1,37 @@
+"""Small conveniences for the solver's tests."""
+
+from functools import cache
+
+import pytest
+
+from smagic.benders import Options, solve
+from smagic.expand import compile_model
+from tests.oracle import oracle
+from tests.paths import CASES
+from tests.random_graphs import cost_scale, random_graph
+
+
+def case(name, **data):
+    return compile_model(CASES / f"{name}.smg", data=data).graph
+
+
+def written(folder, text):
+    (folder / "model.smg").write_text(text)
+    return compile_model(folder / "model.smg").graph
+
+
+def report(graph, **options):
+    return solve(graph, Options(**{"threads": 1, **options})).report
+
+
+def close(value):
+    return pytest.approx(value, rel=2e-6, abs=2e-6)
+
+
+@cache
+def problem(seed, scaled=False, **switches):
+    """A random graph with its status and optimum, by the oracle on its well-scaled twin."""
+    status, value = oracle(random_graph(seed, **switches))
+    if scaled and status == "optimal":
+        value *= cost_scale(seed)
+    return random_graph(seed, scaled=scaled, **switches), status, value

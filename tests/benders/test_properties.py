@@ -1,0 +1,73 @@
+"""On random graphs, any combination of options gives the deterministic equivalent's optimum."""
+
+from dataclasses import fields
+
+import numpy as np
+import pytest
+
+from smagic.benders import Options
+from smagic.errors import UsageError
+from tests.benders.solving import close, problem, report
+
+VARIANTS = (
+    *("engine", "cuts", "hot_start", "warm_start", "pruning", "traversal", "fold"),
+    *("local_convergence", "state_stability", "regularize"),
+)
+
+
+def drawn_options(seed):
+    rng = np.random.default_rng([seed, 7])
+    choices = {f.name: f.metadata.get("choices", (True, False)) for f in fields(Options)}
+    return {name: choices[name][rng.integers(len(choices[name]))] for name in VARIANTS}
+
+
+def check_exact(found, status, value):
+    assert found.status == status
+    if status == "optimal":
+        assert found.objective == close(value)
+        assert found.bound == close(value)
+
+
+@pytest.fixture(autouse=True)
+def prune_small_pools(monkeypatch):
+    monkeypatch.setattr("smagic.benders.pruning.FEWEST", 2)
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("scaled", [False, True])
+def test_methods_and_engines_agree_with_the_oracle(seed, scaled):
+    graph, status, value = problem(seed, scaled)
+    check_exact(report(graph, method="extensive"), status, value)
+    for engine in "highs", "kernel":
+        check_exact(report(graph, method="nested", engine=engine), status, value)
+
+
+@pytest.mark.parametrize("seed", range(100, 220))
+def test_any_variant_of_nested(seed):
+    integers = (None, None, None, "root", "root", "anywhere")[seed % 6]
+    graph, status, value = problem(seed, seed % 5 == 0, risk=seed % 4 == 0, integers=integers)
+    options = drawn_options(seed)
+    below = any(node.program.integer.any() for node in graph.nodes[1:])
+    if below or (options["regularize"] == "trust" and graph.root.factors):
+        with pytest.raises(UsageError):
+            report(graph, method="nested", **options)
+        check_exact(report(graph, method="extensive"), status, value)
+    else:
+        check_exact(report(graph, method="nested", **options), status, value)
+
+
+@pytest.mark.parametrize("seed", range(300, 340))
+def test_any_variant_of_sddp(seed):
+    graph, status, value = problem(seed, seed % 5 == 0, risk=seed % 2 == 0, tree_nodes=40)
+    limits = {"iterations": 40, "paths": 4, "stop": "none", "evaluate": 0}
+    found = report(graph, method="sddp", **limits, **drawn_options(seed))
+    assert found.status == ("stopped" if status == "optimal" else status)
+    if status == "optimal":
+        assert found.bound == close(value)
+        bounds = [graph.root.sign * line.bound for line in found.log if line.bound is not None]
+        assert bounds == sorted(bounds)
+
+
+def test_a_tail_measure_ignores_a_branch_that_is_unbounded():
+    graph, status, value = problem(53, risk=True)
+    check_exact(report(graph, method="nested"), status, value)

@@ -1,0 +1,10 @@
+import os
+import subprocess
+import sys
+
+
+def pytest_sessionstart(session):
+    """Compile the kernel once, before the workers start, so that `auto` chooses alike in all."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        load = "from smagic.lp.kernel.library import load_kernel; load_kernel()"
+        subprocess.run([sys.executable, "-c", load], check=True, cwd=session.config.rootpath)
