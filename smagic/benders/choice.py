@@ -18,12 +18,12 @@ MOST_LISTED = 100_000_000  # numbers in the table of a node's outcomes
 WIDEST_TREE = 2_000_000  # tree nodes that `auto` solves exactly when there are two stages
 WIDEST_DEEP_TREE = 150_000  # and when there are more
 LARGEST_NESTED = 30_000_000  # tree nodes
-LARGEST_MIP = 2_000_000  # nonzeros of a deterministic equivalent with integers, for `auto`
+LARGEST_PROGRAM = 2_000_000  # nonzeros of a deterministic equivalent that `auto` may take
 KERNEL_BASIS = 250  # rows, above which HiGHS's sparse factors beat the dense inverse
 WORTH_COMPILING = 100_000  # solves, which take HiGHS about as long as the kernel takes to compile
 WORTH_LOADING = 1000
 MOST_THETAS = 256
-ROOT_THETAS = 32
+ROOT_THETAS, INNER_THETAS = 32, 8  # by default; only the root is solved seldom enough for many
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Traits:
     two_stage: bool
     integer_recourse: bool
     widest: str | None  # the name of a node whose outcomes are too many to list
+
+    @property
+    def fits_one_program(self) -> bool:
+        return self.size is not None and max(self.size) <= LARGEST_PROGRAM
 
     @classmethod
     def of(cls, graph: Graph) -> "Traits":
@@ -80,7 +84,7 @@ def _pick(graph: Graph, traits: Traits, options: Options) -> tuple[str, str]:
         return "extensive", "the problem is a single program"
     nodes = f"the tree has {_many(size.nodes)} nodes"
     if traits.integer_recourse:
-        if size.nonzeros <= LARGEST_MIP:
+        if traits.fits_one_program:
             return "extensive", f"there are integers below the root, and {nodes}"
         return "sddp", f"there are integers below the root, and {nodes}, too many for one program"
     if size.nodes <= (WIDEST_TREE if traits.two_stage else WIDEST_DEEP_TREE):
@@ -127,8 +131,12 @@ def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> 
     else:
         branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).futures)
         each, iterations = branches * options.paths, options.iterations or 60
-    worth = WORTH_LOADING if is_cached() else WORTH_COMPILING
-    return KERNEL_BASIS if each * iterations >= worth else 0
+    return KERNEL_BASIS if each * iterations >= kernel_worth() else 0
+
+
+def kernel_worth() -> int:
+    """The number of solves that repays getting the kernel ready."""
+    return WORTH_LOADING if is_cached() else WORTH_COMPILING
 
 
 def theta_groups(graph: Graph, options: Options, method: str) -> Callable[[int], int]:
@@ -140,7 +148,8 @@ def theta_groups(graph: Graph, options: Options, method: str) -> Callable[[int],
             return 1
         if options.cuts == "multi":
             return min(branch_count(graph, future), MOST_THETAS)
-        exact_root = node == 0 and method == "nested"
-        return min(branch_count(graph, future), ROOT_THETAS) if exact_root else 1
+        if method != "nested":
+            return 1
+        return min(branch_count(graph, future), INNER_THETAS if node else ROOT_THETAS)
 
     return groups

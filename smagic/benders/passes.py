@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from smagic.benders.backward import backward_step
-from smagic.benders.branching import solve_batches
 from smagic.benders.forward import Step, walk
+from smagic.benders.lanes import solve_batches
 from smagic.benders.network import Network
 from smagic.benders.run import Run
 from smagic.benders.sampling import TRAINING, Exploring, Sampler

@@ -138,6 +138,13 @@ class CostToGo:
         return Fan(stage, passed, stage.form.table, outcomes[order], branches[order])
 
     @cached_property
+    def plain(self) -> bool:
+        """Whether one fan has all the branches and all the state, both in order."""
+        fan, *others = self.fans
+        in_order = np.array_equal(fan.branches, np.arange(len(fan.branches)))
+        return not others and in_order and np.array_equal(fan.passed, np.arange(len(self.state)))
+
+    @cached_property
     def link_numbers(self) -> dict[tuple[int, bytes], int]:
         pairs = zip(self.links.children.tolist(), self.links.maps, strict=True)
         return {(child, columns.tobytes()): i for i, (child, columns) in enumerate(pairs)}

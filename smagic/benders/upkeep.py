@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from smagic.benders.branching import respond, solve_batches
+from smagic.benders.branching import respond
 from smagic.benders.forward import Step, walk
 from smagic.benders.importance import PathModel, Tilted, Trail
+from smagic.benders.lanes import solve_batches
 from smagic.benders.network import Network
 from smagic.benders.passes import forward_and_back
 from smagic.benders.run import Run

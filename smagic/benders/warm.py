@@ -86,7 +86,7 @@ def _at_the_mean(future: CostToGo) -> CostToGo:
     mean.shares = np.array([future.shares[fan.branches[own]].sum() for _, fan, own in parts])
     mean.group_starts = np.searchsorted([part[0] for part in parts], np.arange(future.pool.groups))
     mean.followers = [(mean, slice(None))]
-    mean.fans = []
+    mean.plain, mean.fans = False, []
     for fan in future.fans:
         branches = np.array([b for b, part in enumerate(parts) if part[1] is fan])
         table = np.array([_mean_outcome(future, fan, parts[b][2]) for b in branches])

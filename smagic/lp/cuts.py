@@ -35,7 +35,9 @@ class Cuts(Record):
 
     def heights(self, states: Floats) -> Floats:
         """Every cut (columns) at every state (rows)."""
-        return states @ self.slopes.T + self.intercepts
+        heights: Floats = states @ self.slopes.T
+        heights += self.intercepts
+        return heights
 
     def append(self, intercepts: Floats, slopes: Floats, groups: Ints | int = 0) -> None:
         first, end = self.count, self.count + len(intercepts)
@@ -108,11 +110,14 @@ class CutPool(Record):
         cuts = self.optimality
         result = np.empty((len(states), self.groups))
         result[:] = self.floor
-        step = max(1, 200_000 // max(1, cuts.count))
-        for first in range(0, len(states) if cuts.count else 0, step):
-            heights, part = cuts.heights(states[first : first + step]), result[first : first + step]
-            if self.groups == 1:
-                np.maximum(part[:, 0], heights.max(axis=1), out=part[:, 0])
-            else:
-                np.maximum.at(part.T, cuts.groups, heights.T)
-        return result
+        if not cuts.count:
+            return result
+        order = np.argsort(cuts.groups, kind="stable") if self.groups > 1 else slice(None)
+        groups, planes = cuts.groups[order], np.vstack([cuts.slopes.T, cuts.intercepts])[:, order]
+        starts = np.flatnonzero(np.diff(groups, prepend=-1))
+        points = np.column_stack([states, np.ones(len(states))])
+        step = max(1, 50_000 // cuts.count)  # so that the heights stay in the cache
+        for first in range(0, len(states), step):
+            highest = np.maximum.reduceat(points[first : first + step] @ planes, starts, axis=1)
+            result[first : first + step, groups[starts]] = highest
+        return np.maximum(result, self.floor)

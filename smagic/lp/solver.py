@@ -100,11 +100,11 @@ class Worker:
         self._engines[integer].sync()
         return self._engines[integer]
 
-    def solve(self, batch: Batch) -> Floats:
-        """The rows of a `Solved`."""
+    def solve(self, batch: Batch, results: Floats | None = None) -> Floats:
+        """The rows of a `Solved`, in a contiguous array that may be given."""
         solver = self.solver
         units = solver.units(batch.detail)
-        results = np.empty((len(batch), len(units)))
+        results = np.empty((len(batch), len(units))) if results is None else results
         integer = solver.form.has_integers and not batch.relaxed
         if solver.kernel and not integer:
             left = run_kernel(self.lane, batch, solver.settings.hot_start, units, results)

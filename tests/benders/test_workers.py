@@ -80,3 +80,11 @@ def test_work_is_saved_by_hot_starts_and_by_the_tests_of_convergence():
     plain = run(local_convergence=False, state_stability=False)
     assert usual.report.lp_solves < plain.report.lp_solves
     assert usual.pivots < run(fold=False).pivots
+
+
+def test_auto_falls_back_on_the_deterministic_equivalent(monkeypatch):
+    monkeypatch.setattr("smagic.benders.methods.PATIENCE", 2)
+    found = report(case("valley"))
+    assert (found.status, found.method) == ("optimal", "extensive")
+    assert found.objective == close(28821.2415252)
+    assert report(case("valley"), method="nested").method == "nested"

@@ -130,7 +130,9 @@ def test_both_reweightings_give_the_measure(risk):
     cvar = min(level + chances @ np.maximum(values - level, 0) / tail for level in values)
     expected = 0.9 * ((1 - risk.weight) * chances @ values + risk.weight * cvar)
     assert reweighted(0.9 * chances, values[None], risk)[0] @ values == close(expected)
-    future = Branches(count=9, shares=0.9 * chances, total=0.9, tail=risk.tail, aversion=risk.weight)
+    future = Branches(
+        count=9, shares=0.9 * chances, total=0.9, tail=risk.tail, aversion=risk.weight
+    )
     walker = Walker(weights=np.zeros(9))
     reweight(walker, future, values.copy())
     assert walker.weights @ values == close(expected)
@@ -146,7 +148,7 @@ def test_a_small_model_never_waits_for_the_compiler(tmp_path):
 
 def test_a_job_that_proves_long_moves_to_the_kernel(monkeypatch):
     monkeypatch.setattr("smagic.benders.choice.is_cached", lambda: False)
-    monkeypatch.setattr("smagic.benders.methods.WORTH_COMPILING", 300)
+    monkeypatch.setattr("smagic.benders.choice.WORTH_COMPILING", 300)
     found = report(case("valley"))
     assert (found.engine, found.objective) == ("kernel", close(28821.2415252))
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smagic.benders.branching import respond, solve_batches
+from smagic.benders.branching import respond
 from smagic.benders.forward import Step, walk
+from smagic.benders.lanes import solve_batches
 from smagic.benders.network import Network
 from smagic.benders.run import Run
 from smagic.benders.sampled.outcomes import neighbours, solve_outcomes

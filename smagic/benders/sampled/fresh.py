@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from smagic.benders.branching import respond, solve_batches
+from smagic.benders.branching import respond
 from smagic.benders.estimate import estimate_of, fewest_paths
 from smagic.benders.forward import walk
+from smagic.benders.lanes import solve_batches
 from smagic.benders.network import Network
 from smagic.benders.result import Estimate
 from smagic.benders.run import INTERRUPTED, Run

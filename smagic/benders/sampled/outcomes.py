@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smagic.benders.branching import solve_batches
+from smagic.benders.lanes import solve_batches
 from smagic.benders.run import Run
 from smagic.benders.sampling import Latin, Nominal, draw
 from smagic.benders.stage import CostToGo
