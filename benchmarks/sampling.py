@@ -1,6 +1,7 @@
 """Repeats the sampling experiments of Infanger and of Buchanan, and prints Markdown tables.
 
-    python benchmarks/sampling.py [--seeds N] [--threads N] EXPERIMENT ...
+    python benchmarks/sampling.py EXPERIMENT ... [--seeds N] [--threads N]
+                                  [--stages N ...] [--rules RULE ...]
 
 Only `published` and `hydro` report times; the other figures depend on the seeds alone.
 `published` reads other people's problems, which are not in the project.
@@ -33,7 +34,6 @@ from smagic.lp.solver import Settings
 PROJECT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("SMAGIC_SHARED", PROJECT.parent / "shared"))
 KERNEL = 250  # rows
-STAGES = 4, 6, 12
 Rows = Iterator[list[str]]
 
 APL1P = 24642.3205807
@@ -64,6 +64,7 @@ MORTON = {
     (12, 0.05): "97%, 116 paths",
 }
 FIXED = dict.fromkeys(MORTON, "100%, 200 paths") | {(4, 0.05): "99%, 200 paths"}
+PAPERS = {"interval": FIXED, "morton": MORTON, "auto": {}}
 
 
 def model(name: str, **data: int) -> smagic.Problem:
@@ -137,7 +138,7 @@ def paths(options: argparse.Namespace) -> Rows:
         *("Stages", "Crude", "Regression, 25", "Regression, 100", "Regression, 1000"),
         *("Re-calibration", "Thesis: regression", "Thesis: 1 and 10 calibrations"),
     ]
-    for stages in STAGES:
+    for stages in options.stages:
         network = Network(model("valley", T=stages).graph, kernel_size=KERNEL)
         set_floors(network)
         Training(network, new_run(stop="none", iterations=200)).train(lambda dry: None)
@@ -160,19 +161,18 @@ def _path_means(network: Network, seed: int) -> Iterator[float]:
 def rules(options: argparse.Namespace) -> Rows:
     """Coverage is the share of converged runs with the optimum between bound and far end.
 
-    The thesis's rules get importance-sampled paths, as there. The optimum is known to 1e-4.
+    The optimum is known to 1e-4.
     """
     yield ["Stages", "Gap", "Rule", "Converged", "Coverage", "Iterations", "Last test", "Thesis"]
-    papers = {"interval": FIXED, "morton": MORTON, "auto": {}}
-    for stages in STAGES:
+    for stages in options.stages:
         problem = model("valley", T=stages)
         exact = smagic.solve(problem, method="nested", gap=1e-4, threads=options.threads)
-        for rule, paper in papers.items():
+        for rule in options.rules:
+            paper = PAPERS[rule]
             for gap in (0.1, 0.05) if paper else (0.05,):
                 chosen = {"method": "sddp", "stop": rule, "gap": gap, "engine": "kernel"}
-                chosen |= {"path_sampling": "recalibration" if paper else "crude"}
-                if rule == "interval":  # 200 paths are too few for the narrower gap at 12 stages
-                    chosen |= {"samples": 500 if (stages, gap) == (12, 0.05) else 200}
+                if rule == "interval":  # the thesis's 200 paths are too few for this model's spread
+                    chosen |= {"samples": round(8 / gap**2)}
                 results = [
                     smagic.solve(problem, seed=s, threads=1, **chosen) for s in range(options.seeds)
                 ]
@@ -237,6 +237,8 @@ def main() -> None:
     parser.add_argument("experiments", nargs="+", choices=EXPERIMENTS)
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--stages", type=int, nargs="+", choices=DEVIATIONS, default=[*DEVIATIONS])
+    parser.add_argument("--rules", nargs="+", choices=PAPERS, default=[*PAPERS])
     options = parser.parse_args()
     for name in options.experiments:
         for number, cells in enumerate(EXPERIMENTS[name](options)):

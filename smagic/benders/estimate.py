@@ -19,6 +19,7 @@ from smagic.lp.batch import INFEASIBLE
 
 BLOCK_EFFORT = 2000.0  # microseconds of solving at each stage, which hides the cost of a step
 WAVE = 16  # blocks between looks at the clock
+SMALL_TREE = 100  # nodes; its paths mostly coincide, so large blocks save solves
 FORWARD_EFFORT = 3.0  # an LP on a fresh path costs about as much as this many in a backward step
 PATH_STEP_EFFORT = 1.5  # microseconds of bookkeeping for one path at one stage
 BRIEF = 5e5  # microseconds; a sample that takes no longer is always affordable
@@ -51,8 +52,14 @@ def estimate_of(costs: Floats) -> Estimate:
 
 def block_size(network: Network, count: int) -> int:
     """It depends on the problem alone, so that the number of workers changes nothing."""
-    effort = solve_effort(network)
-    return int(np.clip(max(BLOCK_EFFORT / effort, count / WAVE), 8, max(500, count / 64)))
+    most = max(500, count / 64)
+    if tree_size(network) <= SMALL_TREE:
+        return int(most)
+    return int(np.clip(max(BLOCK_EFFORT / solve_effort(network), count / WAVE), 8, most))
+
+
+def tree_size(network: Network) -> float:
+    return sum(visits(network.graph) or [math.inf])
 
 
 def sample_costs(
@@ -122,7 +129,7 @@ def sample_effort(network: Network, paths: int, solves: float = math.inf) -> flo
     Paths of a block that coincide are solved once, so a small tree is cheap to sample.
     """
     steps, blocks = paths * path_length(network), math.ceil(paths / block_size(network, paths))
-    solves = min(solves, steps, blocks * sum(visits(network.graph) or [math.inf]))
+    solves = min(solves, steps, blocks * tree_size(network))
     return solves * forward_effort(network) + steps * PATH_STEP_EFFORT
 
 

@@ -11,7 +11,7 @@ from smagic.lp.stack import distinct
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING = 0, 1, 2
-OUTCOMES, CALIBRATING = 11, 12
+OUTCOMES, CALIBRATING, TIES = 11, 12, 13
 
 FAINT = 0.01  # on a cycle, paths that are costed carry their discount down to this weight
 

@@ -24,7 +24,8 @@ from smagic.benders.result import Estimate
 from smagic.benders.run import INTERRUPTED, UNFINISHED, Run
 from smagic.benders.sampling import EVALUATING, TESTING
 from smagic.benders.solution import NO_SOLUTION, Verdict
-from smagic.benders.stopping import RULES, Stall
+from smagic.benders.stopping import RULES, Stall, rise
+from smagic.benders.ties import cut_off_ties
 from smagic.benders.tree import root_decisions, root_value
 from smagic.benders.upkeep import UPKEEPS
 from smagic.benders.warm import cover
@@ -34,6 +35,8 @@ from smagic.lp.batch import DECISIONS
 from smagic.lp.highs_engine import HaltedError
 
 STEP_EFFORT = 300.0  # microseconds of bookkeeping at a stage, unless the kernel runs the path
+FLAT = 1e-4  # a relative rise of the bound, below which ties are looked into
+FIRST_TIES = 16  # iterations
 EVALUATION_SOLVES = 200_000  # for the final estimate, where its paths are not given
 
 
@@ -51,7 +54,7 @@ class Training:
         self.bounds: list[float] = []
         self.bound = -math.inf
         self.root: Floats | None = None
-        self.tests = 0
+        self.tests, self._ties_due = 0, FIRST_TIES
         self.latest: Estimate | None = None  # from this iteration's test
         self.length = path_length(network)
         self.fewest = fewest_paths(network)
@@ -65,9 +68,18 @@ class Training:
         branching = any(len(level) > 1 for level in network.levels)
         if branching and (not self.bounds or self.bound == -math.inf):
             cover(network, run)
+        if len(self.bounds) >= self._ties_due:
+            self._ties_due = math.ceil(1.5 * len(self.bounds))
+            self.mend_ties()
         self.passes.iterate()
         swept = isinstance(self.passes, Passes) and self.passes.sweeps
         self._steps += 1 if swept else 2 * len(network.levels)
+
+    def mend_ties(self) -> None:
+        """While the bound rises, new cuts break ties anyway. After a failed test, look sooner."""
+        flat = max(FLAT, self.run.options.tolerance(exact=False) / 20 if self.tests else 0.0)
+        if len(self.bounds) >= FIRST_TIES and rise(self.bounds) <= flat * max(1.0, abs(self.bound)):
+            cut_off_ties(self.network, self.run)
 
     def solve_root(self) -> None:
         top, initial = self.network.top, self.network.graph.initial
@@ -153,6 +165,8 @@ def sddp(network: Network, run: Run, watch: Watch) -> Verdict:
         verdict = training.train(watch)
         if verdict.status in ("infeasible", "unbounded"):
             return verdict
+        if verdict.status == "stopped" and not run.halted():
+            training.mend_ties()
         verdict = training.evaluate(verdict)
     except HaltedError:
         verdict = verdict or Verdict("stopped", run.halted() or INTERRUPTED)

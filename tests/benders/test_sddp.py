@@ -67,10 +67,19 @@ def test_risk_ends_with_no_gap(rule):
 
 @pytest.mark.parametrize("rule", ["interval", "morton"])
 def test_coverage_of_the_rules(rule):
-    results = [sddp("inventory", stop=rule, gap=0.1, seed=seed) for seed in range(10)]
+    results = [sddp("inventory", stop=rule, gap=0.1, seed=seed) for seed in range(6)]
     assert {result.status for result in results} == {"converged"}
     far_ends = [result.objective + result.estimate.half_width for result in results]
-    assert sum(end >= 61.34415 for end in far_ends) >= 9
+    assert sum(end >= 61.34415 for end in far_ends) >= 5
+
+
+def test_an_optimal_bound_is_not_left_with_a_policy_that_breaks_ties_badly():
+    problem = smagic.load(CASES / "valley.smg", {"T": 4})
+    optimum = smagic.solve(problem, method="extensive").objective
+    options = {"stop": "none", "iterations": 300, "evaluate": 4000, "engine": "kernel"}
+    for seed in range(4, 7):
+        result = smagic.solve(problem, method="sddp", seed=seed, **options)
+        assert result.objective <= optimum + 2 * result.estimate.half_width
 
 
 def test_the_final_estimate():

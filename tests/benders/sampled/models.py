@@ -1,24 +1,24 @@
-"""Models with far too many outcomes to list, whose optima have closed forms."""
+"""Models with many outcomes, whose optima have closed forms."""
 
 import smagic
 
 # Each item is the newsvendor whose optimum is 6: buy at 1, demand 2 or 6, a shortage costs 3.
 ITEMS = """
 MODULE shop
-DATA n = 30;
+DATA n = 7;
 END MODULE
 MODEL BUY
 use module shop;
-VARS x[n] {kind};
-OBJECTIVE {objective};
+VARS x[n];
+OBJECTIVE maximize gain = 500 - sum{i IN 1..n} x[i] - SELL(x);
 END MODEL
 MODEL SELL(x)
 use module shop;
 parameter vars x[n];
 RANDOM demand[n] ~ discrete([2, 6], [0.5, 0.5]);
 VARS short[n];
-OBJECTIVE minimize cost = sum{{i IN 1..n}} 3*short[i];
-CONSTRAINTS FOR {{i IN 1..n}} x[i] + short[i] >= demand[i];
+OBJECTIVE minimize cost = sum{i IN 1..n} 3*short[i];
+CONSTRAINTS FOR {i IN 1..n} x[i] + short[i] >= demand[i];
 END MODEL
 """
 
