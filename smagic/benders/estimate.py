@@ -59,7 +59,7 @@ def block_size(network: Network, count: int) -> int:
 
 
 def tree_size(network: Network) -> float:
-    return sum(visits(network.graph) or [math.inf])
+    return sum(counts) if (counts := visits(network.graph)) else math.inf
 
 
 def sample_costs(
