@@ -30,22 +30,34 @@ def forward_and_back(network: Network, run: Run, sampler: Sampler) -> list[Step]
 
 
 class Passes:
-    """Iterations on paths drawn with their own probabilities, in the kernel where they suit it."""
+    """Iterations, in the kernel where they suit it.
+
+    Paths are drawn by their own chances while they give cuts. As the cuts dry up they are drawn
+    more evenly, since what is left to learn then lies on the unlikely ones.
+    """
 
     def __init__(self, network: Network, run: Run) -> None:
         self.network, self.run = network, run
         self.sweeps: Sweeps | None = None
+        self.evenness, self.most_cuts = 0.0, 1
 
     def iterate(self) -> None:
+        before = self.run.cuts
+        self._iterate()
+        gained = self.run.cuts - before
+        self.most_cuts = max(self.most_cuts, gained)
+        self.evenness = min(1.0, max(0.0, 2 - 2.5 * gained / self.most_cuts))
+
+    def _iterate(self) -> None:
         network, run = self.network, self.run
         if not self.sweeps and suits_sweeps(network, run.options.paths):
             self.sweeps = Sweeps(network, run)
         if self.sweeps:
-            swept = self.sweeps.iterate()
+            swept = self.sweeps.iterate(self.evenness)
             for path in swept:
                 for index, state in reversed(path.left or ()):
                     backward_step(run, [(network.futures[index], state)])
             if all(path.left is not None for path in swept):
                 return
         rng = np.random.default_rng([run.options.seed, TRAINING, run.iteration])
-        forward_and_back(network, run, Exploring(rng, network.cyclic))
+        forward_and_back(network, run, Exploring(rng, network.cyclic, self.evenness))

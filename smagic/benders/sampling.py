@@ -87,16 +87,22 @@ class Latin(Nominal):
 
 
 class Exploring(Nominal):
-    """For training. Under risk, half of the draws follow the weights of the last cut, which lie
-    on the bad outcomes. The weights that the paths carry then mean nothing."""
+    """Draws paths for training, whose weights then mean nothing.
 
-    def __init__(self, rng: np.random.Generator, cyclic: bool) -> None:
+    A share of the draws, the evenness, takes all branches alike. Under risk, half of the others
+    follow the weights of the last cut, which lie on the bad outcomes.
+    """
+
+    def __init__(self, rng: np.random.Generator, cyclic: bool, evenness: float = 0.0) -> None:
         super().__init__(rng, cyclic, faint=1.0)
+        self.evenness = evenness
 
     def branches(self, future: CostToGo, count: int) -> tuple[Ints, Ints]:
-        if future.feared is None:
+        if future.feared is None and not self.evenness:
             return super().branches(future, count)
-        return named(future, draw(future.shares + future.feared, self.rng.random(count)))
+        shares = future.shares if future.feared is None else (future.shares + future.feared) / 2
+        chances = (1 - self.evenness) * shares + self.evenness * shares.mean()
+        return named(future, draw(chances, self.rng.random(count)))
 
 
 def named(future: CostToGo, branches: Ints) -> tuple[Ints, Ints]:

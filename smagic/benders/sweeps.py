@@ -78,7 +78,8 @@ class Sweeps:
         self._numbering = threading.Lock()
         self._threads: dict[int, int] = {}
 
-    def iterate(self) -> list[Swept]:
+    def iterate(self, evenness: float) -> list[Swept]:
+        self.plan.evenness = evenness
         run, paths = self.run, range(self.run.options.paths)
         rng = np.random.default_rng([run.options.seed, TRAINING, run.iteration, 1])
         tasks = list(enumerate(rng.random((len(paths), self.plan.longest + 1))))

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from smagic.benders.choice import Traits
+from smagic.benders.extensive import extensive
 from smagic.benders.floors import set_floors
 from smagic.benders.nested import nested
 from smagic.benders.network import Network
@@ -51,9 +53,13 @@ class Divergence:
         ray = side_solve(recession(self.network), self.run)
         if not ray.objective < -RAY_GAIN:
             return None
-        graph = self.network.graph
-        if not any(node.program.integer.any() for node in graph.nodes[1:]):
-            feasible = side_solve(without_costs(graph), self.run)
+        graph = without_costs(self.network.graph)
+        traits = Traits.of(graph)
+        if not traits.integer_recourse or traits.fits_one_program:
+            if traits.integer_recourse:
+                feasible = extensive(graph, self.run.aside(Options()))
+            else:
+                feasible = side_solve(graph, self.run)
             if feasible.status == "infeasible":
                 return feasible
             if feasible.objective < np.inf:

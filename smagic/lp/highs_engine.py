@@ -36,6 +36,8 @@ class HighsEngine:
         else:
             gaps = {"mip_rel_gap": mip_gap, "mip_abs_gap": mip_gap / form.value_unit}
             self.highs = api.new_highs(mip_feasibility_tolerance=1e-7, **gaps)
+            # This heuristic has a fixed cost that dwarfs the solve of a small node.
+            self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
             api.interrupt_when(self.highs, halted)
         self._epoch = -1
         at, varying = form.layout, form.varying

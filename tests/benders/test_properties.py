@@ -71,3 +71,10 @@ def test_any_variant_of_sddp(seed):
 def test_a_tail_measure_ignores_a_branch_that_is_unbounded():
     graph, status, value = problem(53, risk=True)
     check_exact(report(graph, method="nested"), status, value)
+
+
+@pytest.mark.parametrize("seed", [51, 143, 159])
+def test_sddp_proves_unboundedness_with_integers_below_the_root(seed):
+    switches = {"trouble": True, "integers": "anywhere", "risk": seed % 3 == 0, "tree_nodes": 60}
+    graph, status, _ = problem(seed, **switches)
+    assert report(graph, method="sddp").status == status == "unbounded"

@@ -150,6 +150,7 @@ class Plan(Record):
     most_cuts: int  # from one path
     cyclic: int
     hot: int
+    evenness: float
     heights: Floats
     added: int  # cuts
 

@@ -39,15 +39,16 @@ def sweep(plan: Plan, walker: Walker, uniforms: Floats, cold: int) -> int:
 
 
 def draw(plan: Plan, walker: Walker, future: Branches, uniform: float) -> int:
-    """Under risk, half of the draws follow the weights of the last cut, once there is one."""
+    """As `benders.sampling.Exploring` does."""
     shares, feared = future.shares, future.shares
     if future.aversion > 0:
         feared = tail(walker.feared, future.index * plan.most_branches)
+    even, rest = plan.evenness * future.total / future.count, (1 - plan.evenness) / 2
     left = 0.0
     for branch in range(future.count):
-        left += uniform * (shares[branch] + feared[branch])
+        left += uniform * (even + rest * (shares[branch] + feared[branch]))
     for branch in range(future.count - 1):
-        left -= shares[branch] + feared[branch]
+        left -= even + rest * (shares[branch] + feared[branch])
         if left < 0:
             return branch
     return future.count - 1

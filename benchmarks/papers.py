@@ -1,0 +1,194 @@
+"""The experiments of Buchanan, Santos and Pfeiffer, repeated in kind. Prints Markdown tables.
+
+    python benchmarks/papers.py [NAME ...]
+
+One run each, on one thread and on the kernel. Solves and pivots do not depend on the machine.
+"""
+
+import sys
+import tempfile
+import time
+from itertools import product
+from pathlib import Path
+
+from common import CASES, PROJECT, SHARED, model, table
+
+import smagic
+from smagic.benders import Options, Solution, solve
+from smagic.benders.estimate import sample_costs
+from smagic.benders.network import LARGEST_BASIS
+from smagic.benders.run import Run
+from smagic.benders.stored import network_with
+from smagic.benders.workers import Workers
+from smagic.graph import Graph
+from smagic.lp.kernel.library import load_kernel
+
+WORK = "Iterations", "LP solves", "Pivots", "Cuts", "Seconds"
+LIMIT = 30.0  # seconds; a run that it ends shows its gap
+PLAIN = {"local_convergence": False, "state_stability": False}
+# Santos's four shapes: the branches of each stage after the first.
+SHAPES = [2] * 6, [5] * 4, [1] * 5 + [300], [20] + [1] * 10
+
+
+def load(path: Path, **data: float) -> Graph:
+    return smagic.load(path, data).graph
+
+
+def hydro(stages: int) -> Graph:
+    return load(PROJECT / "models" / "hydro.smg", T=stages)
+
+
+def solved(graph: Graph, **options) -> Solution:
+    usual = {"method": "nested", "engine": "kernel", "threads": 1, "time_limit": LIMIT}
+    return solve(graph, Options(**usual | options))
+
+
+def work(graph: Graph, gap: float = 1e-6, **options) -> list[str]:
+    solution = solved(graph, gap=gap, **options)
+    report = solution.report
+    counts = report.iterations, report.lp_solves, solution.pivots, report.log[-1].cuts
+    unfinished = "" if report.status == "optimal" else f" (gap {report.gap or float('inf'):.0e})"
+    return [*(f"{count:,}" for count in counts), f"{report.seconds['solve']:.2f}{unfinished}"]
+
+
+def thesis() -> None:
+    """Tables 3.1 and 3.2: cuts, hot starts and traversals."""
+    graphs = {"hydro, 4 stages": hydro(4), "valley, 6 stages": load(CASES / "valley.smg", T=6)}
+    variants = [
+        *product(("multi", "single"), (True, False), ("fffb", "ff"), ["none"]),
+        ("multi", True, "bf", "none"),
+        ("multi", True, "fffb", "preliminary"),
+    ]
+    names = "cuts", "hot_start", "traversal", "warm_start"
+    table(
+        ("Problem", "Cuts", "Hot starts", "Traversal", "Start", *WORK),
+        (
+            [
+                name,
+                v[0],
+                "yes" if v[1] else "no",
+                *v[2:],
+                *work(graph, **dict(zip(names, v, strict=True)), **PLAIN),
+            ]
+            for (name, graph), v in product(graphs.items(), variants)
+        ),
+    )
+
+
+def folding() -> None:
+    """Table 3.8."""
+    graph = hydro(4)
+    table(
+        ("Gap", "Graph", *WORK),
+        (
+            [f"{gap:.0e}", "folded" if fold else "unfolded", *work(graph, gap, fold=fold)]
+            for gap, fold in product((1e-2, 1e-4, 1e-6), (False, True))
+        ),
+    )
+
+
+def shaped(branches: list[int]) -> Graph:
+    """The valley as a tree, with synthetic rain: each node scales its month's by its own factor."""
+    text = (CASES / "valley.smg").read_text()
+    for old, new in {
+        "MODULE plant\n": f"MODULE plant\nDATA branches[{len(branches) + 1}] = {[*branches, 1]};\n",
+        "MONTH(t,state,before)": "MONTH(t,node,before)",
+        "parameter data state, t;": "parameter data node, t;",
+        "season*rain[state,d]": "season*(1 + 0.8*sin(37*node + 11*t + d))*rain[2,d]",
+        "sum{next IN W} move[state,next]*MONTH(t+1,next,level)": (
+            "sum{k IN 1..branches[t]} MONTH(t+1, branches[t]*node + k, level)/branches[t]"
+        ),
+    }.items():
+        if old not in text:
+            raise RuntimeError(f"valley.smg no longer holds {old!r}")
+        text = text.replace(old, new)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "shaped.smg").write_text(text)
+        return smagic.load(path, {"T": len(branches) + 1}, data_dir=CASES).graph
+
+
+def santos() -> None:
+    """Chapter 7: the two tests and the asynchronous schemes, on four shapes of tree."""
+    variants = {
+        "plain": PLAIN,
+        "local convergence": {"state_stability": False},
+        "and state stability": {},
+        "async": {"traversal": "async"},
+        "partial-async, 2 workers": {"traversal": "partial-async", "threads": 2},
+    }
+    graphs = map(shaped, SHAPES)
+    table(
+        ("Branches", "Nodes", "Variant", *WORK),
+        (
+            [" ".join(map(str, shape)), len(graph.nodes), name, *work(graph, 1e-5, **options)]
+            for shape, graph in zip(SHAPES, graphs, strict=True)
+            for name, options in variants.items()
+        ),
+    )
+
+
+def trained(graph: Graph, seconds: float, **options) -> list[str]:
+    sampling = {"method": "sddp", "stop": "none", "evaluate": 0, "time_limit": seconds}
+    solution = solved(graph, **sampling, **options)
+    network, report = network_with(graph, solution.cuts, LARGEST_BASIS), solution.report
+    start = time.perf_counter()
+    sample_costs(network, Run(Options(), Workers(1)), 1000, (0,), lambda: False)
+    counts = (
+        report.iterations,
+        report.lp_solves,
+        solution.pivots,
+        network.cuts // len(network.futures),
+    )
+    figures = f"{report.bound:,.0f}", f"{time.perf_counter() - start:.2f}"
+    return [*(f"{count:,}" for count in counts), *figures]
+
+
+def pfeiffer() -> None:
+    """Section 7: pruning and the mean-value start, by the bound reached in equal time."""
+    graphs = {
+        "gas, 60 days": load(PROJECT / "models" / "gas.smg", T=60),
+        "hydro, 12 stages": hydro(12),
+    }
+    if model("cascade").with_name("brazil").is_dir():
+        graphs["brazil, 12 stages"] = load(model("brazil"), T=12)
+    variants = ("none", "none"), ("territory", "none"), ("usefulness", "none"), ("none", "mean")
+    table(
+        (
+            "Problem",
+            "Pruning",
+            "Start",
+            *WORK[:3],
+            "Cuts a pool",
+            "Bound at 10 s",
+            "1,000 paths (s)",
+        ),
+        (
+            [name, pruning, start, *trained(graph, 10, pruning=pruning, warm_start=start)]
+            for (name, graph), (pruning, start) in product(graphs.items(), variants)
+        ),
+    )
+
+
+def regularized() -> None:
+    """A trust region at the root of two-stage problems with many first-stage variables."""
+    graphs = {"cascade, 2 stages": load(model("cascade"), T=2)}
+    for name in "prod_mixR", "stormG2_8", "gbd":
+        if (path := SHARED / "public" / "smps" / f"{name}.cor").exists():
+            graphs[name] = load(path)
+    table(
+        ("Problem", "Cuts", "Root", *WORK),
+        (
+            [name, cuts, root, *work(graph, cuts=cuts, regularize=root, engine="auto")]
+            for (name, graph), cuts, root in product(
+                graphs.items(), ("single", "auto"), ("none", "trust")
+            )
+        ),
+    )
+
+
+if __name__ == "__main__":
+    load_kernel()
+    for experiment in thesis, folding, santos, pfeiffer, regularized:
+        if experiment.__name__ in (sys.argv[1:] or [experiment.__name__]):
+            print(f"{experiment.__name__}: {experiment.__doc__}\n")
+            experiment()
