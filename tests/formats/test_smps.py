@@ -33,6 +33,12 @@ FEATURES = {
     "add": (either("RHS NEED", -2, 2, "ADD"), CORE, 6),
     "multiply": (either("rhs NEED", 0.5, 1.5, "MULTIPLY"), CORE, 6),
     "cost": (either("Y COST", 0.5, 1), CORE, 3),
+    "a first cost that is learnt later": (either("X COST", 1, 4), CORE, 2.5 * 4),
+    "a block with a first cost": (  # X costs 1 on average, and does not see the demand
+        BLOCKS.replace("Y COST 3", "X COST 0.5") + " X COST 1.5\n",
+        CORE,
+        6,
+    ),
     "coefficient": (either("Y NEED", 1, 2), DEAR, (12 + 6) / 2),
     "coefficient of the state": (either("X NEED", 1, 2), CORE, 4),
     "upper bound": (either("UP BND Y", 1, "1e30"), DEAR, 27 + 3),

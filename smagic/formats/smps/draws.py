@@ -1,6 +1,6 @@
 """The blocks of a stoch file as tables of outcomes, each in its period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from smagic.formats.mps.cards import Cards
 from smagic.formats.smps.core import Cell, Core
 from smagic.formats.smps.stoch import Block, Stoch
 from smagic.formats.smps.time import Periods
-from smagic.graph import Floats, Members
+from smagic.graph import Floats, Members, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,26 @@ def read_draws(cards: Cards, core: Core, periods: Periods, stoch: Stoch) -> list
                 message = f"{core.label(cell)} is random in two places, which only ADD allows"
                 raise cards.text.error(block.line, message)
             modes[cell] = block.mode
+        if hidden := _hidden_costs(periods, block, cells):
+            draws.append(
+                _at_its_mean(_draw(cards, core, periods, replace(block, period=""), hidden))
+            )
+            cells = [cell for cell in cells if cell not in hidden]
         if cells:
             draws.append(_draw(cards, core, periods, block, cells))
     return draws
+
+
+def _hidden_costs(periods: Periods, block: Block, cells: list[Cell]) -> list[Cell]:
+    """Costs of the first decision that are declared to become known only after it."""
+    if not periods.find(block.period):
+        return []
+    return [cell for cell in cells if cell.part == Target.COST and not period_of(periods, cell)]
+
+
+def _at_its_mean(draw: Draw) -> Draw:
+    means = {cell: np.array([draw.chances @ own]) for cell, own in draw.values[0].items()}
+    return Draw(draw.name, np.ones(1), {0: means}, np.ones(1))
 
 
 def _draw(cards: Cards, core: Core, periods: Periods, block: Block, cells: list[Cell]) -> Draw:

@@ -114,6 +114,7 @@ class _Parser:
         if not cells:
             return
         block = self.stoch.blocks.setdefault(cells, Block("", line, self.mode, period))
+        block.period = block.period or period
         second = self.cards.number(fields[-1], line)
         if self.distribution == "DISCRETE":
             block.chances.append(second)
