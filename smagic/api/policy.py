@@ -28,6 +28,10 @@ class Policy:
         report = self._trained.solution.report
         return f"<smagic.Policy for {self._trained.source}: {report.status}, {self.cuts} cuts>"
 
+    def __reduce__(self) -> tuple[type["Policy"], tuple["Trained"]]:
+        """Without its solvers, so that a result can pass between processes."""
+        return Policy, (self._trained,)
+
     @property
     def cuts(self) -> int:
         """The number of its optimality and feasibility cuts."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from smagic.errors import Diagnostic, UsageError
+from smagic.errors import Diagnostic, InputError, UsageError
 from smagic.graph import Graph
 from smagic.graph.walk import scenarios_log10
 from smagic.limits import Limits
@@ -53,7 +53,11 @@ class Problem:
         """Writes what `smagic generate` does, and returns the files."""
         from smagic import formats
 
-        return team.on_first(lambda: formats.write(self.graph, Path(path), format, self.limits))
+        target = Path(path)
+        if target.name == "graph" and (target.parent / "run.json").is_file():
+            message = "this is the graph of a saved run, whose cuts fit no other"
+            raise InputError.at(target, message, notes=("write somewhere else",))
+        return team.on_first(lambda: formats.write(self.graph, target, format, self.limits))
 
     def __repr__(self) -> str:
         return f"<smagic.Problem {str(self.source)!r}: {self.nodes} nodes, {self.links} links>"
@@ -72,6 +76,10 @@ def load(
     folder when data files are looked up. Raises InputError, with file, line and cause.
     """
     source, limits = Path(path), limits or Limits()
+    if data is not None:
+        if not hasattr(data, "items"):
+            raise UsageError("data is a mapping from names to values")
+        data = dict(data.items())
     if source.suffix.lower() == ".smg" and not source.is_dir():
         from smagic.expand import compile_model
 

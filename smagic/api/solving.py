@@ -78,6 +78,8 @@ def solve(
     from smagic import benders
 
     chosen = options_of(options)
+    if progress and not callable(progress):
+        raise UsageError("progress is a function of one line of the log, such as print")
     solved = agreed(graph, "solve", (replace(chosen, threads=None), output is None, resume))
     start, checkpoint, wrap = None, None, partial(_trained, graph)
     if resume and output is None:

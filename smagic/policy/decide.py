@@ -12,7 +12,7 @@ from smagic.graph import Floats, Ints, Node, spell
 from smagic.policy.follow import Steps
 from smagic.policy.history import is_called
 from smagic.policy.player import Player
-from smagic.policy.quantities import VARIABLE, Selection, draws_of, family, picks_of
+from smagic.policy.quantities import PRICE, RANDOM, VARIABLE, Selection, draws_of, family, picks_of
 from smagic.policy.routes import Level
 from smagic.policy.trained import only_decisions
 
@@ -41,6 +41,10 @@ class Decision(Mapping[str, Any]):
             return self._values[name]
         if members := [value for own, value in self._values.items() if family(own) == name]:
             return np.array(members)
+        if isinstance(name, str) and "." not in family(name):
+            for kind in PRICE, RANDOM:
+                if f"{kind}.{name}" in self:
+                    return self[f"{kind}.{name}"]
         raise KeyError(name if self.feasible else f"{name}: {self.instance} is infeasible here")
 
     def __iter__(self) -> Iterator[str]:
@@ -63,9 +67,9 @@ def decide(
     index = _instance(player.graph.nodes, instance)
     node, atlas = player.graph.nodes[index], player.atlas
     at_start = index == 0 and state is None
-    incoming = player.graph.initial if at_start else _state(node, state or {})
+    incoming = player.graph.initial if at_start else _state(node, {} if state is None else state)
     picks = np.zeros((1, atlas.factors_of.shape[1]), np.int64)
-    picks[0, : len(node.factors)] = _outcome(player, node, outcome or {})
+    picks[0, : len(node.factors)] = _outcome(player, node, {} if outcome is None else outcome)
 
     decider, one = player.decider(priced=player.cuts is not None), np.zeros(1, np.int64)
     height, width = node.program.matrix.shape
@@ -158,7 +162,7 @@ def _state(node: Node, given: Mapping[str, Any]) -> Floats:
 
 def _outcome(player: Player, node: Node, given: Mapping[str, Any]) -> list[int]:
     """A draw that only other instances use is let pass: this one has dropped it."""
-    labels = [own.label for own in player.catalogue.quantities if own.kind == "random"]
+    labels = [own.label for own in player.catalogue.quantities if own.kind == RANDOM]
     own = [label for _, label, _ in draws_of(node)]
     values = _by_label(given, own, "outcome")
     for name in values.keys() - {*labels, *map(family, labels)}:

@@ -1,6 +1,6 @@
 """Paths that a table spells out: the branch taken and the outcomes drawn at each stage."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,15 @@ import numpy as np
 from smagic.errors import InputError
 from smagic.graph import Node, spell
 from smagic.limits import Limits
-from smagic.policy.quantities import KEYS, RANDOM, draws_of, picks_of, reads_as
+from smagic.policy.quantities import (
+    KEYS,
+    RANDOM,
+    Catalogue,
+    draws_of,
+    picks_of,
+    reads_as,
+    reads_like,
+)
 from smagic.policy.routes import Atlas, Level
 
 _STEERING = ("path", "stage", "instance", "branch")
@@ -27,8 +35,9 @@ class _Row:
 class History:
     """`source` is a file, or columns by name, such as a dict of arrays or a data frame."""
 
-    def __init__(self, source: Any, atlas: Atlas, limits: Limits) -> None:
+    def __init__(self, source: Any, atlas: Atlas, catalogue: Catalogue, limits: Limits) -> None:
         self.atlas, nodes = atlas, atlas.graph.nodes
+        self._results = {*KEYS, *(own.name for own in catalogue.quantities)}
         self.file = Path(source) if isinstance(source, str | PathLike) else None
         self.notes: list[str] = []
         self._arguments = {name for node in nodes for name in node.arguments} - set(KEYS)
@@ -75,25 +84,45 @@ class History:
             return heading
         return heading.lower() if heading.lower() in _STEERING else None
 
+    def _used(self, headings: Sequence[str]) -> dict[str, int]:
+        """The position of each column that steers a path. A note names those that do not."""
+        from smagic.tables.words import fold
+
+        known = _by_folded([*self._draws, *self._arguments, *_STEERING], fold)
+        exact = list(map(self._meaning, headings))
+        used: dict[str, int] = {}
+        ignored = []
+        for index, (heading, name) in enumerate(zip(headings, exact, strict=True)):
+            if not name and heading not in self._results:
+                name = self._meaning(known.get(fold(heading), ""))
+                if not name or name in exact:
+                    ignored.append(heading)
+                    continue
+            if name and used.setdefault(name, index) != index:
+                message = f"the columns {headings[used[name]]} and {heading} give the same thing"
+                raise self._error(None, message, "keep one of them")
+        if ignored := list(filter(None, ignored)):
+            listed = ", ".join(ignored[:8]) + ", ..." * (len(ignored) > 8)
+            self.notes.append(f"columns that name no outcome or branch are ignored: {listed}")
+        return used
+
     def _rows(self, source: Any, limits: Limits) -> list[_Row]:
         columns: dict[str, list[Any]]
         if self.file:
             from smagic.tables import read_table
 
             table = read_table(self.file, limits)
-            headings, lines = table.header, table.rows.tolist()
-            columns = {
-                name: table.column(index).tolist()
-                for index, heading in enumerate(headings)
-                if (name := self._meaning(heading))
-            }
+            used, lines = self._used(table.header), table.rows.tolist()
+            columns = {name: table.column(index).tolist() for name, index in used.items()}
             self.notes += [note.message for note in table.notes]
         else:
             if not hasattr(source, "keys"):
                 raise self._error(None, "a history is a file, or a mapping from names to columns")
             headings = tuple(source.keys())
-            used = {name: source[key] for key in headings if (name := self._meaning(str(key)))}
-            columns = {name: np.asarray(own, object).ravel().tolist() for name, own in used.items()}
+            columns = {
+                name: np.asarray(source[headings[index]], object).ravel().tolist()
+                for name, index in self._used(list(map(str, headings))).items()
+            }
             if len(sizes := set(map(len, columns.values()))) > 1:
                 raise self._error(None, "the columns of the history differ in length")
             lines = list(range(1, max(sizes, default=0) + 1))
@@ -109,15 +138,38 @@ class History:
     def _by_path(self, rows: list[_Row]) -> dict[Any, dict[int, list[_Row]]]:
         paths: dict[Any, dict[int, list[_Row]]] = {}
         keys = [name for name in ("path", "stage") if any(name in row.cells for row in rows)]
-        for row in rows:
+        implied = None if "stage" in keys else self._implied_stages(rows)
+        for number, row in enumerate(rows):
             if missing := [name for name in keys if name not in row.cells]:
                 raise self._error(row, f"this row has no {missing[0]}")
             stages = paths.setdefault(row.cells.get("path", 1), {})
-            stage = spell(row.cells.get("stage", len(stages) + 1))
+            stage = spell(row.cells.get("stage", implied[number] if implied else len(stages) + 1))
             if not (stage.isascii() and stage.isdigit() and int(stage)):
                 raise self._error(row, f"stages count from 1 at the root, and this is {stage}")
             stages.setdefault(int(stage), []).append(row)
         return paths
+
+    def _implied_stages(self, rows: list[_Row]) -> list[int] | None:
+        """The rows' stages, if a data parameter such as `t` has each value at one stage only."""
+        atlas, nodes = self.atlas, self.atlas.graph.nodes
+        names = [name for name in sorted(self._arguments) if all(name in r.cells for r in rows)]
+        if atlas.order is None or not names:
+            return None
+        depth = {0: 1}
+        for index in atlas.order:
+            for link in atlas.links_of(index):
+                if depth.setdefault(int(atlas.child[link]), depth[index] + 1) != depth[index] + 1:
+                    return None
+        for name in names:
+            pairs = {
+                (spell(nodes[index].arguments[name]), stage)
+                for index, stage in depth.items()
+                if name in nodes[index].arguments
+            }
+            stage_of, given = dict(pairs), [spell(row.cells[name]) for row in rows]
+            if len(stage_of) == len(pairs) and stage_of.keys() >= set(given):
+                return [stage_of[value] for value in given]
+        return None
 
     def _route(self, stages: Mapping[int, list[_Row]]) -> Iterator[list[_Step]]:
         """Past its last row, a path goes on for as long as there is nothing to choose."""
@@ -156,21 +208,27 @@ class History:
         self, links: range, splits: bool, rows: list[_Row], stage: int
     ) -> list[tuple[int, _Row | None]]:
         """The links that are followed, each with the row that speaks of it."""
-        fitting = {
-            link: next((r for r in rows if _fits(r, self._child(link), link - links.start)), None)
-            for link in links
-        }
+        for same in (reads_as, reads_like):
+            fitting = {
+                link: next((r for r in rows if _fits(r, self._child(link), n, same)), None)
+                for n, link in enumerate(links)
+            }
+            if any(fitting.values()):
+                break
         if splits or (len(links) == 1 and not rows):
             return list(fitting.items())
         if len(found := [pair for pair in fitting.items() if pair[1]]) == 1:
             return found
         names = [self._child(link).title for link in links[:8]] + ["..."] * (len(links) > 8)
         fault = "does not say which branch is taken" if found or not rows else "fits no branch"
+        advice = "name one by a data parameter, by `instance`, or by its number in `branch`"
+        if stage == 1:
+            advice = "stage 1 is the root; a column `stage` lets the rows begin later"
         raise self._error(
             rows[0] if rows else None,
             f"the history {fault} at stage {stage}",
             f"the branches there are {', '.join(names)}",
-            "name one by a data parameter, by `instance`, or by its number in `branch`",
+            advice,
         )
 
     def _outcome(self, link: int, row: _Row | None, stage: int) -> list[int]:
@@ -187,14 +245,22 @@ class History:
         return self._picks[key]
 
 
+def _by_folded(names: Iterable[str], fold: Callable[[str], str]) -> dict[str, str]:
+    """Names that differ only in letter case or spacing cannot be told apart so, and map to ""."""
+    found: dict[str, str] = {}
+    for name in set(names):
+        found[fold(name)] = "" if fold(name) in found else name
+    return found
+
+
 def _filled(cell: object) -> bool:
     return cell is not None and str(cell) not in ("", "nan", "<NA>")
 
 
-def _fits(row: _Row, node: Node, position: int) -> bool:
+def _fits(row: _Row, node: Node, position: int, same: Callable[[object, object], bool]) -> bool:
     cells = row.cells
     for name, value in node.arguments.items():
-        if name in cells and name not in KEYS and not reads_as(cells[name], value):
+        if name in cells and name not in KEYS and not same(cells[name], value):
             return False
     numbered = "branch" in cells and "branch" not in node.arguments
     if numbered and spell(cells["branch"]) != str(position + 1):

@@ -134,7 +134,7 @@ class Catalogue:
         chosen = {n for n, q in enumerate(self.quantities) if has_cuts or q.kind not in FROM_CUTS}
         if wanted is not None:
             aliases = self._aliases()
-            found = [self._find(name, aliases) for name in wanted]
+            found = [self._find(str(name), aliases) for name in wanted]
             for name, numbers in zip(wanted, found, strict=True):
                 if numbers and chosen.isdisjoint(numbers):
                     raise only_decisions(f"it cannot give {name}")
@@ -215,11 +215,22 @@ def reads_as(given: object, member: object) -> bool:
     return spell(given) == spell(member)
 
 
+def reads_like(given: object, member: object) -> bool:
+    """Also in another letter case or spacing, as the keys of data files are matched."""
+    from smagic.tables.words import fold
+
+    return reads_as(given, member) or fold(spell(given)) == fold(spell(member))
+
+
 def matching(drawn: Members, given: object) -> Ints:
     """The outcomes in which a draw has this value. A number may be rounded to seven digits."""
     text = spell(given)
     if drawn.dtype.kind not in "fiu":
-        return np.flatnonzero([reads_as(given, member) for member in drawn.tolist()])
+        found = np.flatnonzero([reads_as(given, member) for member in drawn.tolist()])
+        if len(found):
+            return found
+        found = np.flatnonzero([reads_like(given, member) for member in drawn.tolist()])
+        return found if len(set(drawn[found].tolist())) == 1 else found[:0]
     try:
         number = float(text)
     except ValueError:

@@ -69,7 +69,8 @@ class Simulation:
         self.notes = player.notes
         self.history = None
         if history is not None:
-            self.history = team.on_all(lambda: History(history, atlas, player.trained.limits))
+            limits = player.trained.limits
+            self.history = team.on_all(lambda: History(history, atlas, player.catalogue, limits))
             self.mode, self.count = "history", len(self.history.labels)
             self.notes += self.history.notes
         else:

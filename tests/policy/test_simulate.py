@@ -178,6 +178,24 @@ def test_a_history_names_branches_and_outcomes(tmp_path):
     assert "1 of 2 histories end before" in " ".join(paths.notes)
 
 
+SKIES = """
+MODEL A VARS x; OBJECTIVE minimize c = x + B(2, "north")/2 + B(2, "south")/2; END MODEL
+MODEL B(t, wind) parameter data t, wind; RANDOM sky ~ discrete(["dry", "wet", "WET"]);
+VARS y >= (if sky = "dry" then 1 else if sky = "wet" then 2 else 3);
+OBJECTIVE minimize c = y + (if wind = "north" then 10 else 20); END MODEL
+"""
+
+
+def test_a_history_as_people_type_it(tmp_path):
+    policy = smagic.solve(problem(tmp_path, SKIES)).policy
+    table = {"Path": [1, 2], "T": [2, 2], "Wind": ["South", "north"], "SKY": ["Dry", "WET"]}
+    paths = policy.simulate(history=table | {"rain": [0, 0], "y": [7, 7]})
+    assert paths.cost.tolist() == pytest.approx([21, 13])
+    assert [note.rpartition(": ")[2] for note in paths.notes] == ["rain"]
+    with pytest.raises(smagic.InputError, match="Wet is not an outcome"):
+        policy.simulate(history=table | {"SKY": ["dry", "Wet"]})
+
+
 @pytest.mark.parametrize("text", [HOSTILE, PARTS, CODES], ids=["strings", "parts", "codes"])
 def test_a_written_table_is_a_history(tmp_path, text):
     policy = smagic.solve(problem(tmp_path, text)).policy
@@ -194,6 +212,8 @@ def test_a_written_table_is_a_history(tmp_path, text):
         ("state\n2\n1", 2, "no value is given"),
         ("stage,shock\n0,1", 2, "count from 1"),
         ("stage,shock\n1,1\n1,1", 3, "given twice"),
+        ("shock,shock\n1,1.5", 0, "give the same thing"),
+        ("state,shock\n1,1", 2, "stage 1 is the root"),
         ("rain,snow\n1,2", 0, "no column that the model knows"),
     ],
 )

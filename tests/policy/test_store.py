@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -87,6 +88,7 @@ def test_stopping_and_resuming_loses_no_cut(tmp_path, valley, more):
 
 def test_a_sampled_run_resumes(tmp_path):
     apl1p, options = smagic.load(CASES / "apl1p.smg"), {"samples": 20, "iterations": 2}
+    options |= {"evaluate": 20, "engine": "highs"}
     smagic.solve(apl1p, output=tmp_path, method="sampled", **options)
     result = smagic.solve(apl1p, output=tmp_path, resume=True, **options)
     assert (result.method, result.iterations) == ("sampled", 4)
@@ -132,6 +134,7 @@ import itertools, os, shutil, signal, sys
 import smagic
 old, new, scratch, extra = sys.argv[1:]
 policy = smagic.load_policy(new)
+policy.save(f"{scratch}/first")  # so that no child has modules to import
 for moment in itertools.count():
     run = shutil.copytree(old, f"{scratch}/{moment}")
     if extra:
@@ -157,7 +160,7 @@ def test_a_kill_at_any_moment_leaves_a_whole_run(tmp_path, extra):
     old, new, killed = (tmp_path / name for name in ("old", "new", "killed"))
     for run, most in (old, 2), (new, 6):
         smagic.solve(problem(tmp_path, NEWS, most=most), output=run)
-    imports = "import smagic.formats.folder.write, ctypes, fcntl\n"
+    imports = "import ctypes\n"
     subprocess.run([sys.executable, "-c", imports + KILLED, old, new, killed, extra], check=True)
     runs = sorted(killed.glob("[0-9]*"), key=lambda run: int(run.name))
     found = [round(load_run(run).solution.report.objective) for run in runs]
@@ -197,3 +200,20 @@ def test_a_damaged_run_is_named(tmp_path, name, damage, message):
         file.write_bytes(damage(data))
     with pytest.raises(smagic.InputError, match=message):
         smagic.load_policy(tmp_path / "run")
+
+
+def test_writing_a_problem_does_not_ruin_a_run(tmp_path, valley):
+    result = smagic.solve(valley, output=tmp_path, iterations=1)
+    with pytest.raises(smagic.InputError, match="graph of a saved run"):
+        valley.write(tmp_path / "graph")
+    assert smagic.load_policy(tmp_path).cuts == result.policy.cuts
+
+
+def test_a_used_result_passes_between_processes(tmp_path):
+    import pandas as pd
+
+    result = smagic.solve(problem(tmp_path, NEWS), method="nested")
+    question = "SELL", pd.Series({"x": 5}), pd.Series({"demand": 6})
+    assert result.policy.decide(*question)["short"] == pytest.approx(1)
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.policy.decide(*question)["meet"] == pytest.approx(3)

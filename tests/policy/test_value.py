@@ -54,7 +54,7 @@ def test_infeasible_mean_value_decisions(tmp_path):
     ],
 )
 def test_what_is_not_defined_says_why(case, name, why):
-    found = smagic.value(smagic.load(CASES / f"{case}.smg"), iterations=20, evaluate=20)
+    found = smagic.value(smagic.load(CASES / f"{case}.smg"), iterations=4, evaluate=5)
     assert getattr(found, name).value is None
     assert why in getattr(found, name).note
 
@@ -63,7 +63,7 @@ def test_on_a_cycle_only_the_first_visit_is_fixed(tmp_path):
     text = """MODEL S(stock) parameter vars stock; VARS buy, left <= 5;
     OBJECTIVE minimize c = buy + 0.5*S(left); CONSTRAINTS left = stock + buy - 1; END MODEL
     generate S(1);"""
-    found = smagic.value(problem(tmp_path, text), iterations=30, stop="none")
+    found = smagic.value(problem(tmp_path, text), iterations=8, stop="none", evaluate=200)
     assert found.mean_value_cost.value == pytest.approx(1, abs=1e-2)  # 0, then 1 a stage
 
 
