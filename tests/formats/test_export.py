@@ -10,6 +10,7 @@ from smagic.expand import compile_model
 from smagic.formats import read, write
 from smagic.graph import Factor, Graph, Risk
 from smagic.limits import Limits
+from tests.commands import run
 from tests.formats import samples
 from tests.formats.helpers import assert_same, optimum
 from tests.oracle import oracle
@@ -51,6 +52,27 @@ def test_models_survive_every_format(tmp_path, name):
     for format in ("extensive", "smps", "sof"):
         back = read(write(graph, tmp_path / format, format)[0])[0]
         assert optimum(back) == pytest.approx(float(row["objective"]), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "formats"),
+    [
+        ("autoregressive", {"T": 3}, "extensive smps sof"),
+        ("gas", {"T": 2}, "extensive smps sof"),
+        ("hydro", {"T": 2}, "extensive smps sof"),
+        ("tree", {}, "extensive smps sof"),
+        ("cautious", {}, "extensive"),
+        ("factories", {}, "extensive"),
+    ],
+)
+def test_the_other_bundled_models_survive(tmp_path, name, data, formats):
+    run("example", name, tmp_path)
+    graph = compile_model(tmp_path / f"{name}.smg", data=data).graph
+    assert_same(graph, read(write(graph, tmp_path / "graph")[0])[0])
+    value = optimum(graph)
+    for format in formats.split():
+        back = read(write(graph, tmp_path / format, format)[0])[0]
+        assert optimum(back) == pytest.approx(value, rel=1e-6)
 
 
 def test_a_vast_dependent_tree_is_refused_early(tmp_path):
