@@ -59,14 +59,19 @@ def _holds(path: Path, content: bytes) -> bool:
 
 def _files(model: str) -> dict[str, bytes]:
     """Bundled data lies beside the folder of the models. In a copy it lies inside it."""
-    files, sources, data = {}, [model], bundled("data")
+    files: dict[str, bytes] = {}
+    sources, data = [Path(model)], bundled("data")
     for source in sources:
-        text = (bundled("models") / source).read_text("utf-8")
-        files[source] = _DATA_FOLDER.sub(r"data/\1/", text).encode()
+        in_data = source.parts[0] == ".."  # then it moves with its neighbours, and stays as it is
+        text = (
+            data.joinpath(*source.parts[2:]) if in_data else bundled("models") / source
+        ).read_text("utf-8")
+        if not in_data:
+            files[str(source)] = _DATA_FOLDER.sub(r"data/\1/", text).encode()
         for included in _INCLUDE.findall(text):
-            if (relative := os.path.normpath(Path(source).parent / included)) not in sources:
+            if (relative := Path(os.path.normpath(source.parent / included))) not in sources:
                 sources.append(relative)
-        for name in sorted(set(_DATA_FOLDER.findall(text))):
+        for name in sorted({*_DATA_FOLDER.findall(text), *(source.parts[2:3] if in_data else ())}):
             for path in sorted(filter(Path.is_file, (data / name).rglob("*"))):
                 files[f"data/{path.relative_to(data)}"] = path.read_bytes()
     return files

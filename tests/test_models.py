@@ -48,11 +48,15 @@ def test_a_copy_that_fails_leaves_no_file(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["data"]
 
 
-def test_includes_come_with_their_data(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("module", "data"),
+    [("parts/river.smg", "../../data/river/least"), ("../data/river/river.smg", "least")],
+)
+def test_includes_come_with_their_data(module, data, tmp_path, monkeypatch):
     files = {
-        "models/top.smg": 'include "parts/river.smg";\nMODEL M use module river; VARS x >= least;'
+        "models/top.smg": f'include "{module}";\nMODEL M use module river; VARS x >= least;'
         "OBJECTIVE minimize cost = x; END MODEL",
-        "models/parts/river.smg": 'MODULE river DATA least << "../../data/river/least"; END MODULE',
+        f"models/{module}": f'MODULE river DATA least << "{data}"; END MODULE',
         "data/river/least": "7",
     }
     for name, text in files.items():
@@ -62,6 +66,7 @@ def test_includes_come_with_their_data(tmp_path, monkeypatch):
     copy = tmp_path / "far" / "away"
     run("example", "top", copy)
     assert run_json("solve", copy / "top.smg")["objective"] == 7
+    assert list(copy.parent.iterdir()) == [copy]
 
 
 @pytest.mark.parametrize(("name", "advice"), [("farmr", "did you mean farmer?"), ("../x", "apl1p")])
