@@ -1,7 +1,7 @@
 """Operators and functions on values, with every NaN, overflow and stray string reported."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -60,6 +60,7 @@ _RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_ROUNDING, _FAINT = 2e-15, 1e-6  # relative to the terms of a sum, and absolute
 _DIVISIONS = ("/", "mod", "div")
 
 
@@ -201,7 +202,19 @@ def added(
             blocks += blocks_of(negated(value) if sign == "-" else value)
     if blocks:
         work.check_nonzeros(sum(len(block.row) for block in blocks), span)
-    return linear(table.size, constant, blocks)
+    return linear(table.size, cancelled(constant, map(constant_of, values)), blocks)
+
+
+def cancelled(total: Numbers, terms: Iterable[Numbers]) -> Numbers:
+    """0 where only rounding is left of the terms: 0.3 - 0.1 - 0.2 must not make a row false."""
+    size = abs(total)
+    faint = (size > 0) & (size < _FAINT)
+    if first_row(faint) < 0:
+        return total
+    noise = faint & (size <= _ROUNDING * sum(abs(term) for term in terms))
+    return (
+        np.where(noise, 0.0, total) if isinstance(total, np.ndarray) else total * (not noise) + 0.0
+    )
 
 
 def operands_of(expr: Operation | Prefix | Apply) -> list[Expr]:

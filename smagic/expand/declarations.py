@@ -114,6 +114,7 @@ def _read(
         keys=tuple(map(spell, given["keys"])) if given.get("keys") else None,
         sheet=spell(given["sheet"][0]) if "sheet" in given else None,
         default=given["default"][0] if "default" in given else None,
+        indices=tuple(declaration.domain.names) if declaration.domain else (),
     )
     try:
         if declaration.role == "set":

@@ -44,10 +44,13 @@ def counts(scope: Scope, expr: Expr, table: Table, what: str, whole: Span, least
     """Whole numbers that give the size of `whole`."""
     work, values = scope.work, scope.numbers(expr, table)
     numeric(work, values, table, expr.span)
-    if (row := first_row((values < least) | (values != np.floor(values)))) >= 0:
+    nearest = np.rint(values)  # 0.3/0.1 is 3, but for rounding
+    if (
+        row := first_row((nearest < least) | (values > nearest + 1e-9) | (values < nearest - 1e-9))
+    ) >= 0:
         shown = number(entry(values, row))
         raise work.fail("count", expr.span, table, row, what=what, least=least, value=shown)
-    values = full(values, table.size)
+    values = full(nearest, table.size)
     work.check_size(values.sum(), whole)
     return values.astype(np.int64)
 

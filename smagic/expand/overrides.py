@@ -42,6 +42,8 @@ def replacement(work: Workspace, declaration: Declaration, domain: Domain) -> Nu
     given, reader = work.overrides[declaration], _Reader(work, declaration)
     if declaration.role == "set":
         return reader.members(given)
+    if isinstance(given, np.ndarray) and np.any(getattr(given, "mask", False)):
+        raise reader.refusal("bad value", value="a masked entry")
     if isinstance(given, np.ndarray) and given.ndim == 0:
         given = given.item()
     if isinstance(given, str | bytes) or not hasattr(given, "__iter__"):

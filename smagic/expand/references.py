@@ -54,14 +54,24 @@ def check_width(expr: Name, domain: Domain) -> None:
         )
 
 
+def _tidied(key: Numbers) -> Floats:
+    """Without the rounding error that parts 0.1 + 0.2 from 0.3. Strings are huge, and stay."""
+    values = np.array(key, np.float64, ndmin=1)
+    small = np.abs(values) < 1e6
+    values[small] = values[small].round(9)
+    return values
+
+
 def locate(scope: Scope, expr: Name, domain: Domain, keys: Sequence[Numbers], table: Table) -> Ints:
     """The position in the domain for each row."""
     if not keys:
         return np.zeros(table.size, np.int64)
     check_width(expr, domain)
     found = domain.index.find(keys)
-    if (row := first_row(found < 0)) >= 0:
-        raise outside(scope, expr, domain, keys, table, row)
+    if first_row(found < 0) >= 0:
+        found = np.where(found < 0, domain.index.find(list(map(_tidied, keys))), found)
+        if (row := first_row(found < 0)) >= 0:
+            raise outside(scope, expr, domain, keys, table, row)
     return found if len(found) == table.size else np.repeat(found, table.size)
 
 

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from smagic.expand.arithmetic import compute
+from smagic.expand.arithmetic import cancelled, compute
 from smagic.expand.columns import Layout, passed_blocks
 from smagic.expand.index import Index, Numbers
 from smagic.expand.linear import SLOT_BITS, Linear, Terms, entry, first_row, full
@@ -87,7 +87,7 @@ def _side(work: Workspace, family: Family, side: list[Part] | None, open_end: fl
     if (row := first_row(total == -open_end)) >= 0:
         what, shown = "a side of this constraint", number(entry(total, row))
         raise work.fail("impossible side", family.span, family.table, row, what=what, value=shown)
-    return total
+    return cancelled(total, (part.constant for part in (*side, *family.body)))
 
 
 def sides_of(

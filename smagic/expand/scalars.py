@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from smagic.expand import conditions, indexing, references
-from smagic.expand.arithmetic import combine, finite_sum, numeric, operands_of
+from smagic.expand.arithmetic import cancelled, combine, finite_sum, numeric, operands_of
 from smagic.expand.index import Numbers
 from smagic.expand.linear import Linear, Value, first_row, full, summed
 from smagic.expand.outcomes import pointwise
@@ -63,7 +63,10 @@ def _sum(scope: Scope, expr: tree.Sum, table: Table) -> Value:
     if expr.body.variable:  # before the memory is taken
         scope.work.check_nonzeros(scope.work.terms + inner.size, expr.span)
     terms = numeric(scope.work, scope.value(expr.body, inner), inner, expr.body.span)
-    return finite_sum(scope.work, summed([(terms, parent)], table.size), terms, table, expr.span)
+    total = summed([(terms, parent)], table.size)
+    if isinstance(terms, np.ndarray) and not isinstance(total, Linear):
+        total = cancelled(total, [np.bincount(parent, np.abs(terms), table.size)])
+    return finite_sum(scope.work, total, terms, table, expr.span)
 
 
 def _apply(scope: Scope, expr: tree.Apply, table: Table) -> Value:

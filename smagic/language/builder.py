@@ -153,7 +153,8 @@ class Builder:
         return chain
 
     def goal(self, children: Children) -> tree.Goal:
-        return tree.Goal(children[0].span, children[0].word == "maximize", children[-1])
+        label = children[1].span if len(children) > 2 and children[2].word == "=" else None
+        return tree.Goal(children[0].span, children[0].word == "maximize", children[-1], label)
 
     def constraint(self, children: Children) -> tree.Constraint:
         labelled = not isinstance(children[1], Token)

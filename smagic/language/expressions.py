@@ -295,6 +295,7 @@ class ExpressionChecker:
         with self.errors.gathering():
             self.data(members, place, SET)
             if members.arity not in (None, len(pattern)):
-                raise error("arity", item.span, a=len(pattern), b=members.arity)
+                hint = "name each" if len(pattern) == 1 else ""
+                raise error("arity", item.span, hint=hint, a=len(pattern), b=members.arity)
         self.names.indices += binder.names
         return binder

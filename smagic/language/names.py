@@ -58,6 +58,7 @@ class Namespace:
     ) -> None:
         self.unit, self.modules, self.models = unit, modules, models
         self.indices: list[str] = []
+        self.declaring: Declaration | None = None
         self.own: dict[str, Declaration] = {}
         self.imported: dict[str, list[Declaration]] = {}
         for module in visible:
@@ -80,10 +81,14 @@ class Namespace:
     def unknown(self, name: str, span: Span) -> InputError:
         for declaration in self.unit.declarations if self.unit else ():
             if declaration.name == name:
+                if declaration is self.declaring:
+                    return error("itself", span, name=name)
                 return error("too early", span, name=name, line=declaration.span.line)
         for module in self.modules.values():
             if any(declaration.name == name for declaration in module.declarations):
                 note = say("needs use", name=name, module=module.name)
                 return error("unknown", span, notes=[note], name=name)
         known = [*self.indices, *self.own, *self.imported, *self.models, "infinity"]
-        return error("unknown", span, notes=[near_note(name, known)], name=name)
+        near = near_note(name, known)
+        member = not near and self.declaring is not None and self.declaring.role == "set"
+        return error("unknown", span, notes=[near], hint="bare word" * member, name=name)

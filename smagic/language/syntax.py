@@ -37,6 +37,33 @@ def _wanted(expected: set[str]) -> str:
     return listed(named + (["a section", "`END`"] if "SECTION" in left else []), "or")
 
 
+def _habit(before: str, token: Token, following: Token, expected: set[str]) -> str:
+    """The key of the advice for what other modelling languages write."""
+    word, after = token.word, following.word
+    habits = {
+        "bound comma": before == "," and word in ("<=", ">=") and "NUMBER" not in expected,
+        "square domain": word in ("{", "(")
+        and "[" in expected
+        and "*" not in expected
+        and "NUMBER" not in expected,
+        "one bracket": (before, word) == ("]", "["),
+        "use equals": (word, after) == (":", "="),
+        "use data": "param" in (before, word),
+        "use objective": word in ("minimize", "maximize") and "objective" in expected,
+        "no step": word == "by" and "*" in expected,
+        "sum indexing": before == "sum" and "{" in expected,
+        "needs else": "else" in expected
+        and "*" in expected
+        and word in (",", ";", ")")
+        and ";" not in expected,
+        "digit name": token.type == "NUMBER"
+        and following.type == "word"
+        and token.span.end == following.span.start
+        and "*" not in expected,
+    }
+    return next((key for key, seen in habits.items() if seen), "")
+
+
 def _hint(previous: Token | None, token: Token, following: Token, expected: set[str]) -> str:
     before = previous.word if previous else ""
     operand = token.type in ("NAME", "NUMBER", "STRING")
@@ -47,10 +74,17 @@ def _hint(previous: Token | None, token: Token, following: Token, expected: set[
         return say("bracket if")
     if keyword and "NAME" in expected and following.word in _AFTER_NAME:
         return say("keyword", word=token.text)
-    if previous and before in _SECTIONS and previous.type != "NAME" and token.word in _AFTER_NAME:
+    if (
+        previous
+        and before in (*_SECTIONS, "end")
+        and previous.type != "NAME"
+        and token.word in _AFTER_NAME
+    ):
         return say("keyword", word=previous.text)
     if token.word in ("model", "module", "generate", "") and "end" in expected:
         return say("missing end")
+    if habit := _habit(before, token, following, expected):
+        return say(habit)
     if before + token.word in ("=<", "=>"):
         return say("relation order")
     if before + token.word in ("**", "//", "/*") or token.word == "#":

@@ -196,6 +196,7 @@ class Goal:
     span: Span
     maximize: bool
     value: Expr
+    label: Span | None = None
 
 
 @dataclass(eq=False, repr=False)

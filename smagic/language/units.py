@@ -1,5 +1,8 @@
 """Checks the declarations and statements of one module or model."""
 
+import re
+from collections.abc import Iterator
+
 from smagic.errors import Diagnostic
 from smagic.language import tree
 from smagic.language.expressions import ExpressionChecker
@@ -30,14 +33,17 @@ class UnitChecker(ExpressionChecker):
             with self.errors.gathering():
                 self.attitudes(unit)
         idle = [d for d in unit.declarations if d.role == "vars" and not (d.used or d.parameter)]
-        return [warning("unused", d.span, name=d.name) for d in idle]
+        unused = [warning("unused", d.span, name=d.name) for d in idle]
+        return unused + list(_misleading_labels(unit))
 
     def item(self, unit: tree.Unit, item: tree.Item) -> None:
         if unit.role == "module" and (section := _model_only(item)):
             raise error("module section", item.span, section=section)
         if isinstance(item, tree.Declaration):
+            self.names.declaring = item
             with self.errors.gathering(), self.nested(item.domain or tree.Star(item.span)):
                 self.declaration(item)
+            self.names.declaring = None
             self.names.declare(item)
         elif isinstance(item, tree.Statements):
             self.statements(item.body, item.section)
@@ -176,6 +182,8 @@ class UnitChecker(ExpressionChecker):
         if section != "constraints":
             raise error("misplaced constraint", constraint.span)
         for key in constraint.label.subscripts if constraint.label else ():
+            if isinstance(key, tree.Operation) and key.operators == ["in"]:
+                raise error("family label", key.span)
             self.data(key, "a label")
         relation = constraint.relation
         for side in relation.operands:
@@ -194,6 +202,16 @@ def _model_only(item: tree.Item) -> str:
     if isinstance(item, tree.Statements):
         return item.section.upper()
     return "RISK" if isinstance(item, tree.Attitude) else ""
+
+
+def _misleading_labels(model: tree.Unit) -> Iterator[Diagnostic]:
+    """`minimize z = 2*x` with a variable z, which other languages would tie to the objective."""
+    variables = {d.name for d in model.declarations if d.role == "vars" and d.used}
+    for goal in model.statements("objective"):
+        if isinstance(goal, tree.Goal) and goal.label and (name := goal.label.text) in variables:
+            span = goal.value.span
+            if name not in re.findall(r"\w+", span.file.text[span.start : span.end]):
+                yield warning("label variable", goal.label, name=name)
 
 
 def _check_goals(model: tree.Unit) -> None:

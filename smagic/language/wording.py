@@ -9,6 +9,17 @@ _TEXT = {
     "bracket if": "write `if (condition) {{...}}` around statements,"
     " and `(if c then a else b)`, in parentheses, inside an expression",
     "bound order": "bounds follow the name: `x >= 0 <= 5`",
+    "bound comma": "no comma stands between bounds: `x >= 0 <= 5`",
+    "square domain": "the indices of a declaration stand in square brackets: `x[i IN S]`",
+    "one bracket": "subscripts share one pair of brackets: `a[i,j]`",
+    "use equals": "a value is given with `=`",
+    "use data": "numbers and strings are declared after the word DATA: `DATA n = 3;`",
+    "use objective": "an objective follows the word OBJECTIVE: `OBJECTIVE minimize cost = ...;`",
+    "no step": "a range has no step: run over `k IN 0..n`, and write `first + step*k`",
+    "sum indexing": "a sum names its indices: `sum{{i IN S}} a[i]`",
+    "needs else": "an `if` with a value needs its `else`, such as `else 0`",
+    "digit name": "a name cannot start with a digit",
+    "family label": "a label binds no index: write `FOR {{i IN S}} label{{i}}: ...`",
     "use for": "a family of constraints is written `FOR {{i IN S}} ...`",
     "use constraints": "constraints follow the word CONSTRAINTS",
     "use extreme": "`min` and `max` take values, a set or an array, in parentheses",
@@ -67,6 +78,9 @@ _NAMES = {
     "subscripts stand in square brackets: `{name}[...]`",
     "needs use": "`{name}` is in module {module}: add `use module {module};`",
     "too early": "`{name}` is used before its declaration on line {line}",
+    "itself": "`{name}` is used in its own declaration\n"
+    "write each entry in terms of other data; a running total is `sum{{k IN 1..t}} a[k]`",
+    "bare word": 'a member that is a string stands in quotes: "{name}"',
     "twice": "`{name}` is declared twice; the first is at {place}",
     "ambiguous": "`{name}` is declared in two modules, at {a} and at {b}",
     "in use": "`{name}` is in use, and cannot be a new index\n"
@@ -83,6 +97,7 @@ _NAMES = {
     "needs subscripts": "give it subscripts, inside a `sum` or `FOR` to cover them all",
     "needs domain": "`{name}` is given an array, but has no indices\ndeclare it as `{name}[...]`",
     "arity": "tuples of {a} and of {b} do not match",
+    "name each": "give each position an index of its own, as in `(i,j) IN Arcs`",
     "star": "`*` makes a slice of data or variables, and cannot stand here",
 }
 
@@ -193,6 +208,8 @@ _LIMITS = {
 
 _WARNINGS = {
     "unused": "nothing uses the variable `{name}`",
+    "label variable": "`{name}` is only a label here: the variable does not get this value\n"
+    "to tie them, make the equation a constraint, and write `{name}` alone as the objective",
     "idle bound": "{row} allows {column} down to {value}, but a variable is at least 0 unless"
     " declared otherwise\ndeclare `{name} free` or `{name} >= {value}` in VARS",
     "negative upper": "{column} is at most {value}, but a variable is at least 0 unless declared"

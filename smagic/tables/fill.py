@@ -1,5 +1,6 @@
 """Filling an array from the keyed cells of a long or wide table."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,9 @@ from smagic.tables.numbers import MISSING
 from smagic.tables.plain import no_value, with_default
 from smagic.tables.selection import Request
 from smagic.tables.table import Table
-from smagic.tables.words import counted, quote, suggestion
+from smagic.tables.words import counted, fold, quote, suggestion
+
+_CODE = re.compile(r"\n(0+[1-9][0-9]*)\n")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,7 @@ class _Filling:
 
     def array(self) -> Members:
         self._check_header()
+        self._check_order()
         self._check_repeats()
         strays = self._strays()
         if len(strays) and self.request.selection.default is not None:
@@ -92,6 +96,12 @@ class _Filling:
 
     def _values(self, column: Cells, values: Members, rows: Ints) -> Members:
         values = values[rows]
+        if code := _CODE.search("\n".join(["", *column.texts, ""])):
+            message = f"{quote(code[1])} is read as the number {code[1].lstrip('0')}"
+            hint = f"in the model, it does not equal the string {quote(code[1])}"
+            self.notes.append(
+                column.say(column.texts.index(code[1]), message, hint, severity="note")
+            )
         if values.dtype != object:
             return values
         cells = Cells([column.texts[i] for i in rows], lambda i: column.place(rows[i]), column.mark)
@@ -132,6 +142,21 @@ class _Filling:
         if self.table.header[self.layout.values[0]] != self.request.name:
             message = f"the table has no header: its first row is an entry of {self.request.name}"
             raise self.table.header_error(message, "add a first row that names the columns")
+
+    def _check_order(self) -> None:
+        """Key columns count by position, even if they bear the indices' names in another order."""
+        selection = self.request.selection
+        if selection.keys is not None or len(selection.indices) != len(self.layout.keys):
+            return
+        found = [fold(self.table.header[column]) for column in self.layout.keys]
+        wanted = list(map(fold, selection.indices))
+        if found != wanted and sorted(found) == sorted(wanted):
+            message = (
+                f"the key columns are read by position, and {self.request.name} has its indices "
+                f"in another order: {', '.join(selection.indices)}"
+            )
+            hint = f"to read them by name, add keys ({', '.join(map(quote, selection.indices))})"
+            self.notes.append(self.table.headings.say(0, message, hint, severity="warning"))
 
     def _check_repeats(self) -> None:
         inside = np.flatnonzero(self.entries >= 0)

@@ -28,6 +28,9 @@ def table_array(table: Table, request: Request, notes: list[Diagnostic]) -> Memb
     if bare and not (wide and (len(bare.texts) != len(request) or not table.header[0])):
         hint = "a table of numbers with no header is read row by row, and has no keys"
         return plain_array(table.file, bare, request, notes, hint)
+    if bare and count == 1 and len(table) and len(table.header) == 2 and (heads < 0).any():
+        hint = "if its first column holds keys, add a first row that names the columns"
+        raise table.header_error("the table has no header, and is not a list of values", hint)
     named = [count + i for i in matches(request.name, table.header[count:])]
     if not wide or any(table.header[i] == request.name or heads[i - count + 1] < 0 for i in named):
         return fill(table, request, indices, _long(table, request), notes)
@@ -83,7 +86,8 @@ def _long(table: Table, request: Request) -> Layout:
     names = [table.header[i] for i in others]
     if not others:
         message = f"{has}, so a long table needs {count + 1} columns; this has {len(table.header)}"
-        raise table.header_error(message, "separate columns by commas, semicolons or tabs")
+        hint = "for values in order with no keys, remove the header or make it a `!` comment"
+        raise table.header_error(message, "separate columns by commas, semicolons or tabs", hint)
     if found := matches(request.name, names):
         if len(found) > 1:
             message = f"two columns are named {quote(request.name)}"

@@ -8,12 +8,13 @@ from smagic.graph import Members, spell
 
 @dataclass(frozen=True)
 class Selection:
-    """The words that may follow `<< "file"`."""
+    """The words that may follow `<< "file"`, and what else picks out columns."""
 
     column: str | None = None
     keys: tuple[str, ...] | None = None
     sheet: str | None = None
     default: float | str | None = None
+    indices: tuple[str, ...] = ()  # as the declaration names them
 
 
 @dataclass(frozen=True, eq=False)

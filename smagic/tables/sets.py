@@ -18,7 +18,7 @@ _TOTALS = ("total", "totals", "grand total", "sum")
 
 
 def plain_set(cells: Cells, notes: list[Diagnostic]) -> list[Members]:
-    return _distinct([(cells, plain_values(cells, notes, data=False))])
+    return _distinct([(cells, plain_values(cells, notes, data=False))], notes)
 
 
 def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> list[Members]:
@@ -40,7 +40,7 @@ def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> li
         message = f"{quote(last)} is read as a member of the set"
         hint = "if this row only adds up the others, delete it"
         notes.append(cells.say(len(table) - 1, message, hint, severity="warning"))
-    return _distinct([(table.cells(column), table.column(column)) for column in columns])
+    return _distinct([(table.cells(column), table.column(column)) for column in columns], notes)
 
 
 def _doubts(table: Table) -> list[Diagnostic]:
@@ -56,11 +56,24 @@ def _doubts(table: Table) -> list[Diagnostic]:
     return [table.headings.say(0, message, hint, severity="warning")]
 
 
-def _distinct(columns: list[tuple[Cells, Members]]) -> list[Members]:
+def _merged(cells: Cells, values: Members) -> list[Diagnostic]:
+    """Codes such as 1.1 and 1.10, or of twenty digits, differ as text and not as numbers."""
+    spellings: dict[float, str] = {}
+    for text, value in dict(zip(cells.texts, values.tolist(), strict=True)).items():
+        first = text if isinstance(value, str) else spellings.setdefault(value, text)
+        if first != text and first.removesuffix(".0") != text.removesuffix(".0"):
+            message = f"{quote(first)} and {quote(text)} are read as one number, and so one member"
+            hint = "if they are different names, start them with a letter"
+            return [cells.say(cells.texts.index(text), message, hint, severity="warning")]
+    return []
+
+
+def _distinct(columns: list[tuple[Cells, Members]], notes: list[Diagnostic]) -> list[Members]:
     for cells, values in columns:
         for row in np.flatnonzero(absent(values))[:1].tolist():
             cause = f"holds {quote(cells.texts[row])}" if cells.texts[row] else "is empty"
             raise cells.error(row, f"a member of the set is missing: the cell {cause}")
+        notes += _merged(cells, values)
     rows = combine([factorize(values)[1] for _, values in columns], len(columns[0][1]))
     first = np.sort(np.unique(rows, return_index=True)[1])
     for cells, values in columns:

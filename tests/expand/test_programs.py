@@ -160,6 +160,7 @@ def test_replacements_come_before_what_is_derived():
         ({"top": np.array(GRID).T}, r"its shape is \(2, 3\), found \(3, 2\)"),
         ({"top": [1, [2, 3]]}, "it needs 6 values, found 3"),
         ({"top": np.full(6, np.nan)}, "NaN"),
+        ({"top": np.ma.masked_equal(np.arange(6), 3)}, "a masked entry"),
         ({"top": {(1, "z"): 1}}, r'\[1,"z"\] is outside its domain'),
         ({"top": {(1, "p"): 1}}, r'\[1,"q"\] is missing'),
         ({"S": 3.0}, "a set takes a list"),
@@ -169,3 +170,42 @@ def test_replacements_come_before_what_is_derived():
 def test_bad_replacements(data, message):
     with pytest.raises(InputError, match=message):
         compiled(REPLACED, data=data)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        "x = 0.3 - 0.1 - 0.2",
+        "x + 0.1 + 0.2 = 0.3",
+        "x = sum{i IN 1..3} net[i]",
+        "FOR {i IN 1..2} x + net[1] + net[2] = -net[3] + 0*i",
+        "0.3 <= x + 0.1 + 0.2 <= 0.3",
+    ],
+)
+def test_terms_that_cancel_leave_no_rounding_error(constraint):
+    program = root(f"DATA net[3] = [0.1, 0.2, -0.3]; VARS x; CONSTRAINTS {constraint};").program
+    assert {*program.row_lower, *program.row_upper} == {0}
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("1e15 + 1 - 1e15", 1),
+        ("3e-20 - 1e-20", 3e-20 - 1e-20),
+        ("c[0.1 + 0.2]", 7),
+        ("card(d)", 3),
+        ("d[0.3/0.1]", 3),
+        ('e["b", 0.1*3]', 4),
+    ],
+)
+def test_sizes_and_subscripts_forgive_rounding_alone(expression, expected):
+    declarations = """DATA c[{0.1, 0.3}] = [5, 7], d[0.3/0.1] = [1, 2, 3],
+        e[{"a", "b"}, {0.1, 0.3}] = [1, 2, 3, 4];"""
+    assert value(expression, declarations) == expected
+
+
+def test_key_columns_named_in_another_order():
+    text = 'MODEL M DATA d[i IN 1..1, j IN 1..1] << "d.csv"; OBJECTIVE minimize 0; END MODEL'
+    (warning,) = compiled(text, {"d.csv": "j,i,d\n1,1,5\n"}).warnings
+    assert 'keys ("i", "j")' in str(warning)
+    assert not compiled(text, {"d.csv": "I,J,d\n1,1,5\n"}).warnings

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from smagic.errors import InputError
 from smagic.limits import Limits
 from smagic.tables import Selection, read_table
 from tests.tables.reading import domain
@@ -122,3 +123,26 @@ def test_a_large_table_in_any_order(read):
     rows = "".join(f"p{n // 200},{n % 200 + 1},{n}.5\n" for n in order)
     found = read.array("i,j,x\n" + rows, [f"p{i}" for i in range(300)], 200)
     assert found == [n + 0.5 for n in range(60_000)]
+
+
+@pytest.mark.parametrize(
+    "codes", [("1.1", "1.10"), ("01", "1"), ("1D1", "1E1"), ("1" * 20, "1" * 19 + "2")]
+)
+def test_codes_that_are_one_number_are_not_merged_in_silence(read, codes):
+    assert len(read.set("code\n" + "\n".join(codes))) == 1
+    assert f'"{codes[0]}" and "{codes[1]}" are read as one number' in read.notes
+
+
+def test_a_whole_number_with_a_point_is_the_same_member(read):
+    assert read.set("code\n1\n1.0\n1") == [1]
+    assert not read.notes
+
+
+def test_a_value_that_loses_its_leading_zero(read):
+    assert read.array("unit,x\na,0\nb,01\n", AB) == [0, 1]
+    assert '"01" is read as the number 1' in read.notes
+
+
+def test_keys_and_values_with_no_header(read):
+    with pytest.raises(InputError, match="the table has no header"):
+        read.array("1,5\n2,6\n", 2)
