@@ -1,7 +1,7 @@
 """Paths that a table spells out: the branch taken and the outcomes drawn at each stage."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,9 @@ class _Row:
     cells: dict[str, Any]  # without the empty ones
 
 
+_Stages = Mapping[int, list[_Row]]
+
+
 class History:
     """`source` is a file, or columns by name, such as a dict of arrays or a data frame."""
 
@@ -46,7 +49,7 @@ class History:
         self._short: list[int] = []  # the last stages of the paths that end before the model does
         paths = self._by_path(self._rows(source, limits))
         self.labels = list(paths)
-        self._routes = [list(self._route(stages)) for stages in paths.values()]
+        self._routes = [self._whole_route(label, paths) for label in paths]
         if self._short:
             self.notes.append(
                 f"{len(self._short):,} of {len(paths):,} histories end before the model does, the"
@@ -101,6 +104,8 @@ class History:
             if name and used.setdefault(name, index) != index:
                 message = f"the columns {headings[used[name]]} and {heading} give the same thing"
                 raise self._error(None, message, "keep one of them")
+        if "probability" in headings:
+            self.notes.append("histories count equally: the column probability is not used")
         if ignored := list(filter(None, ignored)):
             listed = ", ".join(ignored[:8]) + ", ..." * (len(ignored) > 8)
             self.notes.append(f"columns that name no outcome or branch are ignored: {listed}")
@@ -171,7 +176,18 @@ class History:
                 return [stage_of[value] for value in given]
         return None
 
-    def _route(self, stages: Mapping[int, list[_Row]]) -> Iterator[list[_Step]]:
+    def _whole_route(self, label: Any, paths: Mapping[Any, _Stages]) -> list[list[_Step]]:
+        """A row that is missing has no line, so an error also names its path."""
+        try:
+            return list(self._route(paths[label]))
+        except InputError as error:
+            if len(paths) == 1:
+                raise
+            [fault], line = error.diagnostics, next(iter(paths[label].values()))[0].line
+            where = f"in the path {spell(label)!r}, which begins in row {line}"
+            raise InputError(replace(fault, notes=(where, *fault.notes))) from None
+
+    def _route(self, stages: _Stages) -> Iterator[list[_Step]]:
         """Past its last row, a path goes on for as long as there is nothing to choose."""
         atlas, last = self.atlas, max(stages)
         offers, stage = [(0, range(1), False, 1.0)], 1

@@ -237,7 +237,8 @@ def matching(drawn: Members, given: object) -> Ints:
         return np.zeros(0, np.int64)
     with np.errstate(invalid="ignore"):
         distance = np.where(drawn == number, 0.0, np.abs(drawn - number))
-    room = 0.0 if (drawn == np.round(drawn)).all() else 1e-6 * abs(number) + 1e-12
+    exact = np.isinf(number) or (drawn == np.round(drawn)).all()
+    room = 0.0 if exact else 1e-6 * abs(number) + 1e-12
     return np.flatnonzero(distance <= min(distance.min(), room))
 
 

@@ -200,7 +200,10 @@ def test_a_history_as_people_type_it(tmp_path):
 def test_a_written_table_is_a_history(tmp_path, text):
     policy = smagic.solve(problem(tmp_path, text)).policy
     first = policy.simulate(12, output=tmp_path / "p.csv")
-    assert policy.simulate(history=tmp_path / "p.csv").cost.tolist() == first.cost.tolist()
+    again = policy.simulate(history=tmp_path / "p.csv")
+    assert again.cost.tolist() == first.cost.tolist()
+    assert "count equally" in " ".join(again.notes)
+    assert "ignored" not in " ".join(again.notes)
 
 
 @pytest.mark.parametrize(
@@ -212,6 +215,8 @@ def test_a_written_table_is_a_history(tmp_path, text):
         ("state\n2\n1", 2, "no value is given"),
         ("stage,shock\n0,1", 2, "count from 1"),
         ("stage,shock\n1,1\n1,1", 3, "given twice"),
+        ("state,shock\n2,inf", 2, "shock = inf is not an outcome"),
+        ("path,stage,state,shock\na,1,2,1\nb,2,2,1", 0, "the path 'b', which begins in row 3"),
         ("shock,shock\n1,1.5", 0, "give the same thing"),
         ("state,shock\n1,1", 2, "stage 1 is the root"),
         ("rain,snow\n1,2", 0, "no column that the model knows"),

@@ -13,6 +13,7 @@ import pytest
 import smagic
 from smagic.policy import resume
 from smagic.policy.store import load_run
+from tests.formats.helpers import optimum
 from tests.paths import CASES
 from tests.policy.models import NEWS, problem, solved
 
@@ -71,7 +72,9 @@ def test_a_run_of_version_1_opens(tmp_path):
 
 
 @pytest.mark.parametrize("more", [{}, {"pruning": "territory"}, {"fold": False}])
-def test_stopping_and_resuming_loses_no_cut(tmp_path, valley, more):
+def test_stopping_and_resuming_loses_no_cut(tmp_path, more):
+    valley = smagic.load(CASES / "valley.smg", {"T": 4})
+
     def interrupt(line):
         if line.iteration == 3:
             signal.raise_signal(signal.SIGTERM)
@@ -83,7 +86,7 @@ def test_stopping_and_resuming_loses_no_cut(tmp_path, valley, more):
     second = smagic.solve(valley, output=tmp_path, resume=True, iterations=2, **SDDP, **more)
     assert set(earlier) < set(cuts_in(tmp_path))
     assert (second.iterations, second.log[:3]) == (5, first.log)
-    assert first.bound <= second.bound <= 28821.25
+    assert first.bound <= second.bound <= optimum(valley.graph) + 1e-3
 
 
 def test_a_sampled_run_resumes(tmp_path):
@@ -141,8 +144,9 @@ for moment in itertools.count():
         open(f"{run}/{extra}", "w").close()
     if not (child := os.fork()):
         events = itertools.count()
-        def audit(event, _):
-            touches = event in ("open", "os.rename", "os.remove", "os.mkdir", "os.rmdir")
+        def audit(event, arguments):
+            writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+            touches = writes or event in ("os.rename", "os.remove", "os.mkdir", "os.rmdir")
             if touches and next(events) == moment:
                 os.kill(os.getpid(), signal.SIGKILL)
         sys.addaudithook(audit)
@@ -156,7 +160,7 @@ for moment in itertools.count():
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
 @pytest.mark.parametrize("extra", ["", "notes.txt"])
 def test_a_kill_at_any_moment_leaves_a_whole_run(tmp_path, extra):
-    """Before each touch of a file in turn. A user's file in the folder makes saving go by steps."""
+    """Before each change to a file in turn. A user's file there makes saving go by steps."""
     old, new, killed = (tmp_path / name for name in ("old", "new", "killed"))
     for run, most in (old, 2), (new, 6):
         smagic.solve(problem(tmp_path, NEWS, most=most), output=run)
