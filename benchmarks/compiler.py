@@ -15,7 +15,8 @@ import tempfile
 import time
 from pathlib import Path
 
-PROJECT = Path(__file__).resolve().parent.parent
+from common import BENCH
+
 SIZES = {"network": 20_000, "cascade": 120, "chain": 1000, "terms": 2000}
 SIZED_BY = {"network": "N", "cascade": "T"}
 CHAIN = """MODEL F(t, s) parameter data t; parameter vars s; VARS x;
@@ -54,7 +55,7 @@ def median(name: str, size: int, bench: Path, repeats: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(SIZES))
-    parser.add_argument("--bench", type=Path, default=PROJECT.parent / "shared" / "bench")
+    parser.add_argument("--bench", type=Path, default=BENCH)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--once", type=int, metavar="SIZE", help="one run here, as JSON")
     options = parser.parse_args()

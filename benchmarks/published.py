@@ -8,19 +8,18 @@ The exit status is 1 if an optimum is missed or a method fails.
 
 import argparse
 import csv
-import os
 import sys
 import time
 from pathlib import Path
 
 import highspy
 import numpy as np
+from common import SHARED
 
 import smagic
 from smagic.graph import Graph
 from smagic.graph.unfold import deterministic_equivalent, extensive_size
 
-SHARED = Path(os.environ.get("SMAGIC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 LARGEST = 5_000_000  # nonzeros of a deterministic equivalent that HiGHS is given
 HEADER = (
     *("Problem", "Stages", "Scenarios", "Rows x columns", "Our optimum", "Published"),

@@ -234,13 +234,13 @@ EXPERIMENTS: dict[str, Callable[[argparse.Namespace], Rows]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("experiments", nargs="+", choices=EXPERIMENTS)
+    parser.add_argument("experiments", nargs="*", help=", ".join(EXPERIMENTS))
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--stages", type=int, nargs="+", choices=DEVIATIONS, default=[*DEVIATIONS])
     parser.add_argument("--rules", nargs="+", choices=PAPERS, default=[*PAPERS])
     options = parser.parse_args()
-    for name in options.experiments:
+    for name in options.experiments or EXPERIMENTS:
         for number, cells in enumerate(EXPERIMENTS[name](options)):
             print(f"| {' | '.join(cells)} |", flush=True)
             if not number:

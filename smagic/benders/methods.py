@@ -103,6 +103,11 @@ class Job:
 
             self.may_switch = False  # it makes many networks
             return sampled(graph, run, size, settings, start)
+        if start and start.report.method == "sampled":
+            raise UsageError(
+                f"the saved cuts come from samples, so {self.method} cannot prove a bound with"
+                " them; resume with --method sampled, or start afresh"
+            )
         if start and start.cuts is not None:
             network = network_with(graph, start.cuts, size, settings)
             run.resume(start.report, network.cuts)

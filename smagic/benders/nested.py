@@ -13,6 +13,7 @@ from smagic.benders.solution import NO_SOLUTION, Verdict
 from smagic.benders.stage import CostToGo
 from smagic.benders.traversal import traversal_for
 from smagic.benders.tree import Layer, Pass, advance, feeders_of
+from smagic.benders.warm import Lookahead
 from smagic.graph import Bools
 from smagic.graph.walk import visits
 from smagic.lp.batch import DECISIONS, STATES
@@ -127,7 +128,7 @@ def _widest_level(network: Network) -> float:
 def nested(network: Network, run: Run, watch: Watch = lambda idle: None) -> Verdict:
     search = Search(network, run)
     traversal = traversal_for(run)
-    idle = 0
+    idle, lookahead = 0, Lookahead(network, run)
     try:
         while not (reason := run.limit()):
             search.added = 0
@@ -137,6 +138,7 @@ def nested(network: Network, run: Run, watch: Watch = lambda idle: None) -> Verd
             run.record(min(search.lower, search.upper), search.upper)
             if search.closed:
                 break
+            lookahead.check()
             run.checkpoint(network, lambda: _verdict(search, False, UNFINISHED))
             idle = 0 if search.added else idle + 1
             dry = idle >= traversal.patience(search)

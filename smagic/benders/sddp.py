@@ -28,7 +28,7 @@ from smagic.benders.stopping import RULES, Stall, rise
 from smagic.benders.ties import cut_off_ties
 from smagic.benders.tree import root_decisions, root_value
 from smagic.benders.upkeep import UPKEEPS
-from smagic.benders.warm import cover
+from smagic.benders.warm import Lookahead, cover
 from smagic.errors import UsageError
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
@@ -37,7 +37,7 @@ from smagic.lp.highs_engine import HaltedError
 STEP_EFFORT = 300.0  # microseconds of bookkeeping at a stage, unless the kernel runs the path
 FLAT = 1e-4  # a relative rise of the bound, below which ties are looked into
 FIRST_TIES = 16  # iterations
-EVALUATION_SOLVES = 200_000  # for the final estimate, where its paths are not given
+EVALUATION_EFFORT = 4e6  # microseconds for the final estimate, where its paths are not given
 
 
 class Training:
@@ -51,6 +51,7 @@ class Training:
             raise UsageError("--path-sampling weighs paths by their cost, so it cannot serve RISK")
         self.upkeep = kind(network, run) if kind else None
         self.passes = self.upkeep or Passes(network, run)
+        self.lookahead = Lookahead(network, run)
         self.bounds: list[float] = []
         self.bound = -math.inf
         self.root: Floats | None = None
@@ -66,12 +67,13 @@ class Training:
         network, run = self.network, self.run
         # Sampling may never reach a rare future, and without its cut there may be no bound.
         branching = any(len(level) > 1 for level in network.levels)
-        if branching and (not self.bounds or self.bound == -math.inf):
+        if self.bound == -math.inf and (branching or self.bounds):
             cover(network, run)
         if len(self.bounds) >= self._ties_due:
             self._ties_due = math.ceil(1.5 * len(self.bounds))
             self.mend_ties()
         self.passes.iterate()
+        self.lookahead.check()
         swept = isinstance(self.passes, Passes) and self.passes.sweeps
         self._steps += 1 if swept else 2 * len(network.levels)
 
@@ -146,7 +148,7 @@ class Training:
         verdict = replace(verdict, estimate=None)
         if paths == 0 or self.averse or verdict.reason == INTERRUPTED:
             return verdict
-        paths = paths or int(np.clip(EVALUATION_SOLVES / self.length, 100, 2000))
+        paths = paths or int(np.clip(1000 * EVALUATION_EFFORT / self.effort(1000), 100, 2000))
         began = time.perf_counter()
         run.deadline = math.inf  # the time limit is for training
         sample = self._sample(paths, EVALUATING, run.iteration)

@@ -199,14 +199,23 @@ class FarEnd(Testing):
 class Interval(Testing):
     """Buchanan's fixed sample: the bound lies in its 95% interval, which is narrower than the gap.
 
-    If the sample is too small for the gap, no training can make it pass.
+    No training makes up for a sample that is too small for the gap. So unless its size is given,
+    it is set anew when width alone fails a test.
     """
 
+    def __init__(self, trainee: Trainee) -> None:
+        super().__init__(trainee)
+        self.paths = self.options.samples or trainee.fewest
+
     def attempt(self, bound: float) -> Verdict | None:
-        estimate = self.test(self.options.samples or self.trainee.fewest)
-        if not estimate or 2 * estimate.half_width > self.allowed(estimate):
+        if not (estimate := self.test(self.paths)):
             return None
         if abs(estimate.mean - bound) > estimate.half_width + 1e-9 * max(1.0, abs(bound)):
+            return None
+        if (excess := 2 * estimate.half_width / self.allowed(estimate)) > 1:
+            paths = math.ceil(1.3 * excess**2 * self.paths)
+            if not self.options.samples and self.possible(paths):
+                self.paths, self.strikes = paths, -1
             return None
         reason = (
             f"the bound lies in the 95% interval of {estimate.paths} fresh paths,"

@@ -13,6 +13,7 @@ from smagic.benders.tree import root_value
 from smagic.graph import Floats, Ints
 from smagic.lp.batch import INFEASIBLE
 
+DEAD_ENDS = 3
 MEAN_PASSES = 30
 MEAN_GAIN = 1e-3  # of the bound in a pass, below which the mean-value start ends
 
@@ -22,6 +23,27 @@ def preliminary_cuts(network: Network, run: Run) -> None:
     for level in reversed(network.levels[1:]):
         if not run.halted():
             backward_step(run, [(future, _trial_states(future)) for future in level])
+
+
+class Lookahead:
+    """Passes that keep ending infeasible may get only one stage further each time.
+
+    A backward pass from the leaves then gives every stage a feasibility cut at once.
+    """
+
+    def __init__(self, network: Network, run: Run) -> None:
+        self.network, self.run = network, run
+        self.cuts, self.streak = 0, 0
+
+    def check(self) -> None:
+        """Called after each iteration."""
+        if self.run.iteration > 50 or len(self.network.levels) < 2 * DEAD_ENDS:
+            return
+        cuts = sum(future.pool.feasibility.count for future in self.network.futures)
+        self.cuts, self.streak = cuts, self.streak + (cuts > self.cuts)
+        if self.streak == DEAD_ENDS:
+            self.streak += 1
+            preliminary_cuts(self.network, self.run)
 
 
 def _trial_states(future: CostToGo) -> Floats:

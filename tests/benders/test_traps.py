@@ -6,7 +6,7 @@ import pytest
 from smagic.benders import Options, solve
 from smagic.benders.network import Network
 from smagic.benders.pruning import Territory, Usefulness
-from smagic.errors import InputError
+from smagic.errors import InputError, UsageError
 from tests.benders.solving import case, close, report, written
 
 SDDP = {"method": "sddp", "iterations": 30, "stop": "none", "evaluate": 0}
@@ -181,3 +181,36 @@ def test_a_cycle_with_no_limit_on_gains_is_refused(tmp_path):
     text = "MODEL S VARS y; OBJECTIVE maximize c = y + 0.9*S(); END MODEL generate S();"
     with pytest.raises(InputError, match="limit on what one stage can gain"):
         solve(written(tmp_path, text), Options())
+
+
+CHAIN = """MODEL F(t, s) parameter data t; parameter vars s; VARS left, used;
+OBJECTIVE maximize c = used + (if t < {stages} then 0.999*F(t + 1, left) else 0);
+CONSTRAINTS left = s - used, used >= 1; END MODEL generate F(1, {stages} + 5);"""
+
+
+def chain_optimum(stages):
+    """All that the later stages can spare is used at once."""
+    return 5 + (1 - 0.999**stages) / 0.001
+
+
+@pytest.mark.parametrize("options", [{"method": "nested"}, {**SDDP, "iterations": 8}], ids=str)
+def test_feasibility_cuts_do_not_creep_one_stage_an_iteration(options, tmp_path):
+    found = report(written(tmp_path, CHAIN.format(stages=40)), **options)
+    assert found.bound == close(chain_optimum(40))
+    assert found.iterations <= 8
+
+
+def test_a_long_chain_is_solved_as_one_program(tmp_path):
+    found = report(written(tmp_path, CHAIN.format(stages=1000)))
+    assert (found.method, found.objective) == ("extensive", close(chain_optimum(1000)))
+
+
+def test_sampled_cuts_never_give_a_proven_bound():
+    start = solve(case("apl1p"), Options(method="sampled", threads=1))
+    with pytest.raises(UsageError, match="come from samples"):
+        solve(case("apl1p"), Options(method="nested"), start=start)
+
+
+def test_the_interval_rule_finds_a_sample_that_is_large_enough():
+    found = report(case("farmer"), method="sddp", stop="interval")
+    assert (found.status, found.bound) == ("converged", close(108390))
