@@ -207,14 +207,14 @@ def added(
 
 def cancelled(total: Numbers, terms: Iterable[Numbers]) -> Numbers:
     """0 where only rounding is left of the terms: 0.3 - 0.1 - 0.2 must not make a row false."""
-    size = abs(total)
+    size = np.abs(total)
     faint = (size > 0) & (size < _FAINT)
-    if first_row(faint) < 0:
+    if not (faint.any() if isinstance(faint, np.ndarray) else faint):
         return total
-    noise = faint & (size <= _ROUNDING * sum(abs(term) for term in terms))
-    return (
-        np.where(noise, 0.0, total) if isinstance(total, np.ndarray) else total * (not noise) + 0.0
-    )
+    noise = faint & (size <= _ROUNDING * sum(np.abs(term) for term in terms))
+    if isinstance(total, np.ndarray):
+        return np.where(noise, 0.0, total)
+    return 0.0 if noise else total
 
 
 def operands_of(expr: Operation | Prefix | Apply) -> list[Expr]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smagic.expand.arithmetic import cancelled
 from smagic.expand.columns import Layout
 from smagic.expand.draws import Draws, grouped
 from smagic.expand.index import Index
@@ -34,6 +35,7 @@ class _Changes(NamedTuple):
     column: Ints
     atom: Ints
     value: Floats
+    base: Floats  # the side or bound that it is added to, and otherwise 0
 
     def pick(self, which: Ints) -> "_Changes":
         columns: list[Any] = [column[which] for column in self]
@@ -46,14 +48,15 @@ def _changes(layout: Layout, program: Program, use: Use) -> _Changes:
     assert terms and terms.atom is not None
     in_variables = target in (Target.COST, Target.COEFFICIENT)
     kept: Bools = ((terms.column >= 0) == in_variables) & (terms.coefficient != 0)
+    base = np.zeros(len(kept))
     if target in _OUTWARDS:  # what is infinite already stays so
         base = {
             Target.LOWER: program.lower,
             Target.UPPER: program.upper,
             Target.ROW_LOWER: program.row_lower,
             Target.ROW_UPPER: program.row_upper,
-        }[target]
-        kept &= np.isfinite(base[terms.row + start])
+        }[target][terms.row + start]
+        kept &= np.isfinite(base)
     place, value = terms.row[kept] + start, terms.coefficient[kept] * sign
     if (bad := first_row(np.isinf(value) & (np.sign(value) != _OUTWARDS.get(target)))) >= 0:
         key = "impossible side" if target in _OUTWARDS else "not finite"
@@ -63,7 +66,9 @@ def _changes(layout: Layout, program: Program, use: Use) -> _Changes:
     column = place if target in (Target.LOWER, Target.UPPER) else none
     if in_variables:
         column = layout.place(terms.column[kept])
-    return _Changes(np.full(len(place), int(target)), row, column, terms.atom[kept], value)
+    return _Changes(
+        np.full(len(place), int(target)), row, column, terms.atom[kept], value, base[kept]
+    )
 
 
 def _components(draws: Draws, groups: list[int]) -> Iterator[list[int]]:
@@ -94,6 +99,8 @@ def _factor(work: Workspace, joint: int, changes: _Changes, span: Span) -> Facto
     if np.isnan(cells).any() or (np.isinf(cells).any() and np.isfinite(changes.value).all()):
         raise error("overflow", span, what="a sum of random data")
     table = cells.reshape(count, len(first))
+    if (base := changes.base[first]).any():
+        table = np.where(cancelled(table + base, (table, base)) == 0, 0.0 - base, table)
     kept = table.any(axis=0)
     if not kept.any():
         return None

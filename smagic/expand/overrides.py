@@ -4,8 +4,10 @@ import math
 import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,12 @@ from smagic.expand.workspace import Workspace
 from smagic.graph import Floats, spell
 from smagic.language.messages import counted, error, near_note, say
 from smagic.language.tree import Constant, Declaration, Unit
+
+
+class _Place(NamedTuple):
+    """A position in a list, from 0, which stands for whatever member is there."""
+
+    number: int
 
 
 def match(
@@ -44,14 +52,14 @@ def replacement(work: Workspace, declaration: Declaration, domain: Domain) -> Nu
         return reader.members(given)
     if isinstance(given, np.ndarray) and np.any(getattr(given, "mask", False)):
         raise reader.refusal("bad value", value="a masked entry")
-    if isinstance(given, np.ndarray) and given.ndim == 0:
-        given = given.item()
+    if hasattr(given, "toarray"):  # a sparse matrix
+        given = given.toarray()
+    if isinstance(given, np.ndarray):
+        given = np.asarray(given) if given.ndim else given.item()
     if isinstance(given, str | bytes) or not hasattr(given, "__iter__"):
         return reader.scalar(given)
     if not declaration.domain:
         raise reader.refusal("bad scalar", found=f"a {type(given).__name__}")
-    if hasattr(given, "to_dict") and getattr(given, "ndim", 1) == 2:
-        given = given.to_dict("index")  # a data frame, by its row and column labels
     return reader.keyed(given, domain) if hasattr(given, "items") else reader.listed(given, domain)
 
 
@@ -66,10 +74,14 @@ class _Reader:
         )
 
     def code(self, value: object) -> float:
+        if isinstance(value, date) and value == value:  # as a table's dates are spelt
+            timed = isinstance(value, datetime) and (value.hour or value.minute or value.second)
+            value = value.isoformat().replace("T", " ")[: 19 if timed else 10]
+            value = value.removesuffix(":00")
         if isinstance(value, str | os.PathLike):
             return self.work.texts.code(unicodedata.normalize("NFC", str(value)))
         try:
-            number = float(value) if isinstance(value, Real | np.bool_) else math.nan
+            number = float(value) if isinstance(value, Real | Decimal | np.bool_) else math.nan
         except OverflowError:
             number = math.nan
         if math.isnan(number):
@@ -99,7 +111,12 @@ class _Reader:
     def listed(self, given: Any, domain: Domain) -> Floats:
         if isinstance(given, set | frozenset):
             raise self.refusal("bad order")
-        values = given if isinstance(given, np.ndarray) else np.array(list(given), object)
+        values = given
+        if not isinstance(given, np.ndarray):
+            given = list(given)
+            if _has_labels(given, self.work.limits.nesting):
+                return self.keyed(given, domain)
+            values = np.array(given, object)
         shape = tuple(len(np.unique(key)) for key in domain.keys)
         if (
             values.ndim == len(shape) > 1
@@ -117,7 +134,7 @@ class _Reader:
 
     def keyed(self, given: Any, domain: Domain) -> Floats:
         texts, leaves = self.work.texts, list(_leaves(given, self))
-        keys = [[self.code(part) for part in key] for key, _ in leaves]
+        keys = self.resolved([key for key, _ in leaves], domain)
         for key in keys:
             if len(key) != len(domain.keys):
                 raise self.refusal("bad key", key=texts.show_all(key))
@@ -126,12 +143,36 @@ class _Reader:
             places = domain.index.find(list(np.array(keys).T))
             if (row := first_row(places < 0)) >= 0:
                 raise self.refusal("bad key", key=texts.show_all(keys[row]))
+            if (row := first_row(np.bincount(places)[places] > 1)) >= 0:
+                raise self.refusal("bad repeat", key=texts.show_all(keys[row]))
             values[places] = [self.code(value) for _, value in leaves]
         if (row := first_row(np.isnan(values))) >= 0:
             raise self.refusal("bad gap", key=texts.show_all(key[row] for key in domain.keys))
         return values
 
+    def resolved(self, keys: list[tuple[Any, ...]], domain: Domain) -> list[list[float]]:
+        """With each place in a list turned into the member that the domain has there."""
+        following: dict[tuple[float, ...], list[float]] = {}
+        if any(isinstance(part, _Place) for key in keys for part in key):
+            rows = list(zip(*(key.tolist() for key in domain.keys), strict=True))
+            for depth in range(len(domain.keys)):
+                for start in dict.fromkeys(row[: depth + 1] for row in rows):
+                    following.setdefault(start[:-1], []).append(start[-1])
+        found: list[list[float]] = [[] for _ in keys]
+        for key, codes in zip(keys, found, strict=True):
+            for part in key:
+                if not isinstance(part, _Place):
+                    codes.append(self.code(part))
+                elif part.number < len(members := following.get(tuple(codes), [])):
+                    codes.append(members[part.number])
+                else:
+                    shown = ",".join([*map(self.work.texts.show, codes), "*"])
+                    raise self.refusal("long list", key=shown, count=counted(len(members), "value"))
+        return found
+
     def members(self, given: Any) -> Ragged:
+        if hasattr(given, "itertuples"):  # a data frame, with a member in each row
+            given = given.itertuples(index=False)
         if self.declaration.domain or isinstance(given, str) or not hasattr(given, "__iter__"):
             raise self.refusal("bad members")
         rows = [
@@ -146,17 +187,29 @@ class _Reader:
         return distinct(single(tuple(np.array(rows).T), len(rows)))
 
 
+def _has_labels(given: list[Any], depth: int) -> bool:
+    """Whether these nested lists hold a dictionary or a series, whose keys must be heeded."""
+    level = given
+    for _ in range(depth):
+        if any(hasattr(kind, "items") for kind in set(map(type, level))):
+            return True
+        lists = {id(item): item for item in level if isinstance(item, list | tuple)}
+        level = [inner for item in lists.values() for inner in item]
+    return False
+
+
 def _leaves(given: Any, reader: _Reader) -> Iterator[tuple[tuple[Any, ...], Any]]:
-    """The values in nested dictionaries and lists, with their keys. Lists count from 1."""
+    """The values in nested dictionaries and lists, with their keys."""
     stack: list[tuple[tuple[Any, ...], Any]] = [((), given)]
     while stack:
         key, value = stack.pop()
         if len(key) > reader.work.limits.nesting:
             raise reader.refusal("bad value", value="an endlessly nested value")
         if hasattr(value, "items"):
-            inner = [(k if isinstance(k, tuple) else (k,), v) for k, v in value.items()]
+            pairs = value.iterrows() if hasattr(value, "iterrows") else value.items()
+            inner = [(k if isinstance(k, tuple) else (k,), v) for k, v in pairs]
         elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-            inner = [((k,), v) for k, v in enumerate(value, 1)]
+            inner = [((_Place(k),), v) for k, v in enumerate(value)]
         else:
             yield key, value
             continue

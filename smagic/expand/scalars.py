@@ -14,7 +14,7 @@ import numpy as np
 from smagic.expand import conditions, indexing, references
 from smagic.expand.arithmetic import cancelled, combine, finite_sum, numeric, operands_of
 from smagic.expand.index import Numbers
-from smagic.expand.linear import Linear, Value, first_row, full, summed
+from smagic.expand.linear import Linear, Value, first_row, full, summed, totals
 from smagic.expand.outcomes import pointwise
 from smagic.expand.table import Ragged, Stored, Table
 from smagic.language import tree
@@ -65,7 +65,7 @@ def _sum(scope: Scope, expr: tree.Sum, table: Table) -> Value:
     terms = numeric(scope.work, scope.value(expr.body, inner), inner, expr.body.span)
     total = summed([(terms, parent)], table.size)
     if isinstance(terms, np.ndarray) and not isinstance(total, Linear):
-        total = cancelled(total, [np.bincount(parent, np.abs(terms), table.size)])
+        total = cancelled(total, [totals(parent, np.abs(terms), table.size)])
     return finite_sum(scope.work, total, terms, table, expr.span)
 
 

@@ -151,6 +151,8 @@ _VALUES = {
     "bad length": "it needs {wanted}, found {found}",
     "bad order": "a Python set has no order; give a list or a dictionary",
     "bad key": "[{key}] is outside its domain",
+    "bad repeat": "[{key}] is given twice",
+    "long list": "the list for [{key}] has more than the {count} that belong there",
     "bad gap": "[{key}] is missing",
     "bad members": "a set takes a list of members, or of tuples that fit its declaration",
     "in instance": "in {title}",

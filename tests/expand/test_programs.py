@@ -1,5 +1,7 @@
 """Data, sets, variables and constraints, against programs written out by hand."""
 
+from datetime import date, datetime
+from decimal import Decimal
 from math import inf
 
 import numpy as np
@@ -209,3 +211,47 @@ def test_key_columns_named_in_another_order():
     (warning,) = compiled(text, {"d.csv": "j,i,d\n1,1,5\n"}).warnings
     assert 'keys ("i", "j")' in str(warning)
     assert not compiled(text, {"d.csv": "I,J,d\n1,1,5\n"}).warnings
+
+
+MIXED = """MODULE d SET S = {"a", "b"}, P = {(1, 1)}; DATA c[{2, 0}, S] = 0; END MODULE
+MODEL M use module d; VARS x[{2, 0}, S] <= c, y[P]; OBJECTIVE minimize 0; END MODEL"""
+
+
+def upper_bounds(**data):
+    return compiled(MIXED, data=data).graph.root.program.upper.tolist()
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        [{"a": 1, "b": 2}, {"b": 4, "a": 3}],
+        {0: [3, 4], 2: [1, 2]},
+        {0: np.array([3, 4]), 2: {"b": Decimal(2), "a": 1}},
+        np.array([[1, 2], [3, 4]]).view(np.matrix),
+    ],
+)
+def test_keys_are_heeded_and_lists_are_in_order_at_every_level(given):
+    assert upper_bounds(c=given)[:4] == [1, 2, 3, 4]
+
+
+def test_a_list_that_is_too_long_for_its_key():
+    with pytest.raises(InputError, match=r"the list for \[2,\*\] has more than the 2 values"):
+        upper_bounds(c={2: [1, 2, 3], 0: [4, 5]})
+
+
+def test_frames_and_sparse_matrices():
+    pd, sparse = pytest.importorskip("pandas"), pytest.importorskip("scipy.sparse")
+    frame = pd.DataFrame({"b": [4, 2], "a": [3, 1]}, index=[0, 2])
+    for given in (frame, [frame.loc[2], frame.loc[0]], sparse.csr_matrix([[1, 2], [3, 4]])):
+        assert upper_bounds(c=given)[:4] == [1, 2, 3, 4]
+    assert len(upper_bounds(P=pd.DataFrame({"from": [1, 2, 3], "to": [2, 3, 4]}))) == 4 + 3
+    for given in (frame.loc[[0, 2, 0]], frame.loc[[0, 2, 0]].stack()):
+        with pytest.raises(InputError, match=r'\[0,"b"\] is given twice'):
+            upper_bounds(c=given)
+
+
+def test_dates_as_keys():
+    text = MIXED.replace('"a", "b"', '"2024-01-31", "2024-02-01 06:30"')
+    row = {datetime(2024, 2, 1, 6, 30): 2, date(2024, 1, 31): 1}
+    program = compiled(text, data={"c": [row, row]}).graph.root.program
+    assert program.upper.tolist()[:4] == [1, 2, 1, 2]

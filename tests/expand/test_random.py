@@ -81,3 +81,10 @@ def test_random_bounds_slices_and_array_choices():
 def test_a_certain_draw_is_data():
     node = root("RANDOM d ~ discrete([7, 8], [1, 0]); VARS x <= d;")
     assert (node.factors, node.program.upper[0]) == ((), 7)
+
+
+def test_a_draw_that_cancels_a_side_leaves_no_rounding_error():
+    node = root("RANDOM d ~ discrete([0.3, 0.8]); VARS x; CONSTRAINTS x = d - 0.1 - 0.2;")
+    first, second = (program.row_upper[0] for _, _, program in outcomes(node))
+    assert first == 0
+    assert second == pytest.approx(0.5)
