@@ -8,13 +8,12 @@ Only `published` and `hydro` report times; the other figures depend on the seeds
 """
 
 import argparse
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
+from common import PROJECT, SHARED
 
 import smagic
 from smagic.benders import Options, solve
@@ -31,8 +30,6 @@ from smagic.benders.upkeep import Recalibration, Regression
 from smagic.benders.workers import Workers
 from smagic.lp.solver import Settings
 
-PROJECT = Path(__file__).resolve().parents[1]
-SHARED = Path(os.environ.get("SMAGIC_SHARED", PROJECT.parent / "shared"))
 KERNEL = 250  # rows
 Rows = Iterator[list[str]]
 

@@ -10,7 +10,8 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -73,32 +74,43 @@ def bound() -> Rows:
 
 
 def growth() -> Rows:
-    def paces() -> list[float]:
+    def whole(iterations: int) -> list[float]:
+        return [1000 * train("brazil", 12, iterations)[0] / iterations]
+
+    def latest() -> list[float]:
         seconds = [line.seconds for line in logged(12, iterations=2050)]
         return [10 * (seconds[at + 49] - seconds[at - 51]) for at in (200, 2000)]
 
-    [[early, late]] = medians(REPEATS, paces)
-    name, peer = "brazil, 12 stages, an iteration near 2,000", f"near 200, {early:.1f} ms"
-    yield name, f"{late:.1f} ms", peer, f"{late / early:.2f} times", "at most 2"
+    [short], [long], near = medians(REPEATS, partial(whole, 200), partial(whole, 2000), latest)
+    for name, peer, (early, late) in (
+        ("an iteration in a run of 2,000", "in a run of 200", (short, long)),
+        ("an iteration near the 2,000th", "near the 200th", near),
+    ):
+        name, peer = f"brazil, 12 stages, {name}", f"{peer}, {early:.1f} ms"
+        yield name, f"{late:.1f} ms", peer, f"{late / early:.2f} times", "at most 2"
 
 
 def workers() -> Rows:
+    """Two separate runs at once show what the machine's second core is worth."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-    for work in ("cascade", 12, 100), ("brazil", 120, 50):
-        ways = {"one": ((), 1), "two threads": ((), 2)}
-        ways |= {"two ranks": ((mpiexec, "-n", 2), 1)} if mpiexec else {}
-        measures = [
-            lambda work=work, way=way: train(
-                *work, "--paths", 4, "--threads", way[1], launcher=way[0]
-            )
-            for way in ways.values()
-        ]
-        (alone, same), *others = medians(REPEATS, *measures)
-        for way, (seconds, reached) in zip(list(ways)[1:], others, strict=True):
+    for work in ("cascade", 12, 200), ("brazil", 120, 100):
+        on = partial(train, *work, "--paths", 4, "--threads")
+
+        def twice(on=on) -> list[float]:
+            with ThreadPoolExecutor(2) as pool:
+                seconds, reached = max(pool.map(on, (1, 1)))
+            return [seconds / 2, reached]
+
+        ways = {"two threads": partial(on, 2), "half of two separate runs at once": twice}
+        if mpiexec:
+            ways = {"two ranks": partial(on, 1, launcher=(mpiexec, "-n", 2))} | ways
+        (alone, same), *others = medians(REPEATS, partial(on, 1), *ways.values())
+        for (way, measure), (seconds, reached) in zip(ways.items(), others, strict=True):
             name = "{}, {} stages, {} iterations of 4 paths, ".format(*work) + way
             alike = "the same" if reached == same else "ANOTHER"
             ratio = f"{alone / seconds:.2f} times faster, {alike} bound"
-            yield name, f"{seconds:.2f} s", f"one, {alone:.2f} s", ratio, "1.7 times"
+            target = "-" if measure is twice else "1.7 times"
+            yield name, f"{seconds:.2f} s", f"one, {alone:.2f} s", ratio, target
 
 
 def exact() -> Rows:

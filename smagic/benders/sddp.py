@@ -25,7 +25,7 @@ from smagic.benders.run import INTERRUPTED, UNFINISHED, Run
 from smagic.benders.sampling import EVALUATING, TESTING
 from smagic.benders.solution import NO_SOLUTION, Verdict
 from smagic.benders.stopping import RULES, Stall, rise
-from smagic.benders.ties import cut_off_ties
+from smagic.benders.ties import cut_off_ties, visit_every_path
 from smagic.benders.tree import root_decisions, root_value
 from smagic.benders.upkeep import UPKEEPS
 from smagic.benders.warm import Lookahead, cover
@@ -53,6 +53,7 @@ class Training:
         self.passes = self.upkeep or Passes(network, run)
         self.lookahead = Lookahead(network, run)
         self.bounds: list[float] = []
+        self._exhausted = False
         self.bound = -math.inf
         self.root: Floats | None = None
         self.tests, self._ties_due = 0, FIRST_TIES
@@ -80,7 +81,12 @@ class Training:
     def mend_ties(self) -> None:
         """While the bound rises, new cuts break ties anyway. After a failed test, look sooner."""
         flat = max(FLAT, self.run.options.tolerance(exact=False) / 20 if self.tests else 0.0)
-        if len(self.bounds) >= FIRST_TIES and rise(self.bounds) <= flat * max(1.0, abs(self.bound)):
+        if len(self.bounds) < FIRST_TIES:
+            return
+        risen = rise(self.bounds) / max(1.0, abs(self.bound))
+        if risen <= 50 * FLAT and not self._exhausted:
+            self._exhausted = visit_every_path(self.network, self.run)
+        if risen <= flat:
             cut_off_ties(self.network, self.run)
 
     def solve_root(self) -> None:
@@ -169,6 +175,7 @@ def sddp(network: Network, run: Run, watch: Watch) -> Verdict:
             return verdict
         if verdict.status == "stopped" and not run.halted():
             training.mend_ties()
+            training.solve_root()
         verdict = training.evaluate(verdict)
     except HaltedError:
         verdict = verdict or Verdict("stopped", run.halted() or INTERRUPTED)

@@ -18,11 +18,15 @@ class Record:
     """
 
     layout: ClassVar[dict[str, Any]]
+    slots: ClassVar[dict[str, tuple[int, Any]]]  # of the arrays, with their scalar types
 
     def __init_subclass__(cls) -> None:
-        cls.layout = {k: v for k, v in get_type_hints(cls).items() if k != "layout"}
+        cls.layout = {k: v for k, v in get_type_hints(cls).items() if k not in ("layout", "slots")}
+        cls.slots = {}
         for slot, (name, kind) in enumerate(cls.layout.items()):
             setattr(cls, name, _word(slot, name, kind))
+            if get_origin(kind) not in (None, list):
+                cls.slots[name] = slot, element(kind)
 
     def __init__(self, **values: Any) -> None:
         self.words = np.zeros(len(self.layout), np.int64)
@@ -31,6 +35,18 @@ class Record:
         self.held: dict[str, Any] = {}
         for name, value in values.items():
             setattr(self, name, value)
+
+    def allocate(self, lengths: dict[str, int]) -> None:
+        """Zeros for several arrays at once, each starting on a cache line."""
+        sizes = [-(-length // 8) * 8 for length in lengths.values()]
+        block = np.zeros(sum(sizes) + 8)
+        base = address(block)
+        first = -base % 64 // 8
+        for name, size in zip(lengths, sizes, strict=True):
+            slot, kind = self.slots[name]
+            self.words[slot] = base + 8 * first
+            self.held[name] = block[first : first + size].view(kind)
+            first += size
 
 
 def _word(slot: int, name: str, kind: Any) -> property:
@@ -48,7 +64,7 @@ def _word(slot: int, name: str, kind: Any) -> property:
             )
             record.words[slot] = address(addresses)
         else:
-            value = np.ascontiguousarray(value, element(kind))
+            value = np.ascontiguousarray(value, record.slots[name][1])
             record.words[slot] = address(value)
         record.held[name] = value
 

@@ -10,6 +10,7 @@ import numpy as np
 from smagic.graph import Bools, Floats, Ints
 
 PASSES = 4
+NOISE = 1e-13  # a side this small is what rounding left of a zero, and must not be scaled up
 SMALL_VALUE, LARGE_VALUE = 3, 20  # typical sides are brought between these powers of two
 SMALL_COST, LARGE_COST = 2, 36  # the cheaper costs go to the first, unless some would pass the last
 
@@ -48,7 +49,7 @@ def choose_units(
         columns, rows = columns + shift, rows + shift
     # A column in no row can only be judged by its own bound.
     bound = np.maximum(_finite(lower[:n]), _finite(upper[:n]))
-    alone = (in_column == 0) & (bound > 0) & ~integer
+    alone = (in_column == 0) & (bound > NOISE) & ~integer
     columns[alone] = np.minimum(columns[alone], np.log2(bound[alone]) - SMALL_VALUE)
     columns, rows = np.round(columns), np.round(rows)
     priced = (cost > 0) & (cost < np.inf)
@@ -61,13 +62,13 @@ def _value_shift(lower: Floats, upper: Floats, units: Floats) -> float:
     """Small values are scaled up. Large ones are scaled down only if a limit forces them to be
     large: a bound of 1e12 says nothing about the solution, which would drown in the tolerance."""
     limits = np.concatenate([_finite(lower), _finite(upper)])
-    sizes = np.log2(limits[limits > 0]) - np.concatenate([units, units])[limits > 0]
+    sizes = np.log2(limits[limits > NOISE]) - np.concatenate([units, units])[limits > NOISE]
     if not len(sizes):
         return 0.0
     typical = _quartile(sizes)
     if typical > LARGE_VALUE and ((lower > 0) | (upper < 0)).any():
         return typical - LARGE_VALUE
-    return min(0.0, typical - SMALL_VALUE) if typical > -60 else 0.0
+    return min(0.0, typical - SMALL_VALUE)
 
 
 def _finite(values: Floats) -> Floats:

@@ -56,7 +56,7 @@ def test_extensive_and_auto_from_the_generated_folder(row, tmp_path):
 
 @pytest.mark.parametrize("row", FINITE, ids=label)
 def test_sddp_reaches_the_bound(row):
-    iterations = 1000 if row["model"].endswith(("valley.smg", "brazil.smg", "cascade.smg")) else 40
+    iterations = 400 if row["model"].endswith(("valley.smg", "brazil.smg", "cascade.smg")) else 60
     options = {"iterations": iterations, "stop": "none", "evaluate": 0, "engine": "kernel"}
     found = report(compiled(row["model"], row["set"]), method="sddp", **options)
     if row["status"] == "optimal":

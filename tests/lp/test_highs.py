@@ -63,3 +63,10 @@ def test_rows_that_became_bounds_keep_their_prices(kernel, tmp_path):
     prices = dict(zip(graph.root.rows, solved.prices[0], strict=True))
     assert prices == pytest.approx({"need": 5, "cheap": -1.5, "loose": 0, "idle": 0})
     assert solved.slope[0] == pytest.approx([5])
+
+
+@pytest.mark.parametrize("method", ["extensive", "nested"])
+def test_a_side_that_is_rounding_noise_is_not_scaled_up(method, tmp_path):
+    text = """MODEL A VARS x, y; OBJECTIVE minimize c = x + y;
+    CONSTRAINTS x + y = -2.8e-17; END MODEL"""
+    assert report(written(tmp_path, text), method=method).objective == close(0)

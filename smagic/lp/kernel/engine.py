@@ -81,9 +81,7 @@ def new_lane(form: Form, lp: Lp) -> Lane:
         "slot_slope": slots * lp.states,
         "heights": BLOCK,
     }
-    for names, length in lengths.items():
-        for name in names.split():
-            setattr(lane, name, np.zeros(length))
+    lane.allocate({name: length for names, length in lengths.items() for name in names.split()})
     return lane
 
 

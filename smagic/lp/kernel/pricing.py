@@ -4,11 +4,11 @@ from smagic.graph import Floats
 from smagic.lp.cuts import Cuts
 from smagic.lp.kernel.primitives import tail
 from smagic.lp.kernel.records import FEASIBILITY, Lane
-from smagic.lp.kernel.vectors import add_multiple, largest
+from smagic.lp.kernel.vectors import add_multiple, first_above, largest
 
 CUT_TOLERANCE = 4e-9  # of a scaled row
 RELATIVE_TOLERANCE = 1e-11
-BLOCK = 64  # cuts priced at once, so that their heights stay in the cache
+BLOCK = 256  # cuts priced at once, so that their heights stay in the cache
 
 
 def find_heights(
@@ -64,9 +64,7 @@ def price_table(lane: Lane, table: int) -> None:
             top = largest(heights, count)
             if not top > level:
                 break
-            best = 0
-            while best < count - 1 and heights[best] != top:
-                best += 1
+            best = first_above(heights, count, top - 1e-15 * abs(top) - 1e-300)
             if top - theta > allowance(lane, cuts, first + best, unit):
                 lane.violation, lane.violated_table = top - theta, table
                 lane.violated_cut, level = first + best, top

@@ -60,6 +60,15 @@ def largest_size(left: Floats, right: Floats, count: int) -> float:
     return most
 
 
+def first_above(vector: Floats, count: int, level: float) -> int:
+    """Or the last entry, if none is. It reads whole spans."""
+    for first in range(0, count, SPAN):
+        bits = bits_at_most(tail(vector, first), level) ^ ((1 << SPAN) - 1)
+        if bits:
+            return min(first + lowest_bit(bits), count - 1)
+    return count - 1
+
+
 def collect(vector: Floats, count: int, level: float, found: Ints) -> int:
     """List the entries that are at most the level, and return their number.
 
