@@ -1,16 +1,24 @@
 """Where the kernel stops paying, and a long run's memory and costs. Prints Markdown tables.
 
-python benchmarks/engines.py [crossover] [endurance]
+python benchmarks/engines.py [crossover] [endurance] [ranks]
 """
 
 import resource
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+import numpy as np
 from common import AbsentError, model, table
 
 import smagic
+from smagic.benders import Options, solve
+from smagic.benders.network import LARGEST_BASIS
+from smagic.benders.run import Run
+from smagic.benders.stored import network_with
+from smagic.benders.sweeps import Sweeps
+from smagic.benders.workers import Workers
 from smagic.lp.kernel.library import load_kernel
 
 # Synthetic: a ring of buses, each with thermal plants, and every tenth with a reservoir.
@@ -59,9 +67,34 @@ def endurance() -> None:
     print(f"estimate {result.estimate.mean:,.0f} ± {result.estimate.half_width:,.0f}\n")
 
 
+def ranks() -> None:
+    """An estimate for brazil at 120 stages, from costs measured at 12 with 2,000 cuts a pool."""
+    graph = smagic.load(model("brazil"), {"T": 12}).graph
+    cuts = solve(graph, Options(iterations=2000, **TRAINING)).cuts
+    sweeps = Sweeps(network_with(graph, cuts, LARGEST_BASIS), Run(Options(), Workers(1)))
+    start, records = time.perf_counter(), []
+    for sweeps.run.iteration in range(50):
+        records.append(sweeps.iterate(0.0)[0].records)
+    path = (time.perf_counter() - start) / 50 * 119 / 11
+    made, start = np.concatenate(records), time.perf_counter()
+    sweeps.commit(made)
+    taking_in = (time.perf_counter() - start) / len(made)
+    sent, kept = made[0].nbytes, 8 * (2 + cuts[0].slopes.shape[1])
+    print(f"a path {path:.2f} s; a cut {1e6 * taking_in:.1f} us, {sent} bytes sent, {kept} kept\n")
+
+    def row(count: int) -> list[str]:
+        new = 119 * count
+        wait = new * (taking_in + sent / 1e9)  # a link of 1 GB/s is assumed
+        megabytes = (f"{new * size / 1e6:.1f}" for size in (sent, kept))
+        return [f"{count:,}", f"{new:,}", *megabytes, f"{wait:.3f}", f"{path / (path + wait):.0%}"]
+
+    header = "Ranks", "Cuts", "MB received", "MB more memory", "Serial seconds", "Share on paths"
+    table(header, map(row, (100, 1000)))
+
+
 if __name__ == "__main__":
     load_kernel()
-    for experiment in crossover, endurance:
+    for experiment in crossover, endurance, ranks:
         try:
             if experiment.__name__ in (sys.argv[1:] or [experiment.__name__]):
                 experiment()

@@ -15,6 +15,7 @@ from smagic.lp.solver import Settings, Solver, basis_size
 from smagic.lp.stack import distinct
 
 LARGEST_BASIS = 1500  # the kernel's dense inverse stays below 20 MB, whatever was asked for
+ALL_INVERSES = 5e7  # numbers, with one inverse for each stage
 
 
 class Network:
@@ -63,8 +64,9 @@ class Network:
         return self._made[self._lp_of[node]]
 
     def use_kernel(self, kernel_size: int) -> None:
+        size = min(kernel_size, LARGEST_BASIS, (ALL_INVERSES / len(self.stages)) ** 0.5)
         for stage in self.stages:
-            stage.solver.kernel = basis_size(stage.form) < min(kernel_size, LARGEST_BASIS)
+            stage.solver.kernel = basis_size(stage.form) < size
 
     def _stage(self, index: int, members: list[int], future: CostToGo | None) -> Stage:
         nodes = [self.graph.nodes[node] for node in members]

@@ -85,7 +85,7 @@ class Sweeps:
         tasks = list(enumerate(rng.random((len(paths), self.plan.longest + 1))))
         swept = run.workers.map(self._sweep, tasks, paths, self.effort * len(paths))
         run.lp_solves += sum(path.solves for path in swept)
-        self._commit(np.concatenate([path.records for path in swept]))
+        self.commit(np.concatenate([path.records for path in swept]))
         return swept
 
     def _sweep(self, task: tuple[int, Floats]) -> Swept:
@@ -104,7 +104,8 @@ class Sweeps:
         records = walker.records[: walker.made].copy()
         return Swept(records, walker.solves, None if count == LOST else left)
 
-    def _commit(self, records: Floats) -> None:
+    def commit(self, records: Floats) -> None:
+        """Move paths' cuts to the pools, making room where the kernel asks for it."""
         futures, plan, done = self.network.futures, self.plan, 0
         plan.added = 0
         while (done := compiled(commit)(plan.address, address(records), done, len(records))) < len(
