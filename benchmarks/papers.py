@@ -91,7 +91,7 @@ def shaped(branches: list[int]) -> Graph:
     """The valley as a tree, with synthetic rain: each node scales its month's by its own factor."""
     text = (CASES / "valley.smg").read_text()
     for old, new in {
-        "MODULE plant\n": f"MODULE plant\nDATA branches[{len(branches) + 1}] = {[*branches, 1]};\n",
+        "n_state = 3;": f"n_state = 3, branches[{len(branches) + 1}] = {[*branches, 1]};",
         "MONTH(t,state,before)": "MONTH(t,node,before)",
         "parameter data state, t;": "parameter data node, t;",
         "season*rain[state,d]": "season*(1 + 0.8*sin(37*node + 11*t + d))*rain[2,d]",

@@ -10,14 +10,15 @@ from smagic.errors import UsageError
 from smagic.graph import Graph
 from smagic.graph.sharing import share
 from smagic.graph.unfold import Size, extensive_size
-from smagic.graph.walk import depths
+from smagic.graph.walk import depths, visits
 from smagic.limits import Limits
 from smagic.lp.kernel.library import is_cached
 
 MOST_BRANCHES = 4_000_000  # of one future, to be listed
 MOST_LISTED = 100_000_000  # numbers in the table of a node's outcomes
-WIDEST_TREE = 2_000_000  # tree nodes that `auto` solves exactly when there are two stages
-WIDEST_DEEP_TREE = 150_000  # and when there are more
+DEEP_TREE = 150_000  # tree nodes that `auto` solves exactly
+WIDEST_TREE = 2_000_000  # and where the tree is shallow
+SHALLOW_CALLERS, SHALLOW_NONZEROS = 20_000, 40_000_000  # beyond two stages
 LONGEST_NESTED = 60  # stages
 LARGEST_NESTED = 30_000_000  # tree nodes
 LARGEST_PROGRAM = 2_000_000  # nonzeros of a deterministic equivalent that `auto` may take
@@ -32,7 +33,7 @@ ROOT_THETAS, INNER_THETAS = 32, 8  # by default; only the root is solved seldom 
 class Traits:
     size: Size | None  # None on a cycle
     depth: int  # stages, by the shortest way to the farthest node
-    two_stage: bool
+    shallow: bool  # nearly all tree nodes are leaves, which need no cuts
     integer_recourse: bool
     widest: str | None  # the name of a node whose outcomes are too many to list
 
@@ -45,8 +46,11 @@ class Traits:
         size, below = extensive_size(graph), graph.nodes[1:]
         recourse = below if size else graph.nodes
         integers = any(node.program.integer.any() for node in recourse)
-        two_stage = not any(node.future for node in below)
-        return cls(size, max(depths(graph)) + 1, two_stage, integers, _unlistable(graph))
+        counts = zip(visits(graph) or (), graph.nodes, strict=False)
+        callers = sum(count for count, node in counts if node.future)
+        small = size is not None and size.nonzeros <= SHALLOW_NONZEROS
+        shallow = callers <= graph.root.outcomes or (small and callers <= SHALLOW_CALLERS)
+        return cls(size, max(depths(graph)) + 1, shallow, integers, _unlistable(graph))
 
 
 def _unlistable(graph: Graph) -> str | None:
@@ -93,7 +97,7 @@ def _pick(graph: Graph, traits: Traits, options: Options) -> tuple[str, str]:
         return "sddp", f"there are integers below the root, and {nodes}, too many for one program"
     if traits.depth > LONGEST_NESTED and max(size) <= 10 * LARGEST_PROGRAM:
         return "extensive", f"{nodes} in {traits.depth:,} stages, and cuts cross so many slowly"
-    if size.nodes <= (WIDEST_TREE if traits.two_stage else WIDEST_DEEP_TREE):
+    if size.nodes <= DEEP_TREE or (size.nodes <= WIDEST_TREE and traits.shallow):
         return "nested", f"{nodes}, few enough to solve exactly"
     return "sddp", f"{nodes}, too many to visit them all"
 
