@@ -5,7 +5,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,19 +38,22 @@ class Process:
         return json.loads(self.output)
 
 
+# A child's peak memory starts from its parent's, so a small process launches the one measured.
+LAUNCHER = """import os, sys, time
+start, quiet = time.perf_counter(), [(os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0)]
+child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+_, status, usage = os.wait4(child, 0)
+print(time.perf_counter() - start, usage.ru_maxrss, file=sys.stderr)
+sys.exit(status != 0)"""
+
+
 def process(*command: object) -> Process:
     """Runs it with bytecode cached, as an installed package has it."""
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-    words, start = list(map(str, command)), time.perf_counter()
-    with subprocess.Popen(
-        words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment, text=True
-    ) as child:
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"failed: {' '.join(words)}")
-    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return Process(time.perf_counter() - start, usage.ru_maxrss / unit, output)
+    words = [sys.executable, "-S", "-c", LAUNCHER, *map(str, command)]
+    done = subprocess.run(words, env=environment, capture_output=True, text=True, check=True)
+    seconds, peak = map(float, done.stderr.split())
+    return Process(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), done.stdout)
 
 
 def medians(repeats: int, *measures: Callable[[], Sequence[float]]) -> list[list[float]]:

@@ -18,7 +18,7 @@ MOST_BRANCHES = 4_000_000  # of one future, to be listed
 MOST_LISTED = 100_000_000  # numbers in the table of a node's outcomes
 DEEP_TREE = 150_000  # tree nodes that `auto` solves exactly
 WIDEST_TREE = 2_000_000  # and where the tree is shallow
-SHALLOW_CALLERS, SHALLOW_NONZEROS = 20_000, 40_000_000  # beyond two stages
+SHALLOW_CALLERS, SHALLOW_COLUMNS = 20_000, 20_000_000  # beyond two stages
 LONGEST_NESTED = 60  # stages
 LARGEST_NESTED = 30_000_000  # tree nodes
 LARGEST_PROGRAM = 2_000_000  # nonzeros of a deterministic equivalent that `auto` may take
@@ -33,6 +33,7 @@ ROOT_THETAS, INNER_THETAS = 32, 8  # by default; only the root is solved seldom 
 class Traits:
     size: Size | None  # None on a cycle
     depth: int  # stages, by the shortest way to the farthest node
+    two_stage: bool
     shallow: bool  # nearly all tree nodes are leaves, which need no cuts
     integer_recourse: bool
     widest: str | None  # the name of a node whose outcomes are too many to list
@@ -48,9 +49,10 @@ class Traits:
         integers = any(node.program.integer.any() for node in recourse)
         counts = zip(visits(graph) or (), graph.nodes, strict=False)
         callers = sum(count for count, node in counts if node.future)
-        small = size is not None and size.nonzeros <= SHALLOW_NONZEROS
-        shallow = callers <= graph.root.outcomes or (small and callers <= SHALLOW_CALLERS)
-        return cls(size, max(depths(graph)) + 1, shallow, integers, _unlistable(graph))
+        small = size is not None and size.columns <= SHALLOW_COLUMNS
+        two_stage = not any(node.future for node in below)
+        shallow = two_stage or (small and callers <= SHALLOW_CALLERS)
+        return cls(size, max(depths(graph)) + 1, two_stage, shallow, integers, _unlistable(graph))
 
 
 def _unlistable(graph: Graph) -> str | None:
