@@ -8,9 +8,11 @@ One run each, on one thread and on the kernel. Solves and pivots do not depend o
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import numpy as np
 from common import CASES, PROJECT, SHARED, model, table
 
 import smagic
@@ -20,7 +22,7 @@ from smagic.benders.network import LARGEST_BASIS
 from smagic.benders.run import Run
 from smagic.benders.stored import network_with
 from smagic.benders.workers import Workers
-from smagic.graph import Graph
+from smagic.graph import Factor, Graph
 from smagic.lp.kernel.library import load_kernel
 
 WORK = "Iterations", "LP solves", "Pivots", "Cuts", "Seconds"
@@ -169,12 +171,28 @@ def pfeiffer() -> None:
     )
 
 
+def with_sample(graph: Graph, count: int) -> Graph:
+    """The two-stage problem with that many joint draws in place of its independent outcomes."""
+    rng, (root, child) = np.random.default_rng(0), graph.nodes
+    entries = (
+        np.concatenate([getattr(factor, part) for factor in child.factors])
+        for part in ("target", "row", "column")
+    )
+    changes = np.hstack([rng.choice(f.changes, count, p=f.probabilities) for f in child.factors])
+    sample = Factor(np.full(count, 1 / count), *entries, changes)
+    return Graph((root, replace(child, factors=(sample,))), graph.initial)
+
+
 def regularized() -> None:
-    """A trust region at the root of two-stage problems with many first-stage variables."""
-    graphs = {"cascade, 2 stages": load(model("cascade"), T=2)}
-    for name in "prod_mixR", "stormG2_8", "gbd":
-        if (path := SHARED / "public" / "smps" / f"{name}.cor").exists():
-            graphs[name] = load(path)
+    """A trust region at the root of two-stage problems."""
+    folder = SHARED / "public" / "smps"
+    if not folder.is_dir():
+        print("skipped: third-party data is absent: public/smps", file=sys.stderr)
+        return
+    graphs = {
+        f"{n}, 30 draws": with_sample(load(folder / f"{n}.cor"), 30) for n in ("20term", "ssn")
+    }
+    graphs["stormG2_8"] = load(folder / "stormG2_8.cor")
     table(
         ("Problem", "Cuts", "Root", *WORK),
         (
