@@ -25,6 +25,7 @@ LARGEST_PROGRAM = 2_000_000  # nonzeros of a deterministic equivalent that `auto
 KERNEL_BASIS = 600  # rows; not far above, HiGHS's sparse factors beat the dense inverse
 WORTH_COMPILING = 100_000  # solves, which take HiGHS about as long as the kernel takes to compile
 WORTH_LOADING = 1000
+SMALL_LP = 250  # nonzeros; a solve of a larger one counts for more
 MOST_THETAS = 256
 ROOT_THETAS, INNER_THETAS = 32, 8  # by default; only the root is solved seldom enough for many
 
@@ -143,7 +144,8 @@ def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> 
     else:
         branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).futures)
         each, iterations = branches * options.paths, options.iterations or 60
-    return KERNEL_BASIS if each * iterations >= kernel_worth() else 0
+    heft = max(1.0, len(graph.nodes[-1].program.matrix.value) / SMALL_LP)
+    return KERNEL_BASIS if each * iterations * heft >= kernel_worth() else 0
 
 
 def kernel_worth() -> int:
