@@ -109,7 +109,7 @@ def deterministic_equivalent(graph: Graph) -> Extensive:
     labels = Labels(root, 1, root.parameters, root.columns.__getitem__)
     state = big.add_columns(labels, graph.initial, graph.initial)
     arrivals: list[list[_Arrivals]] = [[] for _ in order]
-    sinks, scales = np.full(root.outcomes, OBJECTIVE), _probabilities(root)
+    sinks, scales = np.full(root.outcomes, OBJECTIVE), root.chances()
     arrivals[0].append(_Arrivals(one, none, none, none, state, sinks, scales))
     made = {}
     for index in order:
@@ -157,13 +157,6 @@ def _entries(node: Node, target: Target) -> int:
     return sum(int(np.count_nonzero(factor.target == target)) for factor in node.factors)
 
 
-def _probabilities(node: Node) -> Floats:
-    joint = np.ones(1)
-    for factor in node.factors:
-        joint = np.outer(joint, factor.probabilities).ravel()
-    return joint
-
-
 def _changes(node: Node, outcome: Ints, target: Target) -> Iterator[tuple[Ints, Ints, Floats]]:
     """For each factor: the rows and columns that it changes, and the change in each copy."""
     stride = node.outcomes
@@ -208,7 +201,7 @@ def _copy_node(big: Assembly, node: Node, here: _Arrivals) -> Copies:
     big.add_costs(here.sink, columns, here.scale[:, None] * cost)
     offset = _drawn(node, outcome, Target.OFFSET, np.array([program.offset]))
     big.add_constants(here.sink, here.scale * offset[:, 0])
-    weight = here.weight[arrival] * _probabilities(node)[outcome]
+    weight = here.weight[arrival] * node.chances()[outcome]
     parent = here.parent_node[arrival], here.parent_copy[arrival], here.link[arrival]
     return Copies(weight, outcome, *parent, columns, first_row)
 
@@ -221,7 +214,7 @@ def _follow(
     if not (future := node.future):
         return
     children = future.children.tolist()
-    chances = [_probabilities(graph.nodes[child]) for child in children]
+    chances = [graph.nodes[child].chances() for child in children]
     shares = np.concatenate([w * chance for w, chance in zip(future.weights, chances, strict=True)])
     if future.risk.neutral:
         scale = np.outer(here.scale, shares)

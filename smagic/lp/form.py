@@ -122,6 +122,16 @@ class Form:
         width = max(len(node.factors) for node in self.nodes)
         return self.values(members, np.concatenate([all_picks(node, width) for node in self.nodes]))
 
+    @cached_property
+    def moving(self) -> Ints:
+        """The columns, and after them the rows, whose limits may differ from solve to solve."""
+        at, varying = self.layout, self.varying
+        moving = np.zeros(at.columns + at.rows, bool)
+        moving[: self.parameters] = moving[self.own : at.columns] = True
+        limits = varying[(varying >= at.lower) & (varying < at.offset)]
+        moving[(limits - at.lower) % max(1, len(moving))] = True
+        return np.flatnonzero(moving)
+
     def scaled(self, values: Floats, state: Floats) -> Floats:
         """The data vector of one outcome, with the parameters fixed at the incoming state."""
         data: Floats = self.data.copy()

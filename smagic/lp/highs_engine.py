@@ -41,12 +41,8 @@ class HighsEngine:
             api.interrupt_when(self.highs, halted)
         self._epoch = -1
         at, varying = form.layout, form.varying
-        limits = (varying[(varying >= at.lower) & (varying < at.offset)] - at.lower) % max(
-            1, at.columns + at.rows
-        )
-        moving = {*limits.tolist(), *range(form.parameters), *range(form.own, at.columns)}
-        self._columns = np.array(sorted(j for j in moving if j < at.columns), np.int32)
-        self._rows = np.array(sorted(j - at.columns for j in moving if j >= at.columns), np.int32)
+        self._columns = form.moving[form.moving < at.columns].astype(np.int32)
+        self._rows = (form.moving[form.moving >= at.columns] - at.columns).astype(np.int32)
         self._costs = varying[varying < at.lower].astype(np.int32)
         self._entries = varying[varying >= at.matrix] - at.matrix
 

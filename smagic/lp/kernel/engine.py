@@ -18,15 +18,10 @@ _NO_CUTS = Cuts(0)
 
 def kernel_lp(form: Form, pool: CutPool) -> Lp:
     at, varying = form.layout, form.varying
-    variables = at.columns + at.rows
     by_column = np.argsort(form.column, kind="stable")
     state_index = np.full(at.columns, -1)
     state_index[form.state] = np.arange(len(form.state))
 
-    moving = np.zeros(variables, bool)
-    moving[: form.parameters] = moving[form.own : at.columns] = True
-    limits = varying[(varying >= at.lower) & (varying < at.offset)]
-    moving[(limits - at.lower) % max(1, variables)] = True
     free = np.isinf(at.split(form.least)[1]) & np.isinf(at.split(form.most)[2])
     free[: form.parameters] = False
     drawn = form.column[varying[varying >= at.matrix] - at.matrix]
@@ -56,8 +51,8 @@ def kernel_lp(form: Form, pool: CutPool) -> Lp:
         varying_count=len(varying),
         varying=varying,
         moves=moves,
-        moving_count=moving.sum(),
-        moving=np.flatnonzero(moving),
+        moving_count=len(form.moving),
+        moving=form.moving,
         free_count=free.sum(),
         free=np.flatnonzero(free),
         pool=pool,
