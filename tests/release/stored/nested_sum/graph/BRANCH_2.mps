@@ -1,0 +1,15 @@
+* Written by smagic
+* The model maximizes: this is the minimization of its negated objective.
+NAME BRANCH(2) FREE
+ROWS
+ N OBJ
+ L shelf
+COLUMNS
+ held shelf -1
+ sold OBJ -2
+ sold shelf 1
+RHS
+BOUNDS
+ FR BND held
+ FX BND sold 0
+ENDATA

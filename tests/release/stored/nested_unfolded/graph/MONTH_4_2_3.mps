@@ -1,0 +1,21 @@
+* Written by smagic
+* The model maximizes: this is the minimization of its negated objective.
+NAME MONTH(4,2,#3) FREE
+ROWS
+ N OBJ
+ E water
+ G reserve
+COLUMNS
+ stored water -1
+ release OBJ -1
+ release water 1
+ level water 1
+ level reserve 1
+RHS
+ RHS water 3
+ RHS reserve 6
+BOUNDS
+ FR BND stored
+ LO BND level 0
+ UP BND level 20
+ENDATA

@@ -1,0 +1,9 @@
+* Written by smagic
+NAME BUY FREE
+ROWS
+ N OBJ
+COLUMNS
+ stock OBJ 1
+RHS
+BOUNDS
+ENDATA
