@@ -6,7 +6,7 @@ python benchmarks/cases.py        exits 1 if an answer is missed
 import csv
 import sys
 
-from common import CASES, AbsentError, model, table
+from common import CASES, MODELS, AbsentError, model, table
 
 import smagic
 
@@ -37,8 +37,9 @@ def rows():
     for row in csv.DictReader((CASES / "expected.tsv").read_text().splitlines(), delimiter="\t"):
         name, _, value = row["set"].partition("=")
         stem = row["model"].rpartition("/")[2].removesuffix(".smg")
+        folder = MODELS if (MODELS / row["model"]).exists() else CASES
         try:
-            path = model(stem) if row["model"].startswith("../") else CASES / row["model"]
+            path = model(stem) if row["model"].startswith("../") else folder / row["model"]
         except AbsentError as reason:
             print(f"skipped: {reason}", file=sys.stderr)
             continue

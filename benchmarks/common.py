@@ -14,6 +14,7 @@ SHARED = Path(os.environ.get("SMAGIC_SHARED", PROJECT.parent / "shared"))
 # Brazil's tables are other people's, so only the shared folder has them.
 BENCH = SHARED / "bench" if (SHARED / "bench").is_dir() else PROJECT / "benchmarks" / "bench"
 CASES = PROJECT / "tests" / "cases"
+MODELS = PROJECT / "models"
 SMAGIC = [sys.executable, "-m", "smagic"]
 
 

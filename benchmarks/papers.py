@@ -13,7 +13,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from common import CASES, PROJECT, SHARED, model, table
+from common import MODELS, PROJECT, SHARED, model, table
 
 import smagic
 from smagic.benders import Options, Solution, solve
@@ -55,7 +55,7 @@ def work(graph: Graph, gap: float = 1e-6, **options) -> list[str]:
 
 def thesis() -> None:
     """Tables 3.1 and 3.2: cuts, hot starts and traversals."""
-    graphs = {"hydro, 4 stages": hydro(4), "valley, 6 stages": load(CASES / "valley.smg", T=6)}
+    graphs = {"hydro, 4 stages": hydro(4), "valley, 6 stages": load(MODELS / "valley.smg", T=6)}
     variants = [
         *product(("multi", "single"), (True, False), ("fffb", "ff"), ["none"]),
         ("multi", True, "bf", "none"),
@@ -91,7 +91,7 @@ def folding() -> None:
 
 def shaped(branches: list[int]) -> Graph:
     """The valley as a tree, with synthetic rain: each node scales its month's by its own factor."""
-    text = (CASES / "valley.smg").read_text()
+    text = (MODELS / "valley.smg").read_text()
     for old, new in {
         "n_state = 3;": f"n_state = 3, branches[{len(branches) + 1}] = {[*branches, 1]};",
         "MONTH(t,state,before)": "MONTH(t,node,before)",
@@ -106,7 +106,7 @@ def shaped(branches: list[int]) -> Graph:
         text = text.replace(old, new)
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "shaped.smg").write_text(text)
-        return smagic.load(path, {"T": len(branches) + 1}, data_dir=CASES).graph
+        return smagic.load(path, {"T": len(branches) + 1}, data_dir=MODELS).graph
 
 
 def santos() -> None:

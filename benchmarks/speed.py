@@ -15,7 +15,7 @@ from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from common import BENCH, CASES, SMAGIC, AbsentError, medians, model, process, table
+from common import BENCH, MODELS, SMAGIC, AbsentError, medians, model, process, table
 from published import by_highs
 
 import smagic
@@ -114,7 +114,7 @@ def workers() -> Rows:
 
 
 def exact() -> Rows:
-    path = CASES / "valley.smg"
+    path = MODELS / "valley.smg"
     graph = smagic.load(path, {"T": 10}).graph
 
     def nested() -> list[float]:
@@ -192,7 +192,7 @@ def startup() -> Rows:
     imports = "import highspy, scipy.sparse, lark, click"
     [ours], [theirs] = medians(
         5 * REPEATS,
-        lambda: [process(*SMAGIC, "solve", CASES / "farmer.smg").seconds],
+        lambda: [process(*SMAGIC, "solve", MODELS / "farmer.smg").seconds],
         lambda: [process(sys.executable, "-c", imports).seconds],
     )
     name, peer = "`smagic solve farmer.smg`, whole process", f"`{imports}`, {theirs:.2f} s"

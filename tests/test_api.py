@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import smagic
-from tests.paths import CASES
+from tests.paths import case_file
 
 ENDLESS = {"method": "sddp", "stop": "none", "iterations": 500, "evaluate": 0, "engine": "highs"}
 
 
 @pytest.fixture(scope="module")
 def farmer():
-    return smagic.load(CASES / "farmer.smg")
+    return smagic.load(case_file("farmer"))
 
 
 def test_solves_in_silence(farmer, capfd):
@@ -28,7 +28,7 @@ def test_solves_in_silence(farmer, capfd):
 
 def test_an_array_replaces_a_table():
     mean_yields = np.tile([2.5, 3, 20], (3, 1))
-    result = smagic.solve(smagic.load(str(CASES / "farmer.smg"), data={"yield": mean_yields}))
+    result = smagic.solve(smagic.load(str(case_file("farmer")), data={"yield": mean_yields}))
     assert result.objective == pytest.approx(118600)  # Birge and Louveaux, table 2
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.commands import run_json
-from tests.paths import CASES
+from tests.paths import PROJECT
 from tests.policy.models import NEWS
 
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}")
@@ -79,7 +79,7 @@ def _scratch(tmp_path, monkeypatch):
 def test_results_depend_on_neither_ranks_nor_threads(tmp_path):
     results = []
     for ranks in 1, 2, 3:
-        launch((ranks, sys.executable, "-c", EVERY_METHOD, CASES, ranks))
+        launch((ranks, sys.executable, "-c", EVERY_METHOD, PROJECT / "models", ranks))
         results += [json.loads(Path(f"{ranks}/{rank}.json").read_text()) for rank in range(ranks)]
     for work in "nested", "sampled", "sddp", "simulate":
         for result in results:

@@ -7,12 +7,12 @@ import pytest
 from smagic.benders import Options, solve
 from smagic.expand import compile_model
 from tests.oracle import oracle
-from tests.paths import CASES
+from tests.paths import case_file
 from tests.random_graphs import cost_scale, random_graph
 
 
 def case(name, **data):
-    return compile_model(CASES / f"{name}.smg", data=data).graph
+    return compile_model(case_file(name), data=data).graph
 
 
 def written(folder, text):

@@ -9,7 +9,7 @@ from smagic import formats
 from smagic.errors import UsageError
 from smagic.expand import compile_model
 from tests.benders.solving import case, report
-from tests.paths import CASES, shared
+from tests.paths import CASES, case_file, shared
 
 ROWS = list(csv.DictReader((CASES / "expected.tsv").read_text().splitlines(), delimiter="\t"))
 FINITE = [row for row in ROWS if row["model"] not in ("forever.smg", "aircon.smg")]
@@ -22,7 +22,7 @@ def label(row):
 
 @cache
 def compiled(model, setting):
-    path = shared(model[3:]) if model.startswith("../") else CASES / model
+    path = shared(model[3:]) if model.startswith("../") else case_file(model)
     name, _, value = setting.partition("=")
     return compile_model(path, data={name: float(value)} if name else {}).graph
 

@@ -14,7 +14,7 @@ from smagic.benders.upkeep import UPKEEPS
 from smagic.benders.workers import Workers
 from smagic.errors import UsageError
 from tests.benders.sampled.models import load
-from tests.paths import CASES
+from tests.paths import case_file
 
 # With no decisions, the expected cost solves a linear system: v = cost + 0.8 move v.
 CHAIN = """
@@ -83,8 +83,8 @@ def test_any_model_is_unbiased(tmp_path):
 
 @pytest.mark.parametrize("kind", UPKEEPS)
 def test_training_by_importance(kind):
-    problem = smagic.load(CASES / "inventory.smg")
+    problem = smagic.load(case_file("inventory"))
     result = smagic.solve(problem, method="sddp", path_sampling=kind)
     assert (result.status, result.bound) == ("converged", pytest.approx(61.34415))
     with pytest.raises(UsageError, match="RISK"):
-        smagic.solve(smagic.load(CASES / "cautious.smg"), method="sddp", path_sampling=kind)
+        smagic.solve(smagic.load(case_file("cautious")), method="sddp", path_sampling=kind)

@@ -14,7 +14,7 @@ from smagic.expand import compile_model
 from smagic.graph import Graph, Matrix, Names, Node, Program
 from smagic.lp.lagrangian import Relaxation
 from tests.oracle import oracle
-from tests.paths import CASES
+from tests.paths import case_file
 from tests.random_graphs import cost_scale, random_graph
 
 # The state is binary: `on` as it stands, `1 - on` as an expression, and `built` handed on.
@@ -150,7 +150,7 @@ def test_a_relaxation_is_not_called_optimal(model):
 
 
 def test_an_endless_box():
-    graph = compile_model(CASES / "aircon.smg").graph
+    graph = compile_model(case_file("aircon")).graph
     weak, tight = (train(graph, integer_cuts=kind) for kind in ("benders", "auto"))
     assert weak.report.bound + 1000 < tight.report.bound <= 68250
     check_cuts(graph, tight, lambda node: np.array([[0.0], [50], [150], [300], [5000]]))

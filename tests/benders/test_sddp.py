@@ -2,7 +2,7 @@ import pytest
 
 import smagic
 from tests.benders.sampled.models import load
-from tests.paths import CASES
+from tests.paths import case_file
 
 RARE = """
 MODEL A
@@ -29,9 +29,7 @@ RULES = ["auto", "interval", "morton", "stall"]
 
 
 def sddp(case, **options):
-    return smagic.solve(
-        smagic.load(CASES / f"{case}.smg"), method="sddp", engine="kernel", **options
-    )
+    return smagic.solve(smagic.load(case_file(case)), method="sddp", engine="kernel", **options)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +72,7 @@ def test_coverage_of_the_rules(rule):
 
 
 def test_an_optimal_bound_is_not_left_with_a_policy_that_breaks_ties_badly():
-    problem = smagic.load(CASES / "valley.smg", {"T": 4})
+    problem = smagic.load(case_file("valley"), {"T": 4})
     optimum = smagic.solve(problem, method="extensive").objective
     options = {"stop": "none", "iterations": 300, "evaluate": 4000, "engine": "kernel"}
     for seed in range(4, 7):

@@ -12,9 +12,9 @@ import smagic
 from smagic.benders.options import Options
 from smagic.cli import COMMANDS
 from tests.commands import run, run_json
-from tests.paths import CASES, PROJECT
+from tests.paths import PROJECT, case_file
 
-FARMER = CASES / "farmer.smg"
+FARMER = case_file("farmer")
 SMAGIC = [sys.executable, "-m", "smagic"]
 
 
@@ -44,7 +44,7 @@ def test_the_json_result(tmp_path):
 
 
 def test_a_limit_is_a_result_and_the_log_is_apart():
-    done = run("solve", CASES / "valley.smg", "--method", "nested", "--iterations", "1e0")
+    done = run("solve", case_file("valley"), "--method", "nested", "--iterations", "1e0")
     assert "stopped" in done.stdout
     assert done.stderr.split()[:3] == ["iteration", "seconds", "bound"]
 
@@ -54,8 +54,8 @@ def test_a_limit_is_a_result_and_the_log_is_apart():
     [("infeasible", ["dispose.smg", "-D", "start=7"]), ("unbounded", ["unbounded.smg"])],
 )
 def test_no_optimum(status, arguments):
-    assert run_json("solve", CASES / arguments[0], *arguments[1:], exit=3)["status"] == status
-    assert status in run("solve", CASES / arguments[0], *arguments[1:], exit=3).stdout
+    assert run_json("solve", case_file(arguments[0]), *arguments[1:], exit=3)["status"] == status
+    assert status in run("solve", case_file(arguments[0]), *arguments[1:], exit=3).stdout
 
 
 @pytest.mark.parametrize(
@@ -119,11 +119,12 @@ def test_definitions(value, name, tmp_path):
 def test_data_dir(tmp_path):
     shutil.copy(FARMER, tmp_path)
     run("check", "farmer.smg", exit=1)
-    assert run_json("check", "farmer.smg", "--data-dir", CASES)["graph"]["nodes"] == 4
+    assert run_json("check", "farmer.smg", "--data-dir", FARMER.parent)["graph"]["nodes"] == 4
 
 
 def test_where_generate_writes(tmp_path):
-    shutil.copytree(CASES, tmp_path / "in")
+    shutil.copytree(FARMER.parent, tmp_path / "in")
+    shutil.copytree(PROJECT / "data", tmp_path / "data")
     (tmp_path / "in" / "valley.smg").rename(tmp_path / "in" / "other.smg")
     assert run_json("generate", "in/farmer.smg")["output"] == "in/farmer.out/graph.json"
     assert run_json("generate", "in/other.smg")["output"].endswith("in/valley.out/graph.json")
@@ -135,7 +136,7 @@ def test_where_generate_writes(tmp_path):
 def test_graph_replaces_only_its_own_picture(tmp_path):
     for name in "g.svg", "g.dot":
         run("graph", FARMER, "-o", name)
-        run("graph", CASES / "forever.smg", "-o", name)
+        run("graph", case_file("forever"), "-o", name)
         assert "SEASON(2)" in (tmp_path / name).read_text()
         (tmp_path / name).write_text("mine")
         run("graph", FARMER, "-o", name, exit=1)
@@ -181,7 +182,7 @@ def test_a_small_solve_imports_nothing_heavy_and_survives_a_closed_pipe():
 
 def test_sigterm_prints_the_best_so_far():
     endless = ["--method", "sddp", "--stop", "none", "--time-limit", "60", "--engine", "highs"]
-    command = [*SMAGIC, "solve", CASES / "valley.smg", *endless]
+    command = [*SMAGIC, "solve", case_file("valley"), *endless]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stderr.readline()  # the log's header: training has begun
         process.send_signal(signal.SIGTERM)

@@ -8,7 +8,7 @@ import smagic
 from smagic.benders.result import Progress
 from smagic.cli.progress import watching
 from smagic.cli.summary import counted, graph_line, result_text
-from tests.paths import CASES
+from tests.paths import case_file
 
 
 def line(iteration, seconds):
@@ -49,11 +49,11 @@ def test_counts(count, text):
 
 
 def test_a_cycle_has_no_count_of_scenarios():
-    assert "infinite" in graph_line(smagic.load(CASES / "forever.smg").sizes)
+    assert "infinite" in graph_line(smagic.load(case_file("forever")).sizes)
 
 
 def test_of_many_decisions_the_zeros_are_left_out():
-    result = smagic.solve(smagic.load(CASES / "farmer.smg"))
+    result = smagic.solve(smagic.load(case_file("farmer")))
     text = result_text(replace(result, first_stage={f"x[{i}]": float(i % 2) for i in range(100)}))
     assert "x[79]" in text
     assert "x[78]" not in text

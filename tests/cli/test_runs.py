@@ -9,10 +9,10 @@ import pytest
 import smagic
 from smagic.policy import store
 from tests.commands import run, run_json
-from tests.paths import CASES
+from tests.paths import case_file
 from tests.policy.models import NEWS
 
-FARMER = CASES / "farmer.smg"
+FARMER = case_file("farmer")
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +42,7 @@ def test_other_data_and_infeasible_paths():
 
 
 def test_a_long_summary_is_pooled_over_the_stages():
-    run("solve", CASES / "valley.smg", "-o", "run", "--method", "extensive")
+    run("solve", case_file("valley"), "-o", "run", "--method", "extensive")
     done = run("simulate", "run")
     assert len(done.stdout.splitlines()) < 80
     assert "--select" in done.stdout
@@ -61,7 +61,7 @@ def test_a_long_summary_is_pooled_over_the_stages():
         (["simulate", "run", "--history", "absent.csv"], 1, "absent.csv"),
         (["simulate", "run", "--on", FARMER], 1, "no instance PLANT"),
         (["report", "run", "-o", "r.pdf"], 2, ".html"),
-        (["value", CASES / "factories.smg"], 1, "needs chances"),
+        (["value", case_file("factories")], 1, "needs chances"),
     ],
 )
 def test_errors(arguments, code, message):

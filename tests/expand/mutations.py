@@ -11,10 +11,12 @@ import sys
 
 from smagic.errors import SmagicError
 from smagic.limits import Limits
-from tests.paths import CASES
+from tests.paths import PROJECT, case_file
 
 SMALL = Limits(instances=40, nonzeros=100_000, size=20_000, nesting=30)
-DATA = {p.relative_to(CASES).as_posix(): p.read_bytes() for p in CASES.glob("*/*") if p.is_file()}
+NAMES = "aircon apl1p cautious dispose factories farmer forever inventory salvage unbounded valley"
+FILES = [path for name in NAMES.split() for path in (PROJECT / "data" / name).glob("*")]
+DATA = {path.relative_to(PROJECT / "data").as_posix(): path.read_bytes() for path in FILES}
 VALUES = '0 -1 0.5 3 1e308 1e-320 infinity "a" [] {} [1,2] {1,2} (1,2) (#2)1 1..0'
 OPERATORS = "* / ^ mod - + and or in union diff = <> .. ,"
 OTHERS = "not if then else sum card min max round free binary integer ( ) [ ] { } ; t x"
@@ -43,7 +45,7 @@ def words(text):
     return re.findall(r'"[^"\n]*"|\d+\.\d+|\w+|<<|>>|<=|>=|<>|\.\.|\S', re.sub("!.*", "", text))
 
 
-GOOD = [words(path.read_text()) for path in sorted(CASES.glob("*.smg"))]
+GOOD = [words(case_file(name).read_text().replace("../data/", "")) for name in NAMES.split()]
 GOOD += [words(EVERYTHING)] * len(GOOD)
 
 

@@ -9,7 +9,7 @@ from smagic.expand.workspace import Workspace
 from smagic.graph.unfold import deterministic_equivalent
 from smagic.graph.validate import validate
 from tests.oracle import solve_program
-from tests.paths import CASES, shared
+from tests.paths import CASES, case_file, shared
 
 with open(CASES / "expected.tsv", newline="") as table:
     EXPECTED = list(csv.DictReader(table, delimiter="\t"))
@@ -18,7 +18,7 @@ with open(CASES / "expected.tsv", newline="") as table:
 @pytest.mark.parametrize("row", EXPECTED, ids=lambda row: f"{row['model']} {row['set']}")
 def test_expected(row):
     name = row["model"]
-    path = shared(name[3:]) if name.startswith("../") else CASES / name
+    path = shared(name[3:]) if name.startswith("../") else case_file(name)
     data = {key: float(value) for key, value in [row["set"].split("=")]} if row["set"] else {}
     result = compile_model(path, data=data)
     graph = result.graph

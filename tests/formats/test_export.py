@@ -14,7 +14,7 @@ from tests.commands import run
 from tests.formats import samples
 from tests.formats.helpers import assert_same, optimum
 from tests.oracle import oracle
-from tests.paths import CASES, shared
+from tests.paths import CASES, case_file, shared
 from tests.random_graphs import random_graph
 
 
@@ -44,7 +44,7 @@ def test_the_optimum_survives(tmp_path, seed):
     "name", ["aircon", "apl1p", "dispose", "farmer", "inventory", "salvage", "valley"]
 )
 def test_models_survive_every_format(tmp_path, name):
-    graph = compile_model(CASES / f"{name}.smg").graph
+    graph = compile_model(case_file(name)).graph
     assert_same(graph, read(write(graph, tmp_path / "graph")[0])[0])
     with (CASES / "expected.tsv").open() as stream:
         rows = csv.DictReader(stream, delimiter="\t")
@@ -77,7 +77,7 @@ def test_the_other_bundled_models_survive(tmp_path, name, data, formats):
 
 def test_a_vast_dependent_tree_is_refused_early(tmp_path):
     with pytest.raises(InputError, match="stages are dependent"):
-        write(compile_model(CASES / "valley.smg").graph, tmp_path, "smps", Limits(instances=20))
+        write(compile_model(case_file("valley")).graph, tmp_path, "smps", Limits(instances=20))
 
 
 def test_sof_passes_the_published_schema(tmp_path):

@@ -7,12 +7,12 @@ import smagic
 from smagic.graph import Target
 from smagic.graph.mean import mean_value
 from tests.oracle import oracle
-from tests.paths import CASES
+from tests.paths import PROJECT, case_file
 from tests.random_graphs import random_graph
 
 
 def case(name):
-    return smagic.load(CASES / f"{name}.smg").graph
+    return smagic.load(case_file(name)).graph
 
 
 def compiled(tmp_path, calls, last="0"):
@@ -40,7 +40,7 @@ def test_a_lattice_becomes_a_chain_with_the_chances_of_each_stage():
     graph = case("valley")
     mean = mean_value(graph)
     assert (len(mean.graph.nodes), mean.graph.links) == (5, 4)
-    move = np.loadtxt(CASES / "valley" / "move", comments="!")
+    move = np.loadtxt(PROJECT / "data" / "valley" / "move", comments="!")
     third = sorted(
         (i for i in range(13) if mean.stands_for[i] == 2), key=lambda i: graph.nodes[i].name
     )

@@ -18,7 +18,7 @@ from smagic.lp.kernel.records import Branches, Walker
 from smagic.lp.kernel.sweep import reweight
 from smagic.lp.solver import Worker
 from tests.benders.solving import case, close, problem, report
-from tests.paths import CASES
+from tests.paths import case_file
 
 
 def trained(graph, **options):
@@ -139,7 +139,7 @@ def test_both_reweightings_give_the_measure(risk):
 
 
 def test_a_small_model_never_waits_for_the_compiler(tmp_path):
-    command = [sys.executable, "-m", "smagic", "solve", CASES / "apl1p.smg", "--json"]
+    command = [sys.executable, "-m", "smagic", "solve", case_file("apl1p"), "--json"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(command, env=environment, capture_output=True, check=True)
     assert json.loads(done.stdout)["engine"] == "highs"

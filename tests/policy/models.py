@@ -3,7 +3,7 @@
 from functools import cache
 
 import smagic
-from tests.paths import CASES
+from tests.paths import case_file
 
 # Buy at 1; demand is then 2 or 6, and a shortage costs 3. The optimum is 6, at x = 6.
 NEWS = """
@@ -49,4 +49,4 @@ def problem(folder, text, **data):
 
 @cache
 def solved(case, **options):
-    return smagic.solve(smagic.load(CASES / f"{case}.smg"), **options)
+    return smagic.solve(smagic.load(case_file(case)), **options)

@@ -8,7 +8,7 @@ import pytest
 
 import smagic
 from smagic.policy import reservoir, simulation, tally
-from tests.paths import CASES
+from tests.paths import case_file
 from tests.policy.models import ENDLESS, HOSTILE, NEWS, PARTS, problem, solved
 
 CODES = HOSTILE.replace(
@@ -150,14 +150,14 @@ def test_instances_keep_their_own_cuts_where_other_data_make_them_alike(tmp_path
 
 @pytest.mark.parametrize("stages", [4, 6])
 def test_a_model_with_other_instances_is_refused(stages):
-    other = smagic.load(CASES / "valley.smg", {"T": stages})
+    other = smagic.load(case_file("valley"), {"T": stages})
     with pytest.raises(smagic.InputError, match="calls nothing"):
         solved("valley", method="nested").policy.simulate(on=other)
 
 
 def test_an_extensive_run_says_what_it_lacks():
     policy = solved("farmer", method="extensive").policy
-    other = smagic.load(CASES / "farmer.smg", {"need": [0, 0, 0]})
+    other = smagic.load(case_file("farmer"), {"need": [0, 0, 0]})
     assert "price.land" not in policy.simulate().names
     for asked in ({"select": "price"}, {"select": "land"}, {"on": other}):
         with pytest.raises(smagic.UsageError, match="only the decisions"):

@@ -14,7 +14,7 @@ import smagic
 from smagic.policy import resume
 from smagic.policy.store import load_run
 from tests.formats.helpers import optimum
-from tests.paths import CASES
+from tests.paths import case_file
 from tests.policy.models import NEWS, problem, solved
 
 VERSION_1 = Path(__file__).parent / "version1"
@@ -23,7 +23,7 @@ SDDP = {"method": "sddp", "stop": "none", "evaluate": 0, "engine": "highs"}
 
 @pytest.fixture(scope="module")
 def valley():
-    return smagic.load(CASES / "valley.smg")
+    return smagic.load(case_file("valley"))
 
 
 def cuts_in(run):
@@ -73,7 +73,7 @@ def test_a_run_of_version_1_opens(tmp_path):
 
 @pytest.mark.parametrize("more", [{}, {"pruning": "territory"}, {"fold": False}])
 def test_stopping_and_resuming_loses_no_cut(tmp_path, more):
-    valley = smagic.load(CASES / "valley.smg", {"T": 4})
+    valley = smagic.load(case_file("valley"), {"T": 4})
 
     def interrupt(line):
         if line.iteration == 3:
@@ -90,7 +90,7 @@ def test_stopping_and_resuming_loses_no_cut(tmp_path, more):
 
 
 def test_a_sampled_run_resumes(tmp_path):
-    apl1p, options = smagic.load(CASES / "apl1p.smg"), {"samples": 20, "iterations": 2}
+    apl1p, options = smagic.load(case_file("apl1p")), {"samples": 20, "iterations": 2}
     options |= {"evaluate": 20, "engine": "highs"}
     smagic.solve(apl1p, output=tmp_path, method="sampled", **options)
     result = smagic.solve(apl1p, output=tmp_path, resume=True, **options)

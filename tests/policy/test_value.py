@@ -2,7 +2,7 @@ import pytest
 
 import smagic
 from smagic.policy import value
-from tests.paths import CASES
+from tests.paths import case_file
 from tests.policy.models import NEWS, problem
 
 FIGURES = ("stochastic", "mean_value", "mean_value_cost", "wait_and_see", "vss", "evpi")
@@ -10,7 +10,7 @@ FIGURES = ("stochastic", "mean_value", "mean_value_cost", "wait_and_see", "vss",
 
 def test_the_farmer():
     """Birge and Louveaux, Introduction to Stochastic Programming, chapter 1."""
-    found = smagic.value(smagic.load(CASES / "farmer.smg"))
+    found = smagic.value(smagic.load(case_file("farmer")))
     figures = [getattr(found, name) for name in FIGURES]
     published = [108390, 118600, 107240, 115405.56, 1150, 7015.56]
     assert [figure.value for figure in figures] == pytest.approx(published, abs=0.005)
@@ -54,7 +54,7 @@ def test_infeasible_mean_value_decisions(tmp_path):
     ],
 )
 def test_what_is_not_defined_says_why(case, name, why):
-    found = smagic.value(smagic.load(CASES / f"{case}.smg"), iterations=4, evaluate=5)
+    found = smagic.value(smagic.load(case_file(case)), iterations=4, evaluate=5)
     assert getattr(found, name).value is None
     assert why in getattr(found, name).note
 
@@ -69,4 +69,4 @@ def test_on_a_cycle_only_the_first_visit_is_fixed(tmp_path):
 
 def test_plain_sums_are_refused():
     with pytest.raises(smagic.InputError, match="needs chances"):
-        smagic.value(smagic.load(CASES / "factories.smg"))
+        smagic.value(smagic.load(case_file("factories")))

@@ -13,7 +13,7 @@ from smagic.benders.explain.effort import irreducible
 from smagic.benders.run import Run
 from smagic.benders.workers import Workers
 from tests.commands import run_json
-from tests.paths import CASES
+from tests.paths import case_file
 
 METHODS = ["nested", "sddp", "extensive"]
 
@@ -72,15 +72,15 @@ def members(text):
 @pytest.mark.parametrize("method", METHODS)
 def test_three_trucks_cannot_empty_the_store(method, engine):
     options = "-D", "start=7", "--method", method, "--engine", engine
-    text = run_json("solve", CASES / "dispose.smg", *options, exit=3)["explanation"]
+    text = run_json("solve", case_file("dispose"), *options, exit=3)["explanation"]
     assert text.splitlines()[1:] == [
         "  DISPOSE(t=1), given stock = 7",
-        "    dispose.smg:13  truck: removed <= 2",
+        "    dispose.smg:14  truck: removed <= 2",
         "  DISPOSE(t=2)",
-        "    dispose.smg:13  truck: removed <= 2",
+        "    dispose.smg:14  truck: removed <= 2",
         "  DISPOSE(t=3)",
-        "    dispose.smg:13  truck: removed <= 2",
-        "    dispose.smg:14  empty: stock - removed = 0",
+        "    dispose.smg:14  truck: removed <= 2",
+        "    dispose.smg:15  empty: stock - removed = 0",
     ]
 
 
@@ -200,7 +200,7 @@ def test_names_of_an_smps_file(tmp_path):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_variables_that_run_away_together(method):
-    text = told(smagic.load(CASES / "unbounded.smg"), method=method)
+    text = told(smagic.load(case_file("unbounded")), method=method)
     lines = ["  BUY", "    unbounded.smg:3  x rises", "  SELL", "    unbounded.smg:9  y rises"]
     assert text.splitlines()[1:] == lines
 
@@ -215,7 +215,7 @@ def test_one_of_many_runaways_is_enough(model):
 
 @pytest.mark.parametrize("status", ["infeasible", "unbounded"])
 def test_the_search_ends_with_the_run(status):
-    graph, stop = smagic.load(CASES / "dispose.smg", {"start": 7}).graph, Event()
+    graph, stop = smagic.load(case_file("dispose"), {"start": 7}).graph, Event()
     late = Run(Options(time_limit=0), Workers(1))
     assert explain(graph, status, None, late).endswith("the time for the search ran out.")
     stop.set()
@@ -229,7 +229,7 @@ def test_a_failure_of_the_search_leaves_the_verdict(monkeypatch):
         raise MemoryError
 
     monkeypatch.setattr(infeasible, "Tree", fail)
-    result = smagic.solve(smagic.load(CASES / "dispose.smg", {"start": 7}), method="extensive")
+    result = smagic.solve(smagic.load(case_file("dispose"), {"start": 7}), method="extensive")
     assert (result.status, "were not found" in result.explanation) == ("infeasible", True)
 
 

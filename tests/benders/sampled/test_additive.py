@@ -12,7 +12,7 @@ from smagic.benders.sampling import Latin
 from smagic.benders.workers import Workers
 from smagic.lp.batch import VALUE
 from tests.benders.sampled.models import load
-from tests.paths import CASES
+from tests.paths import case_file
 
 MODEL = """
 MODEL FIRST
@@ -57,14 +57,14 @@ def test_cuts_are_unbiased(tmp_path, rows, size):
 
 def test_the_variance_is_below_crude_sampling_and_not_understated():
     state = np.array([1800.0, 1571.0])
-    exact, cuts, response = planes(smagic.load(CASES / "apl1p.smg").graph, state, 20, 200)
+    exact, cuts, response = planes(smagic.load(case_file("apl1p")).graph, state, 20, 200)
     crude = response.future.shares @ (response.column(VALUE)[0] - exact[0]) ** 2 / 20
     actual = np.mean([(cut.plane[0] - exact[0]) ** 2 for cut in cuts])
     assert actual < np.mean([cut.error(state) ** 2 for cut in cuts]) < crude / 4
 
 
 def test_a_latin_sample_keeps_the_means():
-    graph = smagic.load(CASES / "apl1p.smg").graph
+    graph = smagic.load(case_file("apl1p")).graph
     sample = sampled_graph(graph, 20, Latin(np.random.default_rng(0), False))
     [joint] = sample.nodes[1].factors
     means = [factor.probabilities @ factor.changes for factor in graph.nodes[1].factors]

@@ -6,7 +6,7 @@ import smagic
 from smagic.benders import Options, solve
 from smagic.errors import UsageError
 from tests.benders.sampled.models import ITEMS, load, pooled, pooled_optimum
-from tests.paths import CASES, shared
+from tests.paths import case_file, shared
 
 BOTH = pytest.mark.parametrize("sampling", ["auto", "importance"])
 APL1P = 24642.3205807
@@ -122,7 +122,7 @@ def test_a_cycle(tmp_path):
 
 
 def test_markov_links():
-    result = smagic.solve(smagic.load(CASES / "valley.smg"), method="sampled", gap=0.05)
+    result = smagic.solve(smagic.load(case_file("valley")), method="sampled", gap=0.05)
     assert_brackets(result, 28821.2415252, 0.05)
 
 
@@ -132,7 +132,7 @@ def test_markov_links():
 )
 def test_refusals(case, sampling, why):
     with pytest.raises(UsageError, match=why):
-        smagic.solve(smagic.load(CASES / f"{case}.smg"), method="sampled", sampling=sampling)
+        smagic.solve(smagic.load(case_file(case)), method="sampled", sampling=sampling)
 
 
 @BOTH
@@ -181,7 +181,7 @@ def test_threads_change_nothing(tmp_path, sampling):
 
 def test_apl1p_coverage_and_bias():
     """Infanger's table 2 has 90%, and a bias of 0.3% with a spread of 2.1% in one run."""
-    problem = smagic.load(CASES / "apl1p.smg")
+    problem = smagic.load(case_file("apl1p"))
     options = {"method": "sampled", "sampling": "importance", "samples": 20, "gap": 1.0}
     results = [smagic.solve(problem, seed=s, engine="kernel", **options) for s in range(20)]
     assert sum(r.interval[0] <= APL1P <= r.interval[1] for r in results) >= 18
