@@ -81,23 +81,24 @@ def cases(problem, graph, index, state):
             for e, change in enumerate(factor.changes[k]):
                 parts[Target(factor.target[e])][factor.row[e], factor.column[e]] += change
         cost, columns = add_program(problem, parts, node.program.integer, state)
-        if node.future:
-            cost = combine([(1, cost), (1, future_cost(problem, graph, node.future, columns))])
+        if node.successors:
+            cost = combine([(1, cost), (1, future_cost(problem, graph, node.successors, columns))])
         found.append((probability, cost))
     return found
 
 
-def future_cost(problem, graph, future, columns):
+def future_cost(problem, graph, successors, columns):
+    links = zip(successors.children, successors.weights, successors.maps, strict=True)
     weighted = [
         (weight * probability, cost)
-        for child, weight, passed in zip(future.children, future.weights, future.maps, strict=True)
+        for child, weight, passed in links
         for probability, cost in cases(problem, graph, child, [columns[j] for j in passed])
     ]
-    mean, risk = combine(weighted), future.risk
+    mean, risk = combine(weighted), successors.risk
     if risk.neutral:
         return mean
     level = {problem.column(-math.inf, math.inf): 1.0}
-    tail = [(sum(future.weights), level)]
+    tail = [(sum(successors.weights), level)]
     for weight, cost in weighted:
         excess = {problem.column(0.0, math.inf): 1.0} if risk.tail else {}
         problem.row(combine([(1, excess), (1, level), (-1, cost)]), 0.0, math.inf)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smagic.graph import Factor, Future, Graph, Matrix, Names, Node, Program, Risk, Target
+from smagic.graph import Cvar, Factor, Graph, Matrix, Names, Node, Program, Successors, Target
 from smagic.graph.walk import visits
 
 INF = np.inf
@@ -62,7 +62,11 @@ def rescaled(graph, seed, powers=3):
     starts = np.cumsum([0] + [len(node.columns) for node in graph.nodes])
     group = np.arange(starts[-1])  # columns that a link joins must have one unit
     for index, node in enumerate(graph.nodes):
-        links = zip(node.future.children, node.future.maps, strict=True) if node.future else ()
+        links = (
+            zip(node.successors.children, node.successors.maps, strict=True)
+            if node.successors
+            else ()
+        )
         for child, passed in links:
             for parameter, column in enumerate(passed):
                 group[group == group[starts[child] + parameter]] = group[starts[index] + column]
@@ -174,18 +178,18 @@ class Maker:
         for stage in stages:
             maps = {}  # in a lattice, the links of a stage all pass the same columns
             for index in (i for i in stage if children[i]):
-                future = self.future(nodes, children[index], passable[index], maps)
-                before = nodes[index - 1].future if index != stage[0] else None
+                successors = self.successors(nodes, children[index], passable[index], maps)
+                before = nodes[index - 1].successors if index != stage[0] else None
                 if lattice and before and children[index - 1] == children[index]:
-                    future = before if self.chance(0.4) else future
-                nodes[index] = replace(nodes[index], future=future)
+                    successors = before if self.chance(0.4) else successors
+                nodes[index] = replace(nodes[index], successors=successors)
                 maps = maps if lattice else {}
         if self.options.trouble:
             index = self.rng.integers(len(nodes))
             nodes[index] = self.spoiled(nodes[index])
         return Graph(tuple(nodes), np.full(nodes[0].parameters, self.state))
 
-    def future(self, nodes, children, passable, maps):
+    def successors(self, nodes, children, passable, maps):
         rng, options, passed = self.rng, self.options, []
         for child in children:
             count = nodes[child].parameters
@@ -197,10 +201,10 @@ class Maker:
             weights = weights * rng.choice([0.5, 0.9, 0.99])
         elif options.weights == "sums" and not options.risk:
             weights = rng.choice([0.5, 1.0, 1.0, 2.0], len(children))
-        risk = Risk()
+        risk = Cvar()
         if options.risk and self.chance(0.8):
-            risk = Risk(float(rng.choice([0, 0.1, 0.25, 0.6])), float(rng.choice([0.3, 0.5, 1])))
-        return Future(np.array(children, np.int64), weights, tuple(passed), risk)
+            risk = Cvar(float(rng.choice([0, 0.1, 0.25, 0.6])), float(rng.choice([0.3, 0.5, 1])))
+        return Successors(np.array(children, np.int64), weights, tuple(passed), risk)
 
     def node(self, depth, calls):
         """A node with no links yet, and the columns that it may pass on."""

@@ -49,9 +49,9 @@ class Traits:
         recourse = below if size else graph.nodes
         integers = any(node.program.integer.any() for node in recourse)
         counts = zip(visits(graph) or (), graph.nodes, strict=False)
-        callers = sum(count for count, node in counts if node.future)
+        callers = sum(count for count, node in counts if node.successors)
         small = size is not None and size.columns <= SHALLOW_COLUMNS
-        two_stage = not any(node.future for node in below)
+        two_stage = not any(node.successors for node in below)
         shallow = two_stage or (small and callers <= SHALLOW_CALLERS)
         return cls(size, max(depths(graph)) + 1, two_stage, shallow, integers, _unlistable(graph))
 
@@ -61,7 +61,7 @@ def _unlistable(graph: Graph) -> str | None:
         entries = sum(len(factor.target) for factor in node.factors)
         if node.outcomes > MOST_BRANCHES or node.outcomes * entries > MOST_LISTED:
             return node.title
-    futures = {id(node.future): node.future for node in graph.nodes if node.future}
+    futures = {id(node.successors): node.successors for node in graph.nodes if node.successors}
     if any(node.factors for node in graph.nodes):
         for future in futures.values():
             if branch_count(graph, future) > MOST_BRANCHES:
@@ -142,7 +142,7 @@ def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> 
     elif method == "nested" and traits.size:
         each, iterations = traits.size.nodes, 15 if is_cached() else 1
     else:
-        branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).futures)
+        branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).successor_sets)
         each, iterations = branches * options.paths, options.iterations or 60
     heft = max(1.0, len(graph.nodes[-1].program.matrix.value) / SMALL_LP)
     return KERNEL_BASIS if each * iterations * heft >= kernel_worth() else 0
@@ -157,7 +157,7 @@ def theta_groups(graph: Graph, options: Options, method: str) -> Callable[[int],
     """For a node, the number of thetas of its future. Risk ties the branches together, so one."""
 
     def groups(node: int) -> int:
-        future = graph.nodes[node].future
+        future = graph.nodes[node].successors
         if future is None or not future.risk.neutral or options.cuts == "single":
             return 1
         if options.cuts == "multi":

@@ -33,7 +33,9 @@ def extensive(graph: Graph, run: Run) -> Verdict:
 
 def _decisions(graph: Graph, whole: Extensive, x: Floats) -> Decisions:
     pairs = zip(whole.copies, graph.nodes, strict=True)
-    below = [np.zeros((len(copies), len(node.future or ())), np.int64) for copies, node in pairs]
+    below = [
+        np.zeros((len(copies), len(node.successors or ())), np.int64) for copies, node in pairs
+    ]
     for copies in whole.copies[1:]:
         firsts = np.flatnonzero(copies.outcome == 0)
         for parent in set(copies.parent_node[firsts].tolist()):

@@ -10,9 +10,9 @@ from smagic.benders.sampling import Sampler
 from smagic.benders.stage import CostToGo, Stage
 from smagic.benders.tree import distinct_rows
 from smagic.graph import Floats, Ints
+from smagic.graph.arrays import distinct
 from smagic.lp.batch import INFEASIBLE, STATES, Batch, Solved
 from smagic.lp.solver import Worker
-from smagic.lp.stack import distinct
 
 Solve = Callable[[Sequence[tuple[Stage, Batch]]], list[Floats]]
 

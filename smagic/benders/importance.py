@@ -14,7 +14,7 @@ from smagic.benders.network import Network
 from smagic.benders.sampling import FAINT, Choice, Nominal
 from smagic.benders.stage import CostToGo
 from smagic.graph import Floats, Ints
-from smagic.lp.stack import distinct
+from smagic.graph.arrays import distinct
 
 DEFENCE = 0.25  # the base case lies this share of the mean height below the cheapest path
 TURNS = 30

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from smagic.benders.stage import CostToGo, Stage
-from smagic.graph import Floats, Future, Graph
+from smagic.graph import Floats, Graph, Successors
+from smagic.graph.arrays import distinct
 from smagic.graph.sharing import share
 from smagic.graph.walk import parents_first
 from smagic.lp.cuts import CutPool
 from smagic.lp.form import Form
 from smagic.lp.solver import Settings, Solver, basis_size
-from smagic.lp.stack import distinct
 
 LARGEST_BASIS = 1500  # the kernel's dense inverse stays below 20 MB, whatever was asked for
 ALL_INVERSES = 5e7  # numbers, with one inverse for each stage
@@ -37,16 +37,18 @@ class Network:
         sharing = share(graph)
         self.futures: list[CostToGo] = []
         self.owners: list[int] = []  # the first node that has each future
-        for node, number in enumerate(sharing.future_of):
+        for node, number in enumerate(sharing.successors_of):
             if number == len(self.futures):
-                links = sharing.futures[number]
+                links = sharing.successor_sets[number]
                 state = distinct(np.concatenate(links.maps))
                 self.futures.append(CostToGo(number, links, state, groups(node)))
                 self.owners.append(node)
 
         self._lp_of = sharing.lp_of
-        future_of_lp = [sharing.future_of[nodes[0]] for nodes in sharing.lps]
-        called = [sorted({self._lp_of[c] for c in f.children.tolist()}) for f in sharing.futures]
+        future_of_lp = [sharing.successors_of[nodes[0]] for nodes in sharing.lps]
+        called = [
+            sorted({self._lp_of[c] for c in f.children.tolist()}) for f in sharing.successor_sets
+        ]
         order = parents_first([called[number] if number >= 0 else [] for number in future_of_lp])
         self.cyclic = order is None
         self._made: dict[int, Stage] = {}
@@ -56,7 +58,7 @@ class Network:
         self.stages = [self._made[lp] for lp in range(len(sharing.lps))]
 
         start = np.arange(len(graph.initial))
-        self.top = CostToGo(-1, Future(np.zeros(1, np.int64), np.ones(1), (start,)), start, 1)
+        self.top = CostToGo(-1, Successors(np.zeros(1, np.int64), np.ones(1), (start,)), start, 1)
         self._connect()
         self.use_kernel(kernel_size)
 
@@ -136,6 +138,6 @@ class Network:
         return "kernel" if any(stage.solver.kernel for stage in self.stages) else "highs"
 
 
-def branch_count(graph: Graph, links: Future) -> int:
+def branch_count(graph: Graph, links: Successors) -> int:
     children: Sequence[int] = links.children.tolist()
     return sum(graph.nodes[child].outcomes for child in children)

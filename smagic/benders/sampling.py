@@ -7,7 +7,7 @@ import numpy as np
 
 from smagic.benders.stage import CostToGo
 from smagic.graph import Floats, Graph, Ints
-from smagic.lp.stack import distinct
+from smagic.graph.arrays import distinct
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING = 0, 1, 2
@@ -120,6 +120,8 @@ def named(future: CostToGo, branches: Ints) -> tuple[Ints, Ints]:
 def rarest(graph: Graph) -> float:
     """The least chance of a link or of a factor's outcome. A small sample would never meet it."""
     factors = {id(factor): factor for node in graph.nodes for factor in node.factors}.values()
-    links = {id(node.future): node.future.weights for node in graph.nodes if node.future}.values()
+    links = {
+        id(node.successors): node.successors.weights for node in graph.nodes if node.successors
+    }.values()
     chances = [f.probabilities.min() for f in factors] + [w.min() / w.sum() for w in links]
     return max(float(min(chances, default=1.0)), 1e-12)

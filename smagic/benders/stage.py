@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smagic.graph import Floats, Future, Ints, Node
+from smagic.graph import Floats, Ints, Node, Successors
 from smagic.lp.cuts import CutPool
 from smagic.lp.form import Form
 from smagic.lp.solver import Solver, Worker
@@ -72,7 +72,7 @@ class CostToGo:
     listed only when asked for, since simulation needs no list.
     """
 
-    def __init__(self, index: int, links: Future, state: Ints, groups: int) -> None:
+    def __init__(self, index: int, links: Successors, state: Ints, groups: int) -> None:
         self.index, self.links, self.state = index, links, state
         self.pool = CutPool(len(state), groups)
         self.passed = [np.searchsorted(state, columns) for columns in links.maps]
@@ -114,7 +114,7 @@ class CostToGo:
     def shares(self) -> Floats:
         """Each branch's weight times its probability."""
         links = zip(self.links.weights, self.children, strict=True)
-        return np.concatenate([weight * child.chances() for weight, child in links])
+        return np.concatenate([weight * child.probabilities() for weight, child in links])
 
     @cached_property
     def group_starts(self) -> Ints:

@@ -145,7 +145,8 @@ class Sweeps:
 
 
 def _branches(future: CostToGo) -> Branches:
-    count, risk = len(future.shares), future.links.risk
+    count, risk = len(future.shares), future.links.risk.as_cvar()
+    assert risk
     fan_of, place_of, fans = np.zeros(count), np.zeros(count), []
     for number, fan in enumerate(future.fans):
         fan_of[fan.branches], place_of[fan.branches] = number, np.arange(len(fan.branches))

@@ -140,7 +140,7 @@ class Pass:
                 visits[child] += len(layer.response.states) * nodes[child].outcomes
         values = [np.empty((n, len(node.columns))) for n, node in zip(visits, nodes, strict=True)]
         below = [
-            np.empty((n, len(v.future or ())), int) for n, v in zip(visits, nodes, strict=True)
+            np.empty((n, len(v.successors or ())), int) for n, v in zip(visits, nodes, strict=True)
         ]
         for future, layer in self.layers.items():
             for number, fan in enumerate(future.fans):

@@ -17,7 +17,7 @@ from smagic.expand.table import Table
 from smagic.expand.texts import number
 from smagic.expand.workspace import Workspace
 from smagic.graph import Ints
-from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.language import tree
 
 NEARLY = 0.025  # chances this close to 1 in sum were meant to be 1
@@ -107,7 +107,7 @@ def check_chances(work: Workspace, made: Sequence[Site]) -> None:
     if sum(site.rows.table.size for site in made) < 2:
         return
     total = sum(float(np.abs(full(s.rows.weight, s.rows.table.size)).sum()) for s in made)
-    if abs(total - 1) <= CHANCE_TOLERANCE:
+    if abs(total - 1) <= PROBABILITY_TOLERANCE:
         return
     common = _uniform_factors(made[0])
     for site in made[1:]:
@@ -115,7 +115,7 @@ def check_chances(work: Workspace, made: Sequence[Site]) -> None:
     factors = list(common.elements())[:8]
     discounts = [prod(some) for k in range(len(factors) + 1) for some in combinations(factors, k)]
     sums = [total / discount for discount in reversed(discounts) if discount]
-    if not any(abs(value - 1) <= CHANCE_TOLERANCE for value in sums):
+    if not any(abs(value - 1) <= PROBABILITY_TOLERANCE for value in sums):
         for value in sums:
             if abs(value - 1) <= NEARLY:
                 work.warn("near one", made[0].call.span, value=number(value))

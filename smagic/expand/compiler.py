@@ -20,7 +20,7 @@ from smagic.expand.spelling import check_spelling
 from smagic.expand.stack import DEEPEST, with_room
 from smagic.expand.table import UNIT
 from smagic.expand.workspace import Workspace
-from smagic.graph import Floats, Future, Graph, Node
+from smagic.graph import Floats, Graph, Node
 from smagic.graph.walk import depths
 from smagic.language.checker import Checked, check
 from smagic.language.messages import error, say
@@ -145,9 +145,7 @@ def _reachable(graph: Graph) -> Graph:
     if kept.all():
         return graph
     number = np.cumsum(kept) - 1
-    futures: dict[Future | None, Future | None] = {None: None}
-    for node in graph.nodes:
-        if node.future and node.future not in futures:
-            futures[node.future] = replace(node.future, children=number[node.future.children])
+    moved = {old: replace(old, children=number[old.children]) for old in graph.successor_sets}
     nodes = (node for node, stays in zip(graph.nodes, kept, strict=True) if stays)
-    return Graph(tuple(replace(node, future=futures[node.future]) for node in nodes), graph.initial)
+    renumbered = (replace(n, successors=moved[n.successors]) if n.successors else n for n in nodes)
+    return Graph(tuple(renumbered), graph.initial)

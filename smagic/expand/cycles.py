@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smagic.graph import Floats, Future, Graph
-from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph import Graph, Successors
+from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.graph.walk import children_of, parents_first
 
 
@@ -25,27 +25,15 @@ def growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
         components.setdefault(label, []).append(node)
     for members in components.values():
         if len(members) > 1 or members[0] in children[members[0]]:
-            futures = [future for node in members if (future := graph.nodes[node].future)]
-            if (rounds := _diverges(members, futures)) is not None:
+            links_of = [
+                successors for node in members if (successors := graph.nodes[node].successors)
+            ]
+            if (rounds := _diverges(members, links_of)) is not None:
                 return _ring(members, children), rounds > 0
     return None
 
 
-def _worst_weights(future: Future, values: Floats) -> Floats:
-    """The reweighting that the risk measure applies when the children have these values."""
-    risk, total = future.risk, float(future.weights.sum())
-    if risk.neutral:
-        return future.weights
-    order, tail = np.argsort(-values, kind="stable"), np.zeros(len(values))
-    if risk.tail == 0:
-        tail[order[0]] = 1.0
-    else:
-        reached = np.minimum(np.cumsum(future.weights[order]) / total, risk.tail)
-        tail[order] = np.diff(reached, prepend=0.0) / risk.tail
-    return (1 - risk.weight) * future.weights + risk.weight * total * tail
-
-
-def _diverges(members: list[int], futures: Sequence[Future]) -> int | None:
+def _diverges(members: list[int], links_of: Sequence[Successors]) -> int | None:
     """The round of policy iteration in which v = 1 + Wv has no positive solution, if any.
 
     v is the weighted count of future visits, which is finite just if the radius of W is below 1.
@@ -55,20 +43,25 @@ def _diverges(members: list[int], futures: Sequence[Future]) -> int | None:
     from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
     size, place = len(members), {node: k for k, node in enumerate(members)}
-    targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in futures]
+    targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in links_of]
     rows, columns = np.repeat(np.arange(size), [len(t) for t in targets]), np.concatenate(targets)
-    weights, visits, rounds = [future.weights for future in futures], np.zeros(size + 1), 0
+    weights, visits, rounds = (
+        [own.weights for own in links_of],
+        np.zeros(size + 1),
+        0,
+    )
     while True:
         matrix = csc_array((np.concatenate(weights), (rows, columns)), (size, size + 1))[:, :size]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MatrixRankWarning)
             found = spsolve(identity(size, format="csc") - matrix, np.ones(size))
-        if not ((found > 0) & (found < size / CHANCE_TOLERANCE)).all():
+        if not ((found > 0) & (found < size / PROBABILITY_TOLERANCE)).all():
             return rounds
-        if all(f.risk.neutral for f in futures) or (found <= visits[:size] * (1 + 1e-9)).all():
+        if all(f.risk.neutral for f in links_of) or (found <= visits[:size] * (1 + 1e-9)).all():
             return None
         visits[:size], rounds = found, rounds + 1
-        weights = [_worst_weights(f, visits[t]) for f, t in zip(futures, targets, strict=True)]
+        pairs = zip(links_of, targets, strict=True)
+        weights = [f.risk.weights(f.weights, visits[None, t])[0][0] for f, t in pairs]
 
 
 def _ring(members: list[int], children: list[list[int]]) -> list[int]:

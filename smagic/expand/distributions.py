@@ -13,7 +13,7 @@ from smagic.expand.scope import Scope
 from smagic.expand.table import Domain, Ragged, Table
 from smagic.expand.texts import number
 from smagic.graph import Block, Floats
-from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.language import tree
 from smagic.language.builder import LARGEST
 from smagic.language.messages import counted, error
@@ -63,7 +63,7 @@ def _discrete(scope: Scope, law: tree.Distribution, table: Table) -> list[tuple[
         total, span = float(own.sum()), law.arguments[-1].span
         if own.min() < 0:
             raise work.fail("negative chance", span, table, row, value=number(own.min()))
-        if not abs(total - 1) <= CHANCE_TOLERANCE * (1 + 1e-6):
+        if not abs(total - 1) <= PROBABILITY_TOLERANCE * (1 + 1e-6):
             raise work.fail("chance sum", span, table, row, value=number(total))
         outcomes.append((values[start:end][own > 0], own[own > 0] / total))
     return outcomes

@@ -22,7 +22,7 @@ from smagic.expand.linear import (
 from smagic.expand.scope import Scope
 from smagic.expand.table import NO_ROWS, UNIT, Domain, Ragged, Table
 from smagic.expand.texts import number
-from smagic.graph import Floats, Ints, Risk
+from smagic.graph import Cvar, Floats, Ints
 from smagic.language import tree
 from smagic.language.messages import error
 from smagic.language.source import Span
@@ -194,14 +194,14 @@ def _bad_weight(
     return fail("not convex", span, table, row, weight=number(weight), **names)
 
 
-def risk_of(instance: Instance) -> Risk:
+def risk_of(instance: Instance) -> Cvar:
     attitude, scope = instance.plan.attitude, instance.scope
     if attitude is None or attitude.name != "cvar":
-        return Risk(0.0, 1.0) if attitude and attitude.name == "worst_case" else Risk()
+        return Cvar(0.0, 1.0) if attitude and attitude.name == "worst_case" else Cvar()
     given = {"weight": 1.0}
     for name, expr in attitude.settings:
         value = given[name] = scope.one(expr)
         if not 0 <= value <= 1 or (name == "tail" and value == 0):
             key = "tail" if name == "tail" else "risk weight"
             raise error(key, expr.span, value=scope.work.texts.show(value))
-    return Risk(given["tail"], given["weight"])
+    return Cvar(given["tail"], given["weight"])

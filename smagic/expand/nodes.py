@@ -16,7 +16,7 @@ from smagic.expand.statements import reached
 from smagic.expand.table import UNIT
 from smagic.expand.texts import number
 from smagic.expand.workspace import Workspace
-from smagic.graph import Floats, Future, Node, Program, Risk, Target
+from smagic.graph import Cvar, Floats, Node, Program, Successors, Target
 from smagic.language import tree
 from smagic.language.messages import error
 
@@ -49,7 +49,7 @@ def build(instance: Instance) -> Node:
         layout.names,
         rows.names_of(scope, families, passed),
         factors,
-        _future(instance, links, layout),
+        _successors(instance, links, layout),
         goal.maximize,
         work.once(("source", plan), work.source, span),
     )
@@ -107,21 +107,21 @@ def _uses(
     return uses
 
 
-def _future(instance: Instance, links: Links, layout: Layout) -> Future | None:
+def _successors(instance: Instance, links: Links, layout: Layout) -> Successors | None:
     if not len(links.children):
         return None
     work, risk = instance.scope.work, risk_of(instance)
-    future = work.once((links, layout, risk), _placed, work, links, layout, risk)
-    if instance.plan.attitude and not (risk.neutral or future.alternatives):
-        total = number(float(future.weights.sum()))
+    successors = work.once((links, layout, risk), _placed, work, links, layout, risk)
+    if instance.plan.attitude and not (risk.neutral or successors.alternatives):
+        total = number(float(successors.weights.sum()))
         raise error("risk of parts", instance.plan.attitude.span, value=total)
-    return future
+    return successors
 
 
-def _placed(work: Workspace, links: Links, layout: Layout, risk: Risk) -> Future:
+def _placed(work: Workspace, links: Links, layout: Layout, risk: Cvar) -> Successors:
     distinct = {id(columns): columns for columns in links.maps}
     placed = {key: work.intern(layout.place(columns)) for key, columns in distinct.items()}
     maps = tuple(placed[id(columns)] for columns in links.maps)
     children, weights = work.intern(links.children), work.intern(links.weights)
     key = risk, id(children), id(weights), *map(id, maps)
-    return work.once(key, Future, children, weights, maps, risk)
+    return work.once(key, Successors, children, weights, maps, risk)

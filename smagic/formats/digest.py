@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from smagic.graph import Future, Graph, Node
+from smagic.graph import Graph, Node, Successors
 
 _PARTS = ("costs", "sides", "bounds", "matrix", "random data", "links")
 _SHOWN = 3
@@ -16,7 +16,7 @@ def fingerprint(graph: Graph) -> dict[str, Any]:
     """For each node, by name, a hash of each part. Labels and source lines do not count."""
     names = [node.name for node in graph.nodes]
     known: dict[int, bytes] = {}
-    futures: dict[Future | None, str] = {None: ""}
+    digests: dict[Successors | None, str] = {None: ""}
 
     def array(values: Any) -> bytes:
         if id(values) not in known:
@@ -28,11 +28,13 @@ def fingerprint(graph: Graph) -> dict[str, Any]:
         return hashlib.sha256(b"".join(map(array, arrays)) + repr(extra).encode()).hexdigest()[:12]
 
     def parts(node: Node) -> list[str]:
-        program, matrix, future = node.program, node.program.matrix, node.future
-        if future is not None and future not in futures:
-            children = [names[child] for child in future.children.tolist()]
-            risk = float(future.risk.tail), float(future.risk.weight)
-            futures[future] = digest(future.weights, *future.maps, extra=(children, risk))
+        program, matrix, successors = node.program, node.program.matrix, node.successors
+        if successors is not None and successors not in digests:
+            children = [names[child] for child in successors.children.tolist()]
+            risk = tuple(successors.risk.to_json().values())
+            digests[successors] = digest(
+                successors.weights, *successors.maps, extra=(children, risk)
+            )
         random = [(f.probabilities, f.target, f.row, f.column, f.changes) for f in node.factors]
         return [
             digest(program.cost, extra=(float(program.offset) + 0.0, bool(node.maximize))),
@@ -40,7 +42,7 @@ def fingerprint(graph: Graph) -> dict[str, Any]:
             digest(program.lower, program.upper, program.integer, extra=int(node.parameters)),
             digest(matrix.start, matrix.row, matrix.value),
             digest(*(values for factor in random for values in factor)),
-            futures[future],
+            digests[successors],
         ]
 
     nodes = {

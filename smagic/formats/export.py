@@ -21,10 +21,10 @@ def refusal(format: str, reason: str) -> InputError:
 
 def require_expectation(graph: Graph, format: str) -> None:
     for node in graph.nodes:
-        if node.future and not node.future.risk.neutral:
+        if node.successors and not node.successors.risk.neutral:
             raise refusal(format, f"{node.title} has a RISK measure")
-        if node.future and not node.future.alternatives:
-            total = node.future.weights.sum()
+        if node.successors and not node.successors.alternatives:
+            total = node.successors.weights.sum()
             reason = f"the weights in {node.title} add up to {total:.9g}, so they are not chances"
             raise refusal(format, reason)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smagic.graph import Factor, Floats, Future, Ints, Matrix, Members, Program, Target
+from smagic.graph import Factor, Floats, Ints, Matrix, Members, Program, Successors, Target
 
 VECTORS = {
     Target.COST: "cost",
@@ -46,7 +46,7 @@ def value_at(program: Program, entry: Entry) -> float:
 
 
 class Patcher:
-    """Makes programs, factors and futures in which equal parts are one object."""
+    """Makes programs, factors and successors in which equal parts are one object."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[object, ...], Any] = {}
@@ -91,14 +91,16 @@ class Patcher:
                 factors.append(Factor(chances, target, row, column, stacked, draws))
         return self.patched(program, bases), tuple(factors)
 
-    def future(self, links: Mapping[int, float], maps: Sequence[Ints]) -> Future | None:
+    def successors(self, links: Mapping[int, float], maps: Sequence[Ints]) -> Successors | None:
         if not links:
             return None
         children = np.fromiter(links, np.int64, len(links))
         weights = np.fromiter(links.values(), np.float64, len(links))
         key = (children.tobytes(), weights.tobytes(), *map(id, maps))
-        future: Future = self._known.setdefault(key, Future(children, weights, tuple(maps)))
-        return future
+        successors: Successors = self._known.setdefault(
+            key, Successors(children, weights, tuple(maps))
+        )
+        return successors
 
     def shared(self, array: Any) -> Any:
         return self._known.setdefault((array.dtype, array.tobytes()), array)

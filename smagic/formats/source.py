@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Floats
-from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.limits import Limits
 
 RESCALED_WITHIN = 0.02
@@ -89,7 +89,7 @@ class Reading:
     def text(self, path: Path) -> Text:
         return Text(path, _decode(self.data(path)).replace("\r\n", "\n").replace("\r", "\n"))
 
-    def chances(self, text: Text, line: Line, given: ArrayLike, what: str) -> Floats:
+    def probabilities(self, text: Text, line: Line, given: ArrayLike, what: str) -> Floats:
         """Probabilities rescaled to add up to 1, as published files round them."""
         chances = np.asarray(given, np.float64)
         total = float(chances.sum())
@@ -98,7 +98,7 @@ class Reading:
         message = f"the probabilities of {what} add up to {total:.9g}"
         if not abs(total - 1) <= RESCALED_WITHIN + 1e-12:
             raise text.error(line, f"{message}, not 1")
-        if abs(total - 1) > CHANCE_TOLERANCE:
+        if abs(total - 1) > PROBABILITY_TOLERANCE:
             self.warn(text, line, "sum", f"{message}, and are rescaled to 1")
         return chances / total
 

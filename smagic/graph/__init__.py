@@ -1,17 +1,18 @@
 """The model link graph, which every reader makes and every solver takes, and functions on it."""
 
 from smagic.graph.arrays import Bools, Floats, Ints, Matrix, Members
-from smagic.graph.model import Argument, Future, Graph, Node, Risk
+from smagic.graph.model import Argument, Graph, Node, Successors
 from smagic.graph.names import Block, Names, Source, spell
 from smagic.graph.program import Factor, Program, Target, changed
+from smagic.graph.risk import Cvar
 
 __all__ = [
     "Argument",
     "Block",
     "Bools",
+    "Cvar",
     "Factor",
     "Floats",
-    "Future",
     "Graph",
     "Ints",
     "Matrix",
@@ -19,8 +20,8 @@ __all__ = [
     "Names",
     "Node",
     "Program",
-    "Risk",
     "Source",
+    "Successors",
     "Target",
     "changed",
     "spell",

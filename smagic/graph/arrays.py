@@ -1,5 +1,6 @@
-"""Array types, and the sparse matrix of a node."""
+"""Array types, grouping of arrays, and the sparse matrix of a node."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,32 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Members = NDArray[Any]  # numbers, or objects where some are strings
+
+
+def distinct(values: Ints) -> Ints:
+    """Return the distinct values, ascending. np.unique is slow to load, and on small arrays."""
+    values = np.sort(values)
+    first = np.ones(len(values), bool)
+    first[1:] = values[1:] != values[:-1]
+    return values[first]
+
+
+def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
+    """Return the position of one row of each kind, in sorted order, and the kind of each row."""
+    if len(rows) < 2 or not rows.shape[1]:
+        return np.arange(min(1, len(rows))), np.zeros(len(rows), np.int64)
+    order = np.lexsort(rows.T)
+    first = np.ones(len(rows), bool)
+    first[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
+    kind = np.empty(len(rows), np.int64)
+    kind[order] = np.cumsum(first) - 1
+    return order[first], kind
+
+
+def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
+    """Yield each label, in order of first appearance, with the positions that have it."""
+    for label in dict.fromkeys(labels.tolist()):
+        yield label, np.flatnonzero(labels == label)
 
 
 @dataclass(frozen=True, eq=False)

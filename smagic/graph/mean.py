@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smagic.graph.arrays import Floats, Ints, Matrix
-from smagic.graph.model import Future, Graph, Node
+from smagic.graph.model import Graph, Node, Successors
 from smagic.graph.program import Program, changed
 from smagic.graph.walk import children_of, parents_first
 
@@ -45,8 +45,8 @@ def _stages(graph: Graph) -> Ints:
     after: dict[int, int] = {}  # for a part's leader, one of the alternatives that follow it
     pairs = []
     for index, node in enumerate(graph.nodes):
-        if node.future and node.future.alternatives:
-            after[index], *others = node.future.children.tolist()
+        if node.successors and node.successors.alternatives:
+            after[index], *others = node.successors.children.tolist()
             pairs += [(after[index], other) for other in others]
 
     def find(index: int) -> int:
@@ -70,8 +70,8 @@ def _reach(graph: Graph, order: list[int], stage: Ints) -> Floats:
     logs = np.full(len(order), -np.inf)  # a long discounted horizon would underflow
     logs[0] = 0.0
     for index in order:
-        if future := graph.nodes[index].future:
-            np.logaddexp.at(logs, future.children, logs[index] + np.log(future.weights))
+        if successors := graph.nodes[index].successors:
+            np.logaddexp.at(logs, successors.children, logs[index] + np.log(successors.weights))
     most = np.full(len(order), -np.inf)
     np.maximum.at(most, stage, logs)
     reach: Floats = np.exp(logs - most[stage])
@@ -84,10 +84,10 @@ def _reach_on_cycles(graph: Graph) -> Floats:
     from scipy.sparse.linalg import spsolve
 
     count = len(graph.nodes)
-    futures = {index: node.future for index, node in enumerate(graph.nodes) if node.future}
-    weights = np.concatenate([future.weights for future in futures.values()])
-    children = np.concatenate([future.children for future in futures.values()])
-    parents = np.repeat(list(futures), [len(future) for future in futures.values()])
+    links = {index: node.successors for index, node in enumerate(graph.nodes) if node.successors}
+    weights = np.concatenate([own.weights for own in links.values()])
+    children = np.concatenate([own.children for own in links.values()])
+    parents = np.repeat(list(links), [len(own) for own in links.values()])
     step = csc_array((weights, (children, parents)), shape=(count, count))
     reach = spsolve(eye_array(count, format="csc") - step, np.eye(1, count)[0])
     return np.maximum(np.asarray(reach, np.float64), np.finfo(float).tiny)
@@ -106,8 +106,8 @@ def _merged(group: Sequence[Node], shares: Floats, stage: Ints) -> Node:
         name: value if all(node.arguments.get(name) == value for node in group) else "mean"
         for name, value in first.arguments.items()
     }
-    program, future = _mean_program(programs, shares), _mean_future(group, shares, stage)
-    return replace(first, arguments=arguments, program=program, factors=(), future=future)
+    program, successors = _mean_program(programs, shares), _mean_successors(group, shares, stage)
+    return replace(first, arguments=arguments, program=program, factors=(), successors=successors)
 
 
 def _difference(one: Node, other: Node) -> str | None:
@@ -150,17 +150,17 @@ def _mean_program(programs: Sequence[Program], shares: Floats) -> Program:
     return Program(**vectors, integer=first.integer, matrix=matrix, offset=offset)
 
 
-def _mean_future(group: Sequence[Node], shares: Floats, stage: Ints) -> Future | None:
+def _mean_successors(group: Sequence[Node], shares: Floats, stage: Ints) -> Successors | None:
     """A node that calls nobody counts with weight 0."""
     mean = None
     for node, share in zip(group, shares, strict=True):
-        if not (future := node.future):
+        if not (successors := node.successors):
             continue
-        links = Future(stage[future.children], share * future.weights, future.maps)
-        if future.alternatives:
-            if not all(np.array_equal(future.maps[0], passed) for passed in future.maps):
+        links = Successors(stage[successors.children], share * successors.weights, successors.maps)
+        if successors.alternatives:
+            if not all(np.array_equal(successors.maps[0], passed) for passed in successors.maps):
                 raise ValueError(f"{node.title} passes different variables to its alternatives")
-            links = Future(links.children[:1], links.weights.sum(keepdims=True), links.maps[:1])
+            links = Successors(links.children[:1], links.weights.sum(keepdims=True), links.maps[:1])
         if mean and not (
             np.array_equal(mean.children, links.children)
             and all(map(np.array_equal, mean.maps, links.maps))

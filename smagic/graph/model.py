@@ -2,37 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import prod
 from typing import TypeAlias
 
 import numpy as np
 
-from smagic.graph.arrays import Floats, Ints
+from smagic.graph.arrays import Floats, Ints, distinct
 from smagic.graph.names import Names, Source, spell
 from smagic.graph.program import Factor, Program
+from smagic.graph.risk import EXPECTATION, RiskMeasure
 
 Argument: TypeAlias = "float | str | tuple[Argument, ...]"  # arrays and sets are tuples
 
-CHANCE_TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class Risk:
-    """(1 - weight) x the mean + weight x the mean of the worst `tail` share.
-
-    A tail of 0 is the worst case.
-    """
-
-    tail: float = 1.0
-    weight: float = 0.0
-
-    @property
-    def neutral(self) -> bool:
-        return self.weight == 0 or self.tail == 1
+PROBABILITY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Future:
+class Successors:
     """A node's links. Link i adds weights[i] x the value of node children[i] to the objective.
 
     Every node is a minimization, so weights are positive. maps[i] lists the caller's column for
@@ -43,15 +30,21 @@ class Future:
     children: Ints
     weights: Floats
     maps: tuple[Ints, ...]
-    risk: Risk = Risk()
+    risk: RiskMeasure = EXPECTATION
+    tag: int = 0  # equal links with different tags do not share their cuts
 
     def __len__(self) -> int:
         return len(self.children)
 
+    @cached_property
+    def state(self) -> Ints:
+        """The caller's columns that any link passes on, ascending. Cuts are written in these."""
+        return distinct(np.concatenate(self.maps))
+
     @property
     def alternatives(self) -> bool:
-        """Whether the weights are discounted chances, and not parts that all happen."""
-        return float(self.weights.sum()) <= 1 + CHANCE_TOLERANCE
+        """Whether the weights are discounted probabilities, and not parts that all happen."""
+        return float(self.weights.sum()) <= 1 + PROBABILITY_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +62,7 @@ class Node:
     columns: Names
     rows: Names
     factors: tuple[Factor, ...] = ()
-    future: Future | None = None  # None at a leaf
+    successors: Successors | None = None  # None at a leaf
     maximize: bool = False
     source: Source | None = None
 
@@ -89,12 +82,26 @@ class Node:
     def outcomes(self) -> int:
         return prod(len(factor) for factor in self.factors)
 
-    def chances(self) -> Floats:
+    def probabilities(self) -> Floats:
         """The probability of each joint outcome, in C order over the factors."""
         joint = np.ones(1)
         for factor in self.factors:
             joint = np.multiply.outer(joint, factor.probabilities).ravel()
         return joint
+
+    def indices(self, outcomes: Ints, width: int = 0) -> Ints:
+        """Return a row for each joint outcome with each factor's outcome, padded to `width`."""
+        indices = np.zeros((len(outcomes), max(width, len(self.factors))), np.int64)
+        for axis in reversed(range(len(self.factors))):
+            outcomes, indices[:, axis] = np.divmod(outcomes, len(self.factors[axis]))
+        return indices
+
+    def outcome_numbers(self, indices: Ints) -> Ints:
+        """Return the joint outcome of each row of indices. It is the inverse of `indices`."""
+        numbers = np.zeros(len(indices), np.int64)
+        for factor, index in zip(self.factors, indices.T, strict=False):
+            numbers = numbers * len(factor) + index
+        return numbers
 
     @property
     def sign(self) -> float:
@@ -115,4 +122,13 @@ class Graph:
 
     @property
     def links(self) -> int:
-        return sum(len(node.future) for node in self.nodes if node.future)
+        return sum(len(node.successors) for node in self.nodes if node.successors)
+
+    @property
+    def successor_sets(self) -> list[Successors]:
+        """The nodes' successors, each object once."""
+        return list(dict.fromkeys(node.successors for node in self.nodes if node.successors))
+
+    @property
+    def risk_averse(self) -> bool:
+        return not all(successors.risk.neutral for successors in self.successor_sets)

@@ -1,43 +1,43 @@
-"""Which nodes have the same future, and which of those are one LP with different data."""
+"""Which nodes have the same successors, and which of those are one LP with different data."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 from smagic.graph.arrays import Matrix
-from smagic.graph.model import Future, Graph
+from smagic.graph.model import Graph, Successors
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Sharing:
-    futures: list[Future]  # the distinct ones
-    future_of: list[int]  # for each node; -1 at a leaf
+    successor_sets: list[Successors]  # the distinct ones
+    successors_of: list[int]  # for each node; -1 at a leaf
     lps: list[list[int]]  # groups of nodes that differ only in sides, bounds, costs and factors
     lp_of: list[int]  # for each node
 
 
 def share(graph: Graph) -> Sharing:
     nodes = graph.nodes
-    callers = [(i, node.future) for i, node in enumerate(nodes) if node.future]
-    future_of = [-1] * len(nodes)
-    futures: list[Future] = []
-    numbers = _classes([future for _, future in callers], _links)
-    for (index, future), number in zip(callers, numbers, strict=True):
-        future_of[index] = number
-        if number == len(futures):
-            futures.append(future)
+    callers = [(i, node.successors) for i, node in enumerate(nodes) if node.successors]
+    successors_of = [-1] * len(nodes)
+    successor_sets: list[Successors] = []
+    numbers = _classes([successors for _, successors in callers], _links)
+    for (index, successors), number in zip(callers, numbers, strict=True):
+        successors_of[index] = number
+        if number == len(successor_sets):
+            successor_sets.append(successors)
     matrices = _classes([node.program.matrix for node in nodes], _entries)
     shapes = [
-        (future, matrix, node.parameters, node.program.integer.tobytes())
-        for future, matrix, node in zip(future_of, matrices, nodes, strict=True)
+        (successors, matrix, node.parameters, node.program.integer.tobytes())
+        for successors, matrix, node in zip(successors_of, matrices, nodes, strict=True)
     ]
     lp_of = _classes(shapes, lambda shape: shape)
     lps: list[list[int]] = [[] for _ in range(max(lp_of) + 1)]
     for index, lp in enumerate(lp_of):
         lps[lp].append(index)
-    return Sharing(futures, future_of, lps, lp_of)
+    return Sharing(successor_sets, successors_of, lps, lp_of)
 
 
 def _classes(items: Sequence[T], content: Callable[[T], Hashable]) -> list[int]:
@@ -50,9 +50,9 @@ def _classes(items: Sequence[T], content: Callable[[T], Hashable]) -> list[int]:
     return [by_identity[id(item)] for item in items]
 
 
-def _links(future: Future) -> Hashable:
-    maps = tuple(columns.tobytes() for columns in future.maps)
-    return future.children.tobytes(), future.weights.tobytes(), maps, future.risk
+def _links(links: Successors) -> Hashable:
+    maps = tuple(columns.tobytes() for columns in links.maps)
+    return links.children.tobytes(), links.weights.tobytes(), maps, links.risk, links.tag
 
 
 def _entries(matrix: Matrix) -> Hashable:

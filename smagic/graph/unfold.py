@@ -12,9 +12,10 @@ import numpy as np
 
 from smagic.graph.arrays import Floats, Ints
 from smagic.graph.assemble import OBJECTIVE, Assembly, Labels
-from smagic.graph.model import Future, Graph, Node
+from smagic.graph.model import Graph, Node
 from smagic.graph.names import Names
 from smagic.graph.program import Program, Target
+from smagic.graph.risk import RiskMeasure
 from smagic.graph.walk import children_of, parents_first, visits
 
 
@@ -35,7 +36,7 @@ class Copies:
     outcome: Ints  # in C order over the node's factors, as for np.unravel_index
     parent_node: Ints  # these three are -1 at the root
     parent_copy: Ints
-    link: Ints  # the position in the parent's future
+    link: Ints  # the position in the parent's links
     columns: Ints  # the big LP's column for each of the node's, parameters included
     first_row: Ints  # the node's rows follow in order from this row of the big LP
 
@@ -89,9 +90,9 @@ def extensive_size(graph: Graph) -> Size | None:
         if under_risk[index]:
             costs = int(np.count_nonzero(node.program.cost)) + _entries(node, Target.COST)
             nonzeros += under_risk[index] * costs
-        if not node.future:
+        if not node.successors:
             continue
-        children, neutral = node.future.children.tolist(), node.future.risk.neutral
+        children, neutral = node.successors.children.tolist(), node.successors.risk.neutral
         for child in children:
             under_risk[child] += (under_risk[index] if neutral else copies) * outcomes[child]
         if not neutral:
@@ -109,7 +110,7 @@ def deterministic_equivalent(graph: Graph) -> Extensive:
     labels = Labels(root, 1, root.parameters, root.columns.__getitem__)
     state = big.add_columns(labels, graph.initial, graph.initial)
     arrivals: list[list[_Arrivals]] = [[] for _ in order]
-    sinks, scales = np.full(root.outcomes, OBJECTIVE), root.chances()
+    sinks, scales = np.full(root.outcomes, OBJECTIVE), root.probabilities()
     arrivals[0].append(_Arrivals(one, none, none, none, state, sinks, scales))
     made = {}
     for index in order:
@@ -138,9 +139,9 @@ def unfolded(graph: Graph) -> Graph:
         seen[index] += 1
         if paths[index] > 1:
             node = replace(node, arguments={**node.arguments, "tree copy": f"#{seen[index]}"})
-        if node.future:
-            fresh = len(origins) + np.arange(len(node.future))
-            node = replace(node, future=replace(node.future, children=fresh))
+        if node.successors:
+            fresh = len(origins) + np.arange(len(node.successors))
+            node = replace(node, successors=replace(node.successors, children=fresh))
             origins += children[index]
         nodes.append(node)
     return Graph(tuple(nodes), graph.initial)
@@ -157,21 +158,18 @@ def _entries(node: Node, target: Target) -> int:
     return sum(int(np.count_nonzero(factor.target == target)) for factor in node.factors)
 
 
-def _changes(node: Node, outcome: Ints, target: Target) -> Iterator[tuple[Ints, Ints, Floats]]:
+def _changes(node: Node, indices: Ints, target: Target) -> Iterator[tuple[Ints, Ints, Floats]]:
     """For each factor: the rows and columns that it changes, and the change in each copy."""
-    stride = node.outcomes
-    for factor in node.factors:
-        stride //= len(factor)
+    for factor, drawn in zip(node.factors, indices.T, strict=True):
         hit = factor.target == target
         if hit.any():
-            drawn = outcome // stride % len(factor)
             yield factor.row[hit], factor.column[hit], factor.changes[:, hit][drawn]
 
 
-def _drawn(node: Node, outcome: Ints, target: Target, base: Floats) -> Floats:
+def _drawn(node: Node, indices: Ints, target: Target, base: Floats) -> Floats:
     """One of the program's vectors in each copy."""
-    values = np.repeat(base[None, :], len(outcome), axis=0)
-    for row, column, change in _changes(node, outcome, target):
+    values = np.repeat(base[None, :], len(indices), axis=0)
+    for row, column, change in _changes(node, indices, target):
         values[:, np.maximum(row, column)] += change
     return values
 
@@ -180,28 +178,29 @@ def _copy_node(big: Assembly, node: Node, here: _Arrivals) -> Copies:
     program, skip = node.program, node.parameters
     height, width = program.matrix.shape
     arrival, outcome = np.divmod(np.arange(len(here.sink)), node.outcomes)
+    indices = node.indices(outcome)
     own = big.add_columns(
         Labels(node, len(outcome), width - skip, lambda i: node.columns[skip + i]),
-        _drawn(node, outcome, Target.LOWER, program.lower)[:, skip:],
-        _drawn(node, outcome, Target.UPPER, program.upper)[:, skip:],
+        _drawn(node, indices, Target.LOWER, program.lower)[:, skip:],
+        _drawn(node, indices, Target.UPPER, program.upper)[:, skip:],
         program.integer[skip:],
     )
     columns = np.concatenate([here.state[arrival], own], axis=1)
     first_row = big.height + height * np.arange(len(outcome))
     rows = big.add_rows(
         Labels(node, len(outcome), height, node.rows.__getitem__),
-        _drawn(node, outcome, Target.ROW_LOWER, program.row_lower),
-        _drawn(node, outcome, Target.ROW_UPPER, program.row_upper),
+        _drawn(node, indices, Target.ROW_LOWER, program.row_lower),
+        _drawn(node, indices, Target.ROW_UPPER, program.row_upper),
     )
     matrix = program.matrix
     big.add_entries(rows[:, matrix.row], columns[:, matrix.column], matrix.value)
-    for row, column, change in _changes(node, outcome, Target.COEFFICIENT):
+    for row, column, change in _changes(node, indices, Target.COEFFICIENT):
         big.add_entries(rows[:, row], columns[:, column], change)
-    cost = _drawn(node, outcome, Target.COST, program.cost)
+    cost = _drawn(node, indices, Target.COST, program.cost)
     big.add_costs(here.sink, columns, here.scale[:, None] * cost)
-    offset = _drawn(node, outcome, Target.OFFSET, np.array([program.offset]))
+    offset = _drawn(node, indices, Target.OFFSET, np.array([program.offset]))
     big.add_constants(here.sink, here.scale * offset[:, 0])
-    weight = here.weight[arrival] * node.chances()[outcome]
+    weight = here.weight[arrival] * node.probabilities()[outcome]
     parent = here.parent_node[arrival], here.parent_copy[arrival], here.link[arrival]
     return Copies(weight, outcome, *parent, columns, first_row)
 
@@ -211,36 +210,40 @@ def _follow(
 ) -> Iterator[tuple[int, _Arrivals]]:
     """The arrivals at each child from all the copies of a node."""
     node, count = graph.nodes[index], len(copies)
-    if not (future := node.future):
+    if not (successors := node.successors):
         return
-    children = future.children.tolist()
-    chances = [graph.nodes[child].chances() for child in children]
-    shares = np.concatenate([w * chance for w, chance in zip(future.weights, chances, strict=True)])
-    if future.risk.neutral:
-        scale = np.outer(here.scale, shares)
+    children = successors.children.tolist()
+    outcomes = [graph.nodes[child].probabilities() for child in children]
+    weights = np.concatenate([w * p for w, p in zip(successors.weights, outcomes, strict=True)])
+    if successors.risk.neutral:
+        scale = np.outer(here.scale, weights)
         sink = np.broadcast_to(here.sink[:, None], scale.shape)
     else:
-        sink = _add_risk(big, node, future, shares, here)
-        scale = np.ones((count, len(shares)))
+        sink = _add_risk(big, node, successors.risk, weights, here)
+        scale = np.ones((count, len(weights)))
     last = 0
     for link, child in enumerate(children):
-        first, last = last, last + len(chances[link])
+        first, last = last, last + len(outcomes[link])
         parent = np.full(count, index), np.arange(count), np.full(count, link)
         cases = sink[:, first:last].ravel(), scale[:, first:last].ravel()
-        state = copies.columns[:, future.maps[link]]
-        yield child, _Arrivals(copies.weight * future.weights[link], *parent, state, *cases)
+        state = copies.columns[:, successors.maps[link]]
+        yield child, _Arrivals(copies.weight * successors.weights[link], *parent, state, *cases)
 
 
-def _add_risk(big: Assembly, node: Node, future: Future, shares: Floats, here: _Arrivals) -> Ints:
+def _add_risk(
+    big: Assembly, node: Node, measure: RiskMeasure, weights: Floats, here: _Arrivals
+) -> Ints:
     """Rockafellar and Uryasev: CVaR is the least of level + E[max(value - level, 0)] / tail.
 
     A case is a link with one of its callee's outcomes. Returns the row that defines the value of
     each case of each copy.
     """
-    risk, count = future.risk, len(here.sink)
+    risk, count = measure.as_cvar(), len(here.sink)
+    if risk is None:
+        raise ValueError(f"the risk measure {measure} cannot be written as an LP")
 
     def each_case(name: str) -> Labels:
-        return Labels(node, count, len(shares), lambda case: f"risk:{name}[{case + 1}]")
+        return Labels(node, count, len(weights), lambda case: f"risk:{name}[{case + 1}]")
 
     level = big.add_columns(Labels(node, count, 1, lambda _: "risk:level"), -np.inf, np.inf)
     value = big.add_columns(each_case("value"), -np.inf, np.inf)
@@ -251,8 +254,8 @@ def _add_risk(big: Assembly, node: Node, future: Future, shares: Floats, here: _
     for columns, coefficient in (excess, 1.0), (level, 1.0), (value, -1.0):
         big.add_entries(covers, columns, coefficient)
     scale = here.scale[:, None]
-    big.add_costs(here.sink, value, scale * (1 - risk.weight) * shares)
-    big.add_costs(here.sink, level, scale * risk.weight * shares.sum())
+    big.add_costs(here.sink, value, scale * (1 - risk.weight) * weights)
+    big.add_costs(here.sink, level, scale * risk.weight * weights.sum())
     if risk.tail:
-        big.add_costs(here.sink, excess, scale * risk.weight / risk.tail * shares)
+        big.add_costs(here.sink, excess, scale * risk.weight / risk.tail * weights)
     return defines

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smagic.graph.arrays import Floats, Ints, Matrix
-from smagic.graph.model import CHANCE_TOLERANCE, Future, Graph, Node
+from smagic.graph.model import PROBABILITY_TOLERANCE, Graph, Node, Successors
 from smagic.graph.program import Factor, Program, Target
 from smagic.graph.walk import depths
 
@@ -36,8 +36,8 @@ def validate(graph: Graph) -> None:
             once(_check_parameters, program.lower, program.upper, program.integer, node.parameters)
             for factor in node.factors:
                 once(_check_factor, factor, program, node.parameters)
-            if node.future is not None:
-                once(_check_future, node.future, len(program.cost), parameters)
+            if node.successors is not None:
+                once(_check_successors, node.successors, len(program.cost), parameters)
         except ValueError as error:
             raise ValueError(f"in {node.title}, {error}") from None
     _require(graph.initial.shape == (parameters[0],), "the initial state does not fit the root")
@@ -100,7 +100,7 @@ def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
     chances, target, row, column = factor.probabilities, factor.target, factor.row, factor.column
     total = float(chances.sum())
     _require((chances > 0).all(), "a probability is not positive")
-    _require(abs(total - 1) <= CHANCE_TOLERANCE, f"probabilities add up to {total:.9g}")
+    _require(abs(total - 1) <= PROBABILITY_TOLERANCE, f"probabilities add up to {total:.9g}")
     fits = len(row) == len(column) == len(target) and factor.changes.shape == (
         len(factor),
         len(row),
@@ -131,15 +131,15 @@ def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
     _require(allowed.all(), "a random value is not finite")
 
 
-def _check_future(future: Future, width: int, parameters: Ints) -> None:
-    count = len(future)
-    _require(count == len(future.weights) == len(future.maps) > 0, "the links are incomplete")
-    _require(_within(future.children, len(parameters)), "a link leads to no node")
-    positive = ((future.weights > 0) & np.isfinite(future.weights)).all()
+def _check_successors(successors: Successors, width: int, parameters: Ints) -> None:
+    count = len(successors)
+    _require(
+        count == len(successors.weights) == len(successors.maps) > 0, "the links are incomplete"
+    )
+    _require(_within(successors.children, len(parameters)), "a link leads to no node")
+    positive = ((successors.weights > 0) & np.isfinite(successors.weights)).all()
     _require(positive, "a link's weight is not a positive number")
-    fits = list(map(len, future.maps)) == parameters[future.children].tolist()
+    fits = list(map(len, successors.maps)) == parameters[successors.children].tolist()
     _require(fits, "a link's map does not fit its child's parameters")
-    for columns in {id(columns): columns for columns in future.maps}.values():
+    for columns in {id(columns): columns for columns in successors.maps}.values():
         _require(_within(columns, width), "a link's map names no column")
-    risk = future.risk
-    _require(0 <= risk.tail <= 1 and 0 <= risk.weight <= 1, "the risk is outside 0 to 1")

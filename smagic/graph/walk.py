@@ -7,7 +7,7 @@ from smagic.graph.model import Graph
 
 
 def children_of(graph: Graph) -> list[list[int]]:
-    return [node.future.children.tolist() if node.future else [] for node in graph.nodes]
+    return [node.successors.children.tolist() if node.successors else [] for node in graph.nodes]
 
 
 def parents_first(children: Sequence[Sequence[int]]) -> list[int] | None:
@@ -57,4 +57,6 @@ def scenarios_log10(graph: Graph) -> float | None:
     count = visits(graph)
     if count is None:
         return None
-    return math.log10(sum(n for n, node in zip(count, graph.nodes, strict=True) if not node.future))
+    return math.log10(
+        sum(n for n, node in zip(count, graph.nodes, strict=True) if not node.successors)
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smagic.graph import Factor, Floats, Ints, Node, Program, Target
+from smagic.graph.arrays import distinct
 
 INFINITE = 1e20  # as in MPS files and in HiGHS
 
@@ -108,14 +109,6 @@ class Stack:
             Target.OFFSET: np.full(len(row), at.offset),
         }
         return np.array([places[target] for target in Target])[factor.target, np.arange(len(row))]
-
-
-def distinct(values: Ints) -> Ints:
-    """np.unique, which is slow to load and slow on small arrays."""
-    values = np.sort(values)
-    first = np.ones(len(values), bool)
-    first[1:] = values[1:] != values[:-1]
-    return values[first]
 
 
 def _widened(values: Floats) -> Floats:

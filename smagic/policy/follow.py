@@ -11,8 +11,8 @@ from smagic.benders.solution import Decisions
 from smagic.benders.stage import Stage
 from smagic.benders.tree import distinct_rows
 from smagic.graph import Bools, Floats, Ints, Node, Target
+from smagic.graph.arrays import distinct
 from smagic.lp.batch import DECISIONS, INFEASIBLE, PRICES, SOLVED, Batch, Solved
-from smagic.lp.stack import distinct
 from smagic.policy.routes import Atlas, Level
 
 

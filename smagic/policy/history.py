@@ -212,7 +212,7 @@ class History:
             for parent, (_, link, _, weight) in enumerate(steps):
                 node = atlas.child[link]
                 if links := atlas.links_of(node):
-                    offers.append((parent, links, atlas.splits[atlas.future_of[node]], weight))
+                    offers.append((parent, links, atlas.splits[atlas.successors_of[node]], weight))
 
     def _child(self, link: int) -> Node:
         return self.atlas.graph.nodes[int(self.atlas.child[link])]

@@ -70,7 +70,7 @@ class Player:
         if len(x) == len(root.columns):
             return x
         fixed = with_fixed(root, np.append(np.arange(root.parameters), named), x)
-        return solve_whole(replace(fixed, parameters=0, future=None), 1e-9, lambda: False).x
+        return solve_whole(replace(fixed, parameters=0, successors=None), 1e-9, lambda: False).x
 
     @property
     def notes(self) -> list[str]:
@@ -87,7 +87,7 @@ class Player:
             notes.append("on another problem, later decisions are made from the run's cuts")
         if self.cuts is not None and any(node.program.integer.any() for node in self.graph.nodes):
             notes.append("where there are integers, prices are those with the integers held fixed")
-        if any(node.future and not node.future.risk.neutral for node in self.graph.nodes):
+        if any(node.successors and not node.successors.risk.neutral for node in self.graph.nodes):
             notes.append(
                 "the policy is risk-averse: the mean of its paths is not its objective, and says"
                 " nothing about its gap; prices include the aversion"
@@ -97,7 +97,7 @@ class Player:
 
 def _same_root(one: Graph, other: Graph) -> bool:
     """Whether the first stage is posed alike, whatever follows it."""
-    alone = [replace(g, nodes=(replace(g.root, future=None),)) for g in (one, other)]
+    alone = [replace(g, nodes=(replace(g.root, successors=None),)) for g in (one, other)]
     return _same_problem(*alone) and list(one.root.columns) == list(other.root.columns)
 
 

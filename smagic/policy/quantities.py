@@ -67,8 +67,8 @@ def sources(node: Node) -> Iterator[tuple[str, Names, Ints]]:
     yield STATE, node.columns, np.arange(node.parameters)
     yield VARIABLE, node.columns, named_columns(node)
     yield PRICE, node.rows, named_rows(node.rows)
-    if node.future:
-        yield WATER_VALUE, node.columns, state_columns(node.future)
+    if node.successors:
+        yield WATER_VALUE, node.columns, state_columns(node.successors)
 
 
 @dataclass(eq=False)
@@ -98,7 +98,7 @@ class Catalogue:
         known: dict[object, int] = {}
         layout_of = []
         for node in graph.nodes:
-            maps = frozenset(map(id, node.future.maps)) if node.future else None
+            maps = frozenset(map(id, node.successors.maps)) if node.successors else None
             key = node.columns, node.rows, node.parameters, node.factors, maps, node.maximize
             if key not in known:
                 known[key] = len(self.layouts)

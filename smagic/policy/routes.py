@@ -47,19 +47,24 @@ class Atlas:
     def __init__(self, graph: Graph) -> None:
         self.graph, nodes = graph, graph.nodes
         self.order = parents_first(children_of(graph))
-        futures = list({id(n.future): n.future for n in nodes if n.future}.values())
-        number = {id(future): n for n, future in enumerate(futures, 1)}
-        self.future_of = np.array([number.get(id(node.future), 0) for node in nodes])
-        self.links = _Chances([np.ones(1), *(future.weights for future in futures)])
-        self.splits = np.array([False, *(not future.alternatives for future in futures)])
-        self.child = np.concatenate([np.zeros(1, np.int64), *(f.children for f in futures)])
+        successor_sets = list(
+            {id(n.successors): n.successors for n in nodes if n.successors}.values()
+        )
+        number = {id(successors): n for n, successors in enumerate(successor_sets, 1)}
+        self.successors_of = np.array([number.get(id(node.successors), 0) for node in nodes])
+        self.links = _Chances([np.ones(1), *(successors.weights for successors in successor_sets)])
+        self.splits = np.array(
+            [False, *(not successors.alternatives for successors in successor_sets)]
+        )
+        self.child = np.concatenate([np.zeros(1, np.int64), *(f.children for f in successor_sets)])
         # An alternative carries the sum of the weights along, and a part its own.
         carried = [
-            np.full(len(f), f.weights.sum()) if f.alternatives else f.weights for f in futures
+            np.full(len(f), f.weights.sum()) if f.alternatives else f.weights
+            for f in successor_sets
         ]
         self.carried = np.concatenate([np.ones(1), *carried])
         self.chance = np.where(np.repeat(self.splits, self.links.size), 1.0, self.links.chance)
-        passed = [np.arange(len(graph.initial)), *(m for f in futures for m in f.maps)]
+        passed = [np.arange(len(graph.initial)), *(m for f in successor_sets for m in f.maps)]
         self.maps = list({id(columns): columns for columns in passed}.values())
         number = {id(columns): n for n, columns in enumerate(self.maps)}
         self.map_of = np.array([number[id(columns)] for columns in passed])
@@ -76,17 +81,19 @@ class Atlas:
         return self.order is None
 
     def links_of(self, node: int) -> range:
-        if not (future := self.future_of[node]):
+        if not (successors := self.successors_of[node]):
             return range(0)
-        return range(self.links.start[future], self.links.start[future] + self.links.size[future])
+        return range(
+            self.links.start[successors], self.links.start[successors] + self.links.size[successors]
+        )
 
     def onward(self, nodes: Ints) -> tuple[Ints, Ints]:
         """For each step that follows these: its parent, and its link or the first it may take."""
-        future = self.future_of[nodes]
-        counts = np.where(self.splits[future], self.links.size[future], future > 0)
+        successors = self.successors_of[nodes]
+        counts = np.where(self.splits[successors], self.links.size[successors], successors > 0)
         parent = np.repeat(np.arange(len(nodes)), counts)
         part = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
-        return parent, self.links.start[future[parent]] + part
+        return parent, self.links.start[successors[parent]] + part
 
     def horizon(self, stages: int | None) -> int | None:
         """The stages that tables show. On a cycle, by default, until the discount is faint."""
@@ -110,24 +117,24 @@ class Atlas:
 
     def _spread(self, factor: Floats) -> Iterator[float]:
         """For each stage, the sum over all ways there of the product of the links' factors."""
-        mass, owner = np.eye(1, len(self.future_of))[0], np.arange(len(self.splits))
+        mass, owner = np.eye(1, len(self.successors_of))[0], np.arange(len(self.splits))
         while True:
             yield float(mass.sum())
-            leaving = np.bincount(self.future_of, mass, len(owner)) * (owner > 0)
+            leaving = np.bincount(self.successors_of, mass, len(owner)) * (owner > 0)
             mass = np.bincount(self.child, np.repeat(leaving, self.links.size) * factor, len(mass))
 
     @cached_property
     def ways(self) -> tuple[Ints, Ints]:
         """For each node, the paths from it on, with and without its own outcomes."""
-        entering, leaving = [COUNTLESS] * len(self.future_of), [1] * len(self.future_of)
+        entering, leaving = [COUNTLESS] * len(self.successors_of), [1] * len(self.successors_of)
         known: dict[int, int] = {}
         for index in reversed(self.order or ()):
             node = self.graph.nodes[index]
-            if future := node.future:
-                if id(future) not in known:
-                    counts = [entering[child] for child in future.children.tolist()]
-                    known[id(future)] = sum(counts) if future.alternatives else prod(counts)
-                leaving[index] = min(known[id(future)], COUNTLESS)
+            if successors := node.successors:
+                if id(successors) not in known:
+                    counts = [entering[child] for child in successors.children.tolist()]
+                    known[id(successors)] = sum(counts) if successors.alternatives else prod(counts)
+                leaving[index] = min(known[id(successors)], COUNTLESS)
             entering[index] = min(node.outcomes * leaving[index], COUNTLESS)
         return np.array(entering), np.array(leaving)
 
@@ -150,8 +157,8 @@ def sampled(
         yield Level(path, parent, link, node, picks, weight)
         stage += 1
         parent, link = atlas.onward(node)
-        future = atlas.future_of[node[parent]]
-        link += atlas.links.draw(future, rng.random(len(link))) * ~atlas.splits[future]
+        successors = atlas.successors_of[node[parent]]
+        link += atlas.links.draw(successors, rng.random(len(link))) * ~atlas.splits[successors]
         weight = weight[parent] * atlas.carried[link]
         if atlas.cyclic and stage >= (horizon or 0):
             on = rng.random(len(weight)) * FAINT < weight
@@ -179,7 +186,7 @@ def listed(atlas: Atlas, first: int, count: int) -> tuple[list[Level], Floats]:
         levels.append(Level(path, parent, link, node, picks, weight))
         parent, link = atlas.onward(node)
         rest, code = code, code[parent]
-        splits = atlas.splits[atlas.future_of[node[parent]]]
+        splits = atlas.splits[atlas.successors_of[node[parent]]]
         for step in np.flatnonzero(splits)[::-1].tolist():
             rest[parent[step]], code[step] = divmod(rest[parent[step]], sizes[link[step]])
         place = before[link[~splits]] + code[~splits]

@@ -180,9 +180,9 @@ def _log(data: bytes) -> tuple[Progress, ...]:
 def _cuts(data: bytes, graph: Graph) -> tuple[FutureCuts, ...]:
     [nodes], *parts = _unpacked(data, ("node", *_CUT_PARTS))
     cuts = tuple(FutureCuts(*own) for own in zip(nodes.tolist(), *parts, strict=True))
-    futures = share(graph).futures
-    for own, future in zip(cuts, futures, strict=True):
-        width, count = len(state_columns(future)), len(own.intercepts)
+    successor_sets = share(graph).successor_sets
+    for own, successors in zip(cuts, successor_sets, strict=True):
+        width, count = len(state_columns(successors)), len(own.intercepts)
         if (
             own.slopes.shape != (count, width)
             or own.feasibility_slopes.shape != (len(own.feasibility_intercepts), width)
@@ -196,7 +196,7 @@ def _cuts(data: bytes, graph: Graph) -> tuple[FutureCuts, ...]:
 def _decisions(data: bytes, graph: Graph) -> Decisions:
     decisions = Decisions(*_unpacked(data, ("values", "below")))
     for node, values, below in zip(graph.nodes, decisions.values, decisions.below, strict=True):
-        links = len(node.future or ())
+        links = len(node.successors or ())
         if values.shape[1:] != (len(node.columns),) or below.shape != (len(values), links):
             raise ValueError("its decisions do not fit its graph")
     return decisions

@@ -6,9 +6,9 @@ import numpy as np
 
 from smagic.benders.solution import FutureCuts, Solution
 from smagic.errors import UsageError
-from smagic.graph import Future, Graph, Ints
+from smagic.graph import Graph, Ints, Successors
+from smagic.graph.arrays import distinct
 from smagic.limits import Limits
-from smagic.lp.stack import distinct
 from smagic.policy.record import Record
 
 
@@ -27,7 +27,7 @@ class Trained:
     @property
     def cuts(self) -> tuple[FutureCuts, ...] | None:
         """A single program needs none to be solved again, whichever method solved it."""
-        return self.solution.cuts if self.graph.root.future else ()
+        return self.solution.cuts if self.graph.root.successors else ()
 
     @property
     def has_policy(self) -> bool:
@@ -43,6 +43,6 @@ def only_decisions(wanted: str) -> UsageError:
     )
 
 
-def state_columns(future: Future) -> Ints:
+def state_columns(successors: Successors) -> Ints:
     """The caller's columns in which its cuts are written."""
-    return distinct(np.concatenate(future.maps))
+    return distinct(np.concatenate(successors.maps))

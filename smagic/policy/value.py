@@ -11,7 +11,7 @@ from smagic.benders.estimate import estimate_of
 from smagic.benders.result import Report
 from smagic.benders.workers import Workers
 from smagic.errors import InputError
-from smagic.graph import Future, Graph, Node, changed
+from smagic.graph import Graph, Node, Successors, changed
 from smagic.graph.mean import mean_value
 from smagic.graph.unfold import deterministic_equivalent
 from smagic.graph.walk import visits
@@ -71,8 +71,8 @@ def worth(
 ) -> tuple[Report, dict[str, Figure], dict[str, float] | None]:
     """The stochastic problem's result, the figures, and the mean-value problem's first stage."""
     for node in graph.nodes:
-        if node.future and not node.future.alternatives:
-            reason = f"the weights in {node.title} add up to {node.future.weights.sum():.9g}"
+        if node.successors and not node.successors.alternatives:
+            reason = f"the weights in {node.title} add up to {node.successors.weights.sum():.9g}"
             raise InputError.at(
                 node.source.file if node.source else None,
                 f"the value of uncertainty needs chances, and {reason}",
@@ -117,14 +117,19 @@ def _range(report: Report, sign: float, subject: str) -> _Range:
 
 def _entered_once(graph: Graph) -> Graph:
     """Where a cycle comes back to the root, it comes to a copy, so the first stage is apart."""
-    futures = {node.future for node in graph.nodes if node.future}
-    if all(future.children.all() for future in futures):
+    successor_sets = {node.successors for node in graph.nodes if node.successors}
+    if all(successors.children.all() for successors in successor_sets):
         return graph
     count, root = len(graph.nodes), graph.root
-    moved = {f: replace(f, children=np.where(f.children, f.children, count)) for f in futures}
+    moved = {
+        f: replace(f, children=np.where(f.children, f.children, count)) for f in successor_sets
+    }
     nodes = (*graph.nodes, replace(root, arguments={**root.arguments, "visit": "again"}))
     return replace(
-        graph, nodes=tuple(replace(n, future=moved[n.future]) if n.future else n for n in nodes)
+        graph,
+        nodes=tuple(
+            replace(n, successors=moved[n.successors]) if n.successors else n for n in nodes
+        ),
     )
 
 
@@ -160,7 +165,7 @@ def _wait_and_see(graph: Graph, options: Options) -> _Range:
     atlas = Atlas(graph)
     if atlas.cyclic:
         return _Range(note="on an infinite horizon, no scenario can be solved in advance")
-    if any(node.future and not node.future.risk.neutral for node in graph.nodes):
+    if any(node.successors and not node.successors.risk.neutral for node in graph.nodes):
         return _Range(note="RISK weighs outcomes stage by stage, which foresight does away with")
     columns = atlas.steps(None) * float(np.mean([len(node.columns) for node in graph.nodes]))
     affordable = MOST_COLUMNS / max(1.0, columns)
@@ -194,11 +199,11 @@ def _scenario(atlas: Atlas, levels: Iterable[Level], path: int) -> Graph:
             node, link = atlas.graph.nodes[int(level.node[step])], level.link[step]
             if nodes:
                 passed = atlas.maps[atlas.map_of[link]]
-                future = Future(np.array([len(nodes)]), atlas.carried[[link]], (passed,))
-                nodes[-1] = replace(nodes[-1], future=future)
+                successors = Successors(np.array([len(nodes)]), atlas.carried[[link]], (passed,))
+                nodes[-1] = replace(nodes[-1], successors=successors)
             drawn = [f.changes[k] for f, k in zip(node.factors, level.picks[step], strict=False)]
             program = changed(node.program, node.factors, drawn)
-            nodes.append(replace(node, program=program, factors=(), future=None))
+            nodes.append(replace(node, program=program, factors=(), successors=None))
     return Graph(tuple(nodes), atlas.graph.initial)
 
 

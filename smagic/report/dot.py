@@ -15,8 +15,8 @@ def graph_dot(graph: Graph) -> str:
         label = "\\n".join(_escaped(part) for part in (node.name, detail(node)) if part)
         lines.append(f'  n{index} [label="{label}"];')
     for index, node in enumerate(graph.nodes):
-        if future := node.future:
-            links = zip(future.children.tolist(), future.weights.tolist(), strict=True)
+        if successors := node.successors:
+            links = zip(successors.children.tolist(), successors.weights.tolist(), strict=True)
             lines += [f'  n{index} -> n{child} [label="{weight:.4g}"];' for child, weight in links]
     return "\n".join([*lines, "}", ""])
 

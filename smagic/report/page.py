@@ -110,7 +110,7 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
     from smagic.report import charts
 
     report, graph = trained.solution.report, trained.graph
-    averse = any(node.future and not node.future.risk.neutral for node in graph.nodes)
+    averse = graph.risk_averse
     total = findings.tally.total if findings and findings.tally.total.paths else None
     content: dict[str, Any] = {
         "mark": MARK,

@@ -7,7 +7,7 @@ a bounded size whatever the graph's.
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from smagic.graph import Graph, Node, Risk
+from smagic.graph import Cvar, Graph, Node
 from smagic.graph.walk import children_of, depths, parents_first
 
 MARK = "drawn by smagic"
@@ -48,11 +48,11 @@ def legible(text: str) -> str:
 
 def detail(node: Node) -> str:
     """Its random outcomes and its attitude to risk, where it has any."""
-    outcomes, risk = node.outcomes, node.future.risk if node.future else Risk()
+    outcomes, risk = node.outcomes, node.successors.risk if node.successors else Cvar()
     count = f"{outcomes:,}" if outcomes < 10**9 else f"over 2^{(outcomes - 1).bit_length() - 1}"
     parts = [f"{count} outcomes"] if outcomes > 1 else []
     if not risk.neutral:
-        parts.append(f"CVaR {risk.tail:.3g}" if risk.tail else "worst case")
+        parts.append(str(risk))
     return ", ".join(parts)
 
 
@@ -75,9 +75,9 @@ def sketch(graph: Graph) -> tuple[list[Column], list[Arrow]]:
     stage_of = {index: number for number, nodes in enumerate(stages) for index in nodes}
     arrows: dict[tuple[Box, Box], Arrow] = {}
     for index, node in enumerate(graph.nodes):
-        if not (future := node.future):
+        if not (links := node.successors):
             continue
-        for child, weight in zip(future.children.tolist(), future.weights.tolist(), strict=True):
+        for child, weight in zip(links.children.tolist(), links.weights.tolist(), strict=True):
             ends = box_of[index], box_of[child]
             if ends[0] is ends[1] and stage_of[child] > stage_of[index]:
                 continue  # inside the middle of a long horizon

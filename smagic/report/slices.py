@@ -41,7 +41,7 @@ def _visits(simulation: Simulation, stage: int) -> tuple[int, Floats] | None:
     atlas, found = simulation.player.atlas, None
     levels = sampled(atlas, PATHS, np.random.default_rng(simulation.options.seed), stage)
     for _, (level, _, steps) in zip(range(stage), simulation.decider.follow(levels), strict=False):
-        if (going := steps.feasible & (atlas.future_of[level.node] > 0)).any():
+        if (going := steps.feasible & (atlas.successors_of[level.node] > 0)).any():
             node = int(np.bincount(level.node[going]).argmax())
             found = node, steps.x[going & (level.node == node)]
     return found
@@ -49,8 +49,8 @@ def _visits(simulation: Simulation, stage: int) -> tuple[int, Floats] | None:
 
 def _each_state(player: Player, index: int, x: Floats) -> Iterator[Slice]:
     node, network = player.graph.nodes[index], player.decider(priced=True).network
-    assert network and node.future
-    pool, columns = network.stage_of(index).solver.pool, state_columns(node.future)
+    assert network and node.successors
+    pool, columns = network.stage_of(index).solver.pool, state_columns(node.successors)
     states = x[:, columns]
     spread = np.where(states.std(axis=0) > 0, states.std(axis=0), 1.0)
     typical = states[(np.abs(states - np.median(states, axis=0)) / spread).sum(axis=1).argmin()]

@@ -75,7 +75,7 @@ def test_any_model_is_unbiased(tmp_path):
     sampler = Tilted(model, Grid(600), count)
     picks = sampler(network.top, 0, np.arange(count), np.ones(count)).picks
     costs = np.array([[1.0, 7.0], [-20.0, 90.0]])
-    exact = network.graph.root.chances() @ costs.ravel()
+    exact = network.graph.root.probabilities() @ costs.ravel()
     found = sampler.unbiased(sampler.trail(costs[picks[:, 0], picks[:, 1]]))
     assert np.ptp(sampler.ratios) > 0.1
     assert found.mean() == pytest.approx(exact, abs=0.2)

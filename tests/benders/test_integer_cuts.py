@@ -79,7 +79,7 @@ def train(graph, iterations=10, **options):
 
 def true_future(graph, node, state):
     """The future cost of a node at a state, by the oracle; infinite where it is infeasible."""
-    future, count = graph.nodes[node].future, len(state)
+    future, count = graph.nodes[node].successors, len(state)
     columns = np.unique(np.concatenate(future.maps))
     maps = tuple(np.searchsorted(columns, passed) for passed in future.maps)
     free, matrix = np.full(count, np.inf), Matrix.from_entries((0, count), [], [], [])

@@ -63,8 +63,9 @@ def outcomes(node):
 def links(graph, index=0):
     """[(child, weight, the caller's columns)]"""
     node = graph.nodes[index]
-    future = node.future
+    successors = node.successors
+    calls = zip(successors.children, successors.weights, successors.maps, strict=True)
     return [
         (graph.nodes[child].name, float(np.round(weight, 12)), [node.columns[c] for c in columns])
-        for child, weight, columns in zip(future.children, future.weights, future.maps, strict=True)
+        for child, weight, columns in calls
     ]

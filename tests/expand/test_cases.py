@@ -43,7 +43,7 @@ def test_instances_share_what_they_have_in_common(monkeypatch):
     for part in ("matrix", "cost", "lower", "upper", "integer"):
         assert len({id(getattr(node.program, part)) for node in nodes}) == 1
     assert len({id(node.columns) for node in nodes}) == len({id(node.rows) for node in nodes}) == 1
-    assert len({id(node.future) for node in nodes if node.future}) == 13
+    assert len({id(node.successors) for node in nodes if node.successors}) == 13
     assert len({id(node.program) for node in nodes}) == 12 * 20  # the months come round
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from smagic.errors import InputError
-from smagic.graph import Risk
+from smagic.graph import Cvar
 from tests.expand.models import compiled, links, outcomes, rows
 
 CALLEES = """
@@ -81,14 +81,14 @@ def test_the_state_may_differ_in_size():
 @pytest.mark.parametrize(
     ("text", "risk"),
     [
-        ("cvar(weight = 1/4, tail = 0.1)", Risk(0.1, 0.25)),
-        ("cvar(tail = 0.1)", Risk(0.1, 1)),
-        ("worst_case", Risk(0, 1)),
-        ("expectation", Risk()),
+        ("cvar(weight = 1/4, tail = 0.1)", Cvar(0.1, 0.25)),
+        ("cvar(tail = 0.1)", Cvar(0.1, 1)),
+        ("worst_case", Cvar(0, 1)),
+        ("expectation", Cvar()),
     ],
 )
 def test_risk(text, risk):
-    assert calling("0.9*B(1, x)", f"RISK {text};").root.future.risk == risk
+    assert calling("0.9*B(1, x)", f"RISK {text};").root.successors.risk == risk
 
 
 def accepted(text, **data):

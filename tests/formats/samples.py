@@ -8,7 +8,18 @@ import json
 import numpy as np
 
 from smagic.formats import read
-from smagic.graph import Block, Factor, Future, Graph, Matrix, Names, Node, Program, Risk, Source
+from smagic.graph import (
+    Block,
+    Cvar,
+    Factor,
+    Graph,
+    Matrix,
+    Names,
+    Node,
+    Program,
+    Source,
+    Successors,
+)
 
 INF = np.inf
 CORE = """\
@@ -184,12 +195,12 @@ def awkward_graph():
     draws = {"year": np.array([1953.0, 1954.0]), "kind": np.array(["dry", 2.0], object)}
     entries = np.array([[4, 5, 6], [1, 4, -1], [-1, 0, -1]])
     factor = Factor(np.array([1 / 3, 2 / 3]), *entries, changes, draws)
-    future = Future(
-        np.array([1, 2]), np.array([0.3, 0.6]), (np.array([4]), np.array([0])), Risk(0.1, 0.5)
+    links = Successors(
+        np.array([1, 2]), np.array([0.3, 0.6]), (np.array([4]), np.array([0])), Cvar(0.1, 0.5)
     )
     arguments = [{}, {"t": 1.5, "s": ("x", (INF, 2.0))}, {"t": 1.5, "s": ("X", (INF, 2.0))}]
     nodes = [
-        Node("PLAN", given, lp, 1, columns, rows, (factor,) * bool(given), future, not given, place)
+        Node("PLAN", given, lp, 1, columns, rows, (factor,) * bool(given), links, not given, place)
         for given in arguments
     ]
     return Graph(tuple(nodes), np.array([-2.5]))

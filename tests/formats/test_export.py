@@ -8,7 +8,7 @@ import pytest
 from smagic.errors import InputError
 from smagic.expand import compile_model
 from smagic.formats import read, write
-from smagic.graph import Factor, Graph, Risk
+from smagic.graph import Cvar, Factor, Graph
 from smagic.limits import Limits
 from tests.commands import run
 from tests.formats import samples
@@ -118,15 +118,15 @@ def test_scip_reads_our_smps(tmp_path, stoch, section, value):
     assert by_scip(files) == pytest.approx(value)
 
 
-def newsvendor(folder, **future):
+def newsvendor(folder, **successors):
     root, leaf = read(samples.smps(folder))[0].nodes
-    return Graph((replace(root, future=replace(root.future, **future)), leaf))
+    return Graph((replace(root, successors=replace(root.successors, **successors)), leaf))
 
 
 @pytest.mark.parametrize("format", ["smps", "sof"])
 def test_refusals_give_the_reason(tmp_path, format):
     for graph, limits, reason in (
-        (newsvendor(tmp_path, risk=Risk(0.5, 1)), Limits(), "RISK"),
+        (newsvendor(tmp_path, risk=Cvar(0.5, 1)), Limits(), "RISK"),
         (newsvendor(tmp_path, weights=np.array([2.0])), Limits(), "add up to 2"),
         (newsvendor(tmp_path), Limits(size=1), "too large: 2 random values"),
     ):
@@ -140,8 +140,8 @@ def test_only_sof_holds_a_cycle(tmp_path):
         tmp_path, children=np.array([0]), weights=np.array([0.9]), maps=(np.zeros(0, int),)
     )
     graph = Graph(graph.nodes[:1])
-    future = read(write(graph, tmp_path / "out", "sof")[0])[0].root.future
-    assert (future.children.tolist(), future.weights.tolist()) == ([0], [0.9])
+    successors = read(write(graph, tmp_path / "out", "sof")[0])[0].root.successors
+    assert (successors.children.tolist(), successors.weights.tolist()) == ([0], [0.9])
     with pytest.raises(InputError, match="cycle"):
         write(graph, tmp_path / "out", "smps")
 

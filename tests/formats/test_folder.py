@@ -32,7 +32,7 @@ def test_a_folder_gives_back_its_graph_and_the_same_bytes(tmp_path, seed):
 def test_version_1_still_opens():
     graph = read(VERSION_1 / "graph.json")[0]
     assert_same(awkward_graph(), graph)
-    assert len({node.future for node in graph.nodes}) == 1
+    assert len({node.successors for node in graph.nodes}) == 1
     assert len({node.program.matrix for node in graph.nodes[1:]}) == 1
 
 
@@ -100,7 +100,7 @@ def test_differences_name_the_node_and_the_part():
         lp = replace(root.program, **{name: getattr(root.program, name) + 1})
         nodes = (replace(root, program=lp), *graph.nodes[1:])
         assert after(nodes=nodes) == [f"the {part} of PLAN changed"]
-    assert after(nodes=(replace(root, future=None),))[1] == "the links of PLAN changed"
+    assert after(nodes=(replace(root, successors=None),))[1] == "the links of PLAN changed"
 
 
 @pytest.mark.parametrize(
@@ -109,9 +109,9 @@ def test_differences_name_the_node_and_the_part():
         ("program", {"cost": np.full(5, np.nan)}, "cost is not finite"),
         ("program", {"lower": np.zeros(5)}, "parameter column has a bound"),
         ("program", {"row_lower": np.zeros(2)}, "counts of rows"),
-        ("future", {"children": np.array([1, 3])}, "leads to no node"),
-        ("future", {"weights": np.array([1.0, 0.0])}, "weight"),
-        ("future", {"maps": (np.array([0]), np.array([5]))}, "names no column"),
+        ("successors", {"children": np.array([1, 3])}, "leads to no node"),
+        ("successors", {"weights": np.array([1.0, 0.0])}, "weight"),
+        ("successors", {"maps": (np.array([0]), np.array([5]))}, "names no column"),
         ("factor", {"probabilities": np.array([0.5, 0.4])}, "add up to 0.9"),
         ("factor", {"row": np.array([0, 4, -1])}, "infinite side"),
         ("factor", {"changes": np.full((2, 3), -np.inf)}, "not finite"),

@@ -132,7 +132,7 @@ def test_only_columns_in_later_use_are_carried(tmp_path):
 def test_scenarios_share_what_does_not_change(tmp_path):
     root, low, high = read(smps(tmp_path, SCENARIOS))[0].nodes
     assert low.program.matrix is high.program.matrix and low.program.cost is high.program.cost
-    assert root.future.maps[0] is root.future.maps[1]
+    assert root.successors.maps[0] is root.successors.maps[1]
 
 
 @pytest.mark.parametrize(

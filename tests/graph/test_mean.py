@@ -62,9 +62,9 @@ def test_the_parts_of_a_sum_stay_apart():
 
 def test_a_cycle_stays_a_cycle(tmp_path):
     mean = mean_value(compiled(tmp_path, "0.75*M(2, 4) + 0.25*M(2, 8)", "0.9*M(1, 0)")).graph
-    assert [node.future.children[0] for node in mean.nodes] == [1, 0]
+    assert [node.successors.children[0] for node in mean.nodes] == [1, 0]
     assert mean.nodes[1].program.lower[0] == pytest.approx(5)
-    assert mean.nodes[1].future.weights == pytest.approx([0.9])
+    assert mean.nodes[1].successors.weights == pytest.approx([0.9])
 
 
 def test_refusals(tmp_path):
@@ -81,9 +81,9 @@ def test_jensen(seed):
     """With only sides and bounds random, the mean-value problem is optimistic."""
     graph = random_graph(seed, shape="tree", depth=2, weights="chances", trouble=False,
                          factors=True, targets=(Target.ROW_LOWER, Target.UPPER))  # fmt: skip
-    first = graph.root.future
-    future = replace(first, children=np.array([1]), weights=np.ones(1), maps=first.maps[:1])
-    graph = replace(graph, nodes=(replace(graph.root, future=future), graph.nodes[1]))
+    first = graph.root.successors
+    successors = replace(first, children=np.array([1]), weights=np.ones(1), maps=first.maps[:1])
+    graph = replace(graph, nodes=(replace(graph.root, successors=successors), graph.nodes[1]))
     (status, value), (_, mean) = oracle(graph), oracle(mean_value(graph).graph)
     assert status != "infeasible"
     assert mean is None or graph.root.sign * (value - mean) >= -1e-7

@@ -4,7 +4,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from smagic.graph import Factor, Future, Graph, Matrix, Names, Node, Program, Risk, Target, changed
+from smagic.graph import (
+    Cvar,
+    Factor,
+    Graph,
+    Matrix,
+    Names,
+    Node,
+    Program,
+    Successors,
+    Target,
+    changed,
+)
 from smagic.graph.unfold import deterministic_equivalent, extensive_size, unfolded
 from tests.oracle import oracle, solve_program
 from tests.random_graphs import cost_scale, random_graph
@@ -29,9 +40,9 @@ def costing(costs, child=None, weight=1.0, risk=None, name="N"):
     )
     chances, changes = np.full(len(costs), 1 / len(costs)), np.array(costs, float)[:, None]
     factor = Factor(chances, np.array([Target.OFFSET]), nowhere, nowhere, changes)
-    links = np.array([child]), np.array([weight]), (nowhere[:0],), risk or Risk()
-    future = None if child is None else Future(*links)
-    return Node(name, {}, program, 0, Names(), Names(), (factor,), future)
+    links = np.array([child]), np.array([weight]), (nowhere[:0],), risk or Cvar()
+    successors = None if child is None else Successors(*links)
+    return Node(name, {}, program, 0, Names(), Names(), (factor,), successors)
 
 
 @pytest.mark.parametrize("switches", SWITCHES, ids=str)
@@ -48,7 +59,7 @@ def test_equals_the_oracle_and_has_the_size_foretold(seed, switches):
 
 @pytest.mark.parametrize(
     ("risk", "expected"),
-    [(Risk(), 2), (Risk(0.25, 1), 8), (Risk(0.5, 1), 4), (Risk(0.5, 0.5), 3), (Risk(0, 1), 8)],
+    [(Cvar(), 2), (Cvar(0.25, 1), 8), (Cvar(0.5, 1), 4), (Cvar(0.5, 0.5), 3), (Cvar(0, 1), 8)],
 )
 def test_risk_by_hand(risk, expected):
     graph = Graph((costing([1], 1, 0.9, risk), costing([0, 0, 0, 8], name="M")))
@@ -75,7 +86,7 @@ def test_the_way_back(seed):
             mine = rows[copies.first_row[k] :][: len(node.rows)]
             assert mine == pytest.approx(activity(program.matrix, x[columns]))
             if (parent := copies.parent_node[k]) >= 0:
-                passed = graph.nodes[parent].future.maps[copies.link[k]]
+                passed = graph.nodes[parent].successors.maps[copies.link[k]]
                 above = big.copies[parent].columns[copies.parent_copy[k]]
                 assert list(columns[: node.parameters]) == list(above[passed])
     assert total == pytest.approx(big.program.cost @ x + big.program.offset)

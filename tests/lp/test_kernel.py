@@ -11,7 +11,7 @@ import pytest
 from smagic.benders import Options, solve
 from smagic.benders.risk import reweighted
 from smagic.benders.stored import network_with
-from smagic.graph import Risk
+from smagic.graph import Cvar
 from smagic.lp.batch import PRICES, SOLVED, UNSOLVED, Batch, Solved
 from smagic.lp.kernel import bunch, engine, library
 from smagic.lp.kernel.records import Branches, Walker
@@ -121,7 +121,7 @@ def test_a_wrong_answer_is_caught_and_left_to_highs(spoil, interpreted, monkeypa
     assert interpreted.count(UNSOLVED) > 0.8 * len(interpreted)
 
 
-@pytest.mark.parametrize("risk", [Risk(0.3, 0.5), Risk(0.0, 1.0), Risk(0.9, 1.0)], ids=str)
+@pytest.mark.parametrize("risk", [Cvar(0.3, 0.5), Cvar(0.0, 1.0), Cvar(0.9, 1.0)], ids=str)
 def test_both_reweightings_give_the_measure(risk):
     """By Rockafellar and Uryasev, CVaR is the least over levels of level + E[excess] / tail."""
     rng = np.random.default_rng(0)

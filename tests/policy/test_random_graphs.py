@@ -35,4 +35,4 @@ def test_paths_and_values_agree_with_the_deterministic_equivalent(seed, tmp_path
 
 
 def alternatives(graph):
-    return all(node.future.alternatives for node in graph.nodes if node.future)
+    return all(node.successors.alternatives for node in graph.nodes if node.successors)

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from smagic.graph import Future, Graph
+from smagic.graph import Graph, Successors
 from smagic.report.dot import graph_dot
 from smagic.report.svg import PAGE, graph_svg
 from tests.random_graphs import random_graph
@@ -16,8 +16,8 @@ LEAF = random_graph(0, depth=1, root_factors=False).root
 def linked(children, names=None):
     def node(index, below):
         weights, maps = np.full(len(below), 0.9 / max(1, len(below))), (np.arange(0),) * len(below)
-        future = Future(np.array(below), weights, maps) if below else None
-        return replace(LEAF, arguments={"k": names[index] if names else index}, future=future)
+        links = Successors(np.array(below), weights, maps) if below else None
+        return replace(LEAF, arguments={"k": names[index] if names else index}, successors=links)
 
     return Graph(tuple(node(*pair) for pair in enumerate(children)))
 
@@ -50,7 +50,7 @@ def test_a_small_graph_shows_every_node_and_link(seed):
     root, texts = drawn(graph)
     assert_tidy(root)
     assert {node.name for node in graph.nodes} <= set(texts)
-    pairs = {(n.name, child) for n in graph.nodes if n.future for child in n.future.children}
+    pairs = {(n.name, c) for n in graph.nodes if n.successors for c in n.successors.children}
     assert sum(" calls " in title.text for title in root.findall(".//{*}title")) == len(pairs)
 
 

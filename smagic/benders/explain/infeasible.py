@@ -19,7 +19,7 @@ from smagic.benders.options import Options
 from smagic.benders.run import Run
 from smagic.benders.sddp import sddp
 from smagic.benders.unbounded import without_costs
-from smagic.graph import Floats, Graph, Ints, Node, Risk
+from smagic.graph import Cvar, Floats, Graph, Ints, Node
 from smagic.lp.solver import Settings
 
 SMALL, LARGEST = 50_000, 10_000_000  # nonzeros and columns of a tree that is taken whole
@@ -84,9 +84,9 @@ def _sources(graph: Graph, network: Network | None, run: Run) -> Iterator[Trail 
 
 def _feasibility_problem(graph: Graph) -> Graph:
     def neutral(node: Node) -> Node:
-        if not node.future or node.future.risk.neutral:
+        if not node.successors or node.successors.risk.neutral:
             return node
-        return replace(node, future=replace(node.future, risk=Risk()))
+        return replace(node, successors=replace(node.successors, risk=Cvar()))
 
     return Graph(tuple(map(neutral, without_costs(graph).nodes)), graph.initial)
 

@@ -14,7 +14,7 @@ from smagic.benders.explain.system import Kind, System
 from smagic.benders.explain.trail import Branch, Trail
 from smagic.benders.explain.tree import Tree, labelled
 from smagic.benders.stage import CostToGo
-from smagic.graph import Factor, Future, Graph, Matrix, Program
+from smagic.graph import Factor, Graph, Matrix, Program, Successors
 
 
 class _Visit:
@@ -78,9 +78,9 @@ def _graph_of(visits: list[_Visit], whole: Graph) -> Graph:
         node, future = visit.above.children[visit.link], None
         if children := below.get(visit):
             maps = tuple(visits[c].above.links.maps[visits[c].link] for c in children)
-            future = Future(np.array(children), np.ones(len(children)), maps)
+            future = Successors(np.array(children), np.ones(len(children)), maps)
         factors = tuple(map(_only, node.factors, visit.picks))
-        nodes.append(replace(node, factors=factors, future=future))
+        nodes.append(replace(node, factors=factors, successors=future))
     return Graph(tuple(nodes), whole.initial)
 
 

@@ -19,7 +19,7 @@ def sampled(
 ) -> tuple[Verdict, Network]:
     """The network's optimality cuts are estimates: they make a policy, and prove no bound."""
     traits = Traits.of(graph)
-    two_stage = traits.two_stage and bool(graph.root.future) and graph.root.outcomes == 1
+    two_stage = traits.two_stage and bool(graph.root.successors) and graph.root.outcomes == 1
     if objection := _objection(graph, traits, two_stage, run.options.sampling):
         raise UsageError(f"--method sampled cannot solve this problem: {objection}")
     setting, earlier = Setting(graph, run, kernel_size, settings, two_stage), None
@@ -45,7 +45,7 @@ def _train(setting: Setting, earlier: Policy | None) -> tuple[Verdict, Infanger 
 def _objection(graph: Graph, traits: Traits, two_stage: bool, sampling: str) -> str:
     advice = "give the random data fewer outcomes, and use sddp"
     for node in graph.nodes:
-        if node.future and not node.future.risk.neutral:
+        if node.successors and not node.successors.risk.neutral:
             return f"{node.title} has a RISK, which fresh draws cannot estimate; {advice}"
     if traits.integer_recourse:
         return f"it has integer variables below the root; {advice}"

@@ -68,7 +68,7 @@ class Replications:
         return MultiStage(network, self.run)
 
     def _thetas(self, graph: Graph) -> int:
-        future = graph.root.future
+        future = graph.root.successors
         if not (future and self.setting.two_stage) or self.run.options.cuts == "single":
             return 1
         states = len(set(np.concatenate(future.maps).tolist()))

@@ -17,17 +17,17 @@ from smagic.formats.source import Reading, Text
 from smagic.graph import (
     Block,
     Factor,
-    Future,
     Graph,
     Matrix,
     Members,
     Names,
     Node,
     Program,
-    Risk,
     Source,
+    Successors,
     Target,
 )
+from smagic.graph.risk import risk_from_json
 from smagic.output import checksum, is_inside
 
 _AGAIN = "generate the folder again from its model"
@@ -90,7 +90,7 @@ class _FolderReader:
             columns,
             rows,
             tuple(self.factors[n] for n in entry.random),
-            self._future(entry),
+            self._successors(entry),
             entry.negated,
             Source(*entry.source) if entry.source else None,
         )
@@ -129,17 +129,17 @@ class _FolderReader:
             float(program.cost[width:].sum()),
         )
 
-    def _future(self, entry: schema.Node) -> Future | None:
+    def _successors(self, entry: schema.Node) -> Successors | None:
         if entry.links is None:
             return None
-        risk = Risk(entry.risk.tail, entry.risk.weight) if entry.risk else Risk()
+        risk = risk_from_json(entry.risk or {})
         key = (entry.links, risk)
         if key not in self.memory:
             links = self.manifest.links[entry.links]
             children, maps = np.array(links.children, np.int64), [self.maps[n] for n in links.maps]
-            self.memory[key] = Future(children, np.array(links.weights), tuple(maps), risk)
-        future: Future = self.memory[key]
-        return future
+            self.memory[key] = Successors(children, np.array(links.weights), tuple(maps), risk)
+        successors: Successors = self.memory[key]
+        return successors
 
     def _members(self, entry: schema.Members) -> Members:
         count = max(len(entry.values), 1) * entry.each * entry.times

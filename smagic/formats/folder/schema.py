@@ -42,11 +42,6 @@ class Links(Struct):
     maps: list[Index]
 
 
-class Risk(Struct):
-    tail: float
-    weight: float
-
-
 class Node(Struct):
     model: str
     arguments: dict[str, Any]
@@ -57,7 +52,7 @@ class Node(Struct):
     rows: Index
     random: list[Index]
     links: Index | None
-    risk: Risk | None
+    risk: dict[str, float | str] | None
     source: Source
     exact: dict[
         Literal["lower", "upper", "row_lower", "row_upper"], list[tuple[Index, Number]]

@@ -14,7 +14,18 @@ from smagic.formats.folder.values import dump_argument, dump_members, dump_numbe
 from smagic.formats.mps.names import Words, clean, safe_names
 from smagic.formats.mps.portable import portable
 from smagic.formats.mps.write import Writer
-from smagic.graph import Block, Factor, Future, Graph, Ints, Names, Node, Program, Source, Target
+from smagic.graph import (
+    Block,
+    Factor,
+    Graph,
+    Ints,
+    Names,
+    Node,
+    Program,
+    Source,
+    Successors,
+    Target,
+)
 from smagic.output import Draft, checksum, replacing_folder
 
 FORMAT, VERSION = "smagic graph", 1
@@ -64,8 +75,7 @@ class _FolderWriter:
     def add(self, node: Node, file: str, program: Program) -> None:
         lp = portable(program, self._words(node.columns), self._words(node.rows))
         self.draft.write(file, self.mps.chunks(node.name, lp, node.maximize))
-        future = node.future
-        risk = future and {"tail": float(future.risk.tail), "weight": float(future.risk.weight)}
+        successors = node.successors
         entry = {
             "model": node.model,
             "arguments": {name: dump_argument(value) for name, value in node.arguments.items()},
@@ -75,8 +85,8 @@ class _FolderWriter:
             "columns": self.names.index(node.columns),
             "rows": self.names.index(node.rows),
             "random": list(map(self.random.index, node.factors)),
-            "links": self.links.index(future) if future else None,
-            "risk": risk or None,
+            "links": self.links.index(successors) if successors else None,
+            "risk": successors.risk.to_json() if successors else None,
             "source": _source(node.source),
         }
         if exact := _exact(node.program, lp.program):
@@ -108,11 +118,11 @@ class _FolderWriter:
             self.words[index] = safe_names(names)
         return self.words[index]
 
-    def _links(self, future: Future) -> dict[str, Any]:
+    def _links(self, successors: Successors) -> dict[str, Any]:
         return {
-            "children": future.children.tolist(),
-            "weights": future.weights.tolist(),
-            "maps": list(map(self.maps.index, future.maps)),
+            "children": successors.children.tolist(),
+            "weights": successors.weights.tolist(),
+            "maps": list(map(self.maps.index, successors.maps)),
         }
 
 

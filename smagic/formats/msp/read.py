@@ -13,7 +13,7 @@ from smagic.formats.msp.problem import Problem
 from smagic.formats.patch import Entry, Patcher, Table, handing_on
 from smagic.formats.source import Reading, natural
 from smagic.graph import Argument, Floats, Graph, Names, Node
-from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph.model import PROBABILITY_TOLERANCE
 
 
 class Point(Struct):
@@ -69,9 +69,9 @@ class _Lattice:
             message = f"the node {name} has no successors, but the problem has a further stage"
             raise self.document.error(steps, message)
         total = sum(given.values())
-        if not abs(total - 1) <= CHANCE_TOLERANCE:
+        if not abs(total - 1) <= PROBABILITY_TOLERANCE:
             text, what = self.document.text, f"the successors of the node {name}"
-            self.reading.chances(text, lambda: self.document.line(steps), [total], what)
+            self.reading.probabilities(text, lambda: self.document.line(steps), [total], what)
         return {child: given[child] / total for child in sorted(given, key=natural) if given[child]}
 
     def _warn(self, steps: tuple[str, ...], kind: str, message: str) -> None:
@@ -104,8 +104,8 @@ class _Builder:
                 links = [{index[name]: p for name, p in chances.items()} for chances in arrivals]
             passed = self.problem.stages[period - 1].passed  # the last stage's is empty
             for caller, linked in enumerate(links if first else [], callers):
-                future = self.patcher.future(linked, [passed] * len(linked))
-                nodes[caller] = replace(nodes[caller], future=future)
+                successors = self.patcher.successors(linked, [passed] * len(linked))
+                nodes[caller] = replace(nodes[caller], successors=successors)
             arrivals = [self.lattice.successors[name] for name in names_here]
         return Graph(tuple(nodes))
 

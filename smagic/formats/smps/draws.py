@@ -70,7 +70,7 @@ def _at_its_mean(draw: Draw) -> Draw:
 
 def _draw(cards: Cards, core: Core, periods: Periods, block: Block, cells: list[Cell]) -> Draw:
     name = block.name or core.label(cells[0])
-    chances = cards.reading.chances(cards.text, block.line, block.chances, name)
+    chances = cards.reading.probabilities(cards.text, block.line, block.chances, name)
     cards.reading.check(cards.text.path, "size", len(chances) * len(cells), f"values of {name}")
     values: dict[int, dict[Cell, Floats]] = {}
     for cell in cells:

@@ -60,19 +60,21 @@ class Levels:
     def _level(self, states: list[State]) -> Level:
         if states == [IDLE] and not self.periods:
             return {IDLE: {State(self.graph.root, (), 1.0): 1.0}}
-        last = not any(state.node.future for state in states)
+        last = not any(state.node.successors for state in states)
         return {state: {} if last else self._below(state) for state in states}
 
     def _below(self, state: State) -> dict[State, float]:
-        future = state.node.future
-        if not future:
+        successors = state.node.successors
+        if not successors:
             return {IDLE: 1.0}
-        columns, total = self.columns(len(self.periods), state), float(future.weights.sum())
+        columns, total = self.columns(len(self.periods), state), float(successors.weights.sum())
         discount = float(f"{state.discount * total:.14g}")  # rounding must not split a state
-        maps = {id(passed): passed for passed in future.maps}
+        maps = {id(passed): passed for passed in successors.maps}
         given = {key: tuple(columns[j] for j in passed.tolist()) for key, passed in maps.items()}
         below: dict[State, float] = {}
-        for child, weight, passed in zip(future.children, future.weights, future.maps, strict=True):
+        for child, weight, passed in zip(
+            successors.children, successors.weights, successors.maps, strict=True
+        ):
             following = State(self.graph.nodes[child], given[id(passed)], discount)
             below[following] = below.get(following, 0.0) + float(weight) / total
         return below

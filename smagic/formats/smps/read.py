@@ -19,7 +19,7 @@ from smagic.formats.smps.time import Periods, read_time
 from smagic.formats.smps.tree import Branch, read_tree
 from smagic.formats.source import Reading
 from smagic.formats.stages import split_stages
-from smagic.graph import Argument, Factor, Future, Graph, Matrix, Names, Node, Program, Target
+from smagic.graph import Argument, Factor, Graph, Matrix, Names, Node, Program, Successors, Target
 
 
 def read_smps(core_path: Path, time_path: Path, stoch_path: Path, reading: Reading) -> Graph:
@@ -128,15 +128,15 @@ class _Builder:
             chance = child.chance / place.branch.chance * prod(d.chances[k] for d, k in drawn)
             yield _Place(period, child, kept + drawn), chance
 
-    def _future(self, place: _Place) -> Future | None:
+    def _successors(self, place: _Place) -> Successors | None:
         links = {self._number(below): chance for below, chance in self._below(place)}
         # The last stage passes nothing, and neither does a node above the first.
-        return self.patcher.future(links, [self.stages[place.period].passed] * len(links))
+        return self.patcher.successors(links, [self.stages[place.period].passed] * len(links))
 
     def _node(self, place: _Place) -> Node:
-        period, maximize, future = place.period, self.core.mps.maximize, self._future(place)
+        period, maximize, successors = place.period, self.core.mps.maximize, self._successors(place)
         if period < 0:
-            return Node("(start)", {}, handing_on(0), 0, Names(), Names(), (), future, maximize)
+            return Node("(start)", {}, handing_on(0), 0, Names(), Names(), (), successors, maximize)
         arguments: dict[str, Argument] = {}
         if place.branch.scenario and self.index[place]:
             arguments["scenario"] = place.branch.scenario
@@ -145,7 +145,7 @@ class _Builder:
         program, factors = self._program(place)
         names = self.columns[period], self.rows[period]
         model, parameters = self.periods.names[period], self.stages[period].parameters
-        return Node(model, arguments, program, parameters, *names, factors, future, maximize)
+        return Node(model, arguments, program, parameters, *names, factors, successors, maximize)
 
     def _program(self, place: _Place) -> tuple[Program, tuple[Factor, ...]]:
         period, cells = place.period, dict(place.branch.values)

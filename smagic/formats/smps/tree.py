@@ -29,7 +29,7 @@ def read_tree(cards: Cards, core: Core, periods: Periods, stoch: Stoch) -> Branc
         return top
     cards.reading.check(cards.text.path, "size", len(scenarios) * count, "periods of scenarios")
     given = [scenario.chance for scenario in scenarios]
-    chances = cards.reading.chances(cards.text, scenarios[0].line, given, "the scenarios")
+    chances = cards.reading.probabilities(cards.text, scenarios[0].line, given, "the scenarios")
     paths: dict[str, list[Branch]] = {}
     roots: dict[frozenset[tuple[Cell, float]], Branch] = {}
     for scenario, chance in zip(scenarios, chances.tolist(), strict=True):

@@ -13,8 +13,8 @@ from smagic.formats.patch import Patcher, Table, handing_on
 from smagic.formats.sof import schema
 from smagic.formats.sof.subproblem import Subproblem
 from smagic.formats.source import Reading
-from smagic.graph import Future, Graph, Names, Node
-from smagic.graph.model import CHANCE_TOLERANCE
+from smagic.graph import Graph, Names, Node, Successors
+from smagic.graph.model import PROBABILITY_TOLERANCE
 
 
 def read_sof(path: Path, reading: Reading) -> Graph:
@@ -47,7 +47,7 @@ class _Builder:
         if not first:
             raise self.document.error(("root", "successors"), "the root has no successor")
         self.shift = int(list(first.values()) != [1.0])
-        start = self._future(first, {state: n for n, state in enumerate(initial)}, ("root",))
+        start = self._links(first, {state: n for n, state in enumerate(initial)}, ("root",))
         nodes = [self._node(name) for name in self.order]
         self._check_cycles(nodes)
         senses = {subproblem.sense for subproblem in self.subproblems.values()}
@@ -77,18 +77,18 @@ class _Builder:
             if name not in self.nodes:
                 raise self.document.error((*steps, "successors", name), f"there is no node {name}")
         total = sum(given.values())
-        if total > 1 + CHANCE_TOLERANCE:
+        if total > 1 + PROBABILITY_TOLERANCE:
             self._chances([total], (*steps, "successors"), "the successors")
             return {name: chance / total for name, chance in given.items() if chance}
         return {name: chance for name, chance in given.items() if chance}
 
     def _chances(self, given: list[float], steps: Steps, what: str) -> Any:
         text = self.document.text
-        return self.reading.chances(text, lambda: self.document.line(steps), given, what)
+        return self.reading.probabilities(text, lambda: self.document.line(steps), given, what)
 
-    def _future(
+    def _links(
         self, successors: Mapping[str, float], columns: Mapping[str, int], steps: Steps
-    ) -> Future | None:
+    ) -> Successors | None:
         links, maps = {}, []
         for name, chance in successors.items():
             if name not in self.index:
@@ -100,15 +100,15 @@ class _Builder:
                 raise self.document.error(steps, message)
             links[self.index[name]] = chance
             maps.append(self.patcher.shared(np.array([columns[s] for s in states], np.int64)))
-        return self.patcher.future(links, maps)
+        return self.patcher.successors(links, maps)
 
     def _node(self, name: str) -> Node:
         subproblem, steps = self._subproblem(name), ("nodes", name)
         program, factors = self.patcher.randomised(subproblem.program, self._tables(name))
         out = {state: subproblem.index[variable] for state, variable in subproblem.out.items()}
-        future = self._future(self._successors(self.nodes[name].successors, steps), out, steps)
+        successors = self._links(self._successors(self.nodes[name].successors, steps), out, steps)
         names = subproblem.columns, subproblem.rows
-        return Node(name, {}, program, len(subproblem.states), *names, factors, future)
+        return Node(name, {}, program, len(subproblem.states), *names, factors, successors)
 
     def _tables(self, name: str) -> list[Table]:
         subproblem, realizations = self._subproblem(name), self.nodes[name].realizations
@@ -130,12 +130,12 @@ class _Builder:
         """The total is finite if every node leads to one whose chances add up to less than 1."""
         parents: list[list[int]] = [[] for _ in nodes]
         for index, node in enumerate(nodes):
-            for child in node.future.children.tolist() if node.future else []:
+            for child in node.successors.children.tolist() if node.successors else []:
                 parents[child - self.shift].append(index)
         ending = [
             index
             for index, node in enumerate(nodes)
-            if not node.future or node.future.weights.sum() < 1 - 1e-9
+            if not node.successors or node.successors.weights.sum() < 1 - 1e-9
         ]
         endless = set(range(len(nodes))) - set(ending)
         for index in ending:

@@ -11,7 +11,7 @@ from smagic.formats.export import distinct, require_expectation
 from smagic.formats.patch import handing_on
 from smagic.formats.sof.model import Model
 from smagic.formats.source import check_limit
-from smagic.graph import Future, Graph, Names, Node
+from smagic.graph import Graph, Names, Node, Successors
 from smagic.limits import Limits
 from smagic.output import replacing_file
 
@@ -57,8 +57,10 @@ def _pieces(graph: Graph) -> Iterator[str]:
 
 def _successors(node: Node, names: list[str]) -> dict[str, float]:
     chances: dict[str, float] = {}
-    if node.future:
-        for child, weight in zip(node.future.children, node.future.weights.tolist(), strict=True):
+    if node.successors:
+        for child, weight in zip(
+            node.successors.children, node.successors.weights.tolist(), strict=True
+        ):
             chances[names[child]] = min(1.0, chances.get(names[child], 0.0) + weight)
     return chances
 
@@ -76,10 +78,10 @@ def _realizations(model: Model) -> Iterator[str]:
 
 def _outgoing(node: Node) -> list[int] | None:
     """The one map that serves all the node's links, if there is one."""
-    if not node.future:
+    if not node.successors:
         return []
-    longest = max(node.future.maps, key=len)
-    serves = all(m is longest or np.array_equal(m, longest[: len(m)]) for m in node.future.maps)
+    longest = max(node.successors.maps, key=len)
+    serves = all(m is longest or np.array_equal(m, longest[: len(m)]) for m in node.successors.maps)
     return list(longest.tolist()) if serves else None
 
 
@@ -87,16 +89,18 @@ def _with_relays(graph: Graph) -> list[Node]:
     """The format gives all successors one state. Where ours differ, a relay picks each one's."""
     nodes = list(graph.nodes)
     for index, node in enumerate(graph.nodes):
-        if not (future := node.future) or _outgoing(node) is not None:
+        if not (successors := node.successors) or _outgoing(node) is not None:
             continue
-        passed, first = np.unique(np.concatenate(future.maps)), len(nodes)
+        passed, first = np.unique(np.concatenate(successors.maps)), len(nodes)
         names = Names.plain([node.columns[j] for j in passed.tolist()]), Names()
-        for link, columns in enumerate(future.maps):
-            onward = Future(
-                future.children[[link]], np.ones(1), (np.searchsorted(passed, columns),)
+        for link, columns in enumerate(successors.maps):
+            onward = Successors(
+                successors.children[[link]], np.ones(1), (np.searchsorted(passed, columns),)
             )
             model = f"{node.name}.link{link + 1}"
             nodes.append(Node(model, {}, handing_on(len(passed)), len(passed), *names, (), onward))
-        relayed = Future(np.arange(first, len(nodes)), future.weights, (passed,) * len(future))
-        nodes[index] = replace(node, future=relayed)
+        relayed = Successors(
+            np.arange(first, len(nodes)), successors.weights, (passed,) * len(successors)
+        )
+        nodes[index] = replace(node, successors=relayed)
     return nodes

@@ -47,8 +47,8 @@ def can_be_met(graph, conflict, members):
         if place:
             caller = conflict.instances[instance.caller].node
             passed, links = (
-                caller.future.maps[instance.link],
-                graph.nodes[numbers[caller.name]].future,
+                caller.successors.maps[instance.link],
+                graph.nodes[numbers[caller.name]].successors,
             )
             calls = zip(links.children, links.maps, strict=True)
             assert (numbers[node.name], list(passed)) in [(c, list(m)) for c, m in calls]
