@@ -3,12 +3,12 @@
 import os
 import re
 from contextlib import suppress
-from difflib import get_close_matches
 from pathlib import Path
 
 from smagic.errors import InputError
 from smagic.output import replacing_file
 from smagic.resources import bundled
+from smagic.wording import did_you_mean
 
 _INCLUDE = re.compile(r"""^\s*include\s+["']([^"']+)["']""", re.IGNORECASE | re.MULTILINE)
 _DATA_FOLDER = re.compile(r"\.\./data/([\w-]+)/")
@@ -30,8 +30,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     """
     known, name = list(descriptions()), name.removesuffix(".smg")
     if name not in known:
-        near = get_close_matches(name.lower(), known, 1)
-        advice = f"did you mean {near[0]}?" if near else f"there are {', '.join(known)}"
+        advice = did_you_mean(name.lower(), known, f"there are {', '.join(known)}")
         raise InputError.at(None, f"there is no example named {name}", notes=(advice,))
     files = {folder / relative: content for relative, content in _files(f"{name}.smg").items()}
     for path, content in files.items():

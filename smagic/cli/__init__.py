@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Callable, Sequence
-from difflib import get_close_matches
 from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
@@ -15,6 +14,7 @@ from smagic.cli.mpi import fail_together, join
 from smagic.cli.terminal import Exit, report_failure, show, telling_the_log
 from smagic.errors import InputError, NumericalError, SmagicError, UsageError
 from smagic.policy import team
+from smagic.wording import nearest
 
 COMMANDS = ("check", "generate", "solve", "simulate", "report", "value", "graph", "fit", "example")
 SHARED = ("solve", "simulate", "report", "value")  # among MPI ranks; the first alone runs the rest
@@ -32,8 +32,7 @@ class Commands(click.Group):
             return command
         if ctx.resilient_parsing:
             return None
-        near = get_close_matches(cmd_name, COMMANDS, 1)
-        guess = f"solve {cmd_name}" if os.path.exists(cmd_name) else next(iter(near), None)
+        guess = f"solve {cmd_name}" if os.path.exists(cmd_name) else nearest(cmd_name, COMMANDS)
         advice = f"; did you mean `smagic {guess}`?" if guess else ""
         ctx.fail(f"there is no command {cmd_name}{advice}")
 

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from smagic.api import Problem
 from smagic.cli.inputs import problem_command
-from smagic.cli.summary import counted, graph_line, problem_json
+from smagic.cli.summary import graph_line, problem_json
 from smagic.cli.terminal import show, show_json, table
 from smagic.graph.unfold import extensive_size
+from smagic.wording import counted
 
 
 @problem_command()

@@ -20,7 +20,7 @@ from smagic.scenarios import (
     write_chain,
     write_tree,
 )
-from smagic.tables.words import counted
+from smagic.wording import counted
 
 _PATH = click.Path(path_type=Path, readable=False)
 _STATISTICS = {

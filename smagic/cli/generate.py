@@ -9,9 +9,10 @@ import click
 
 from smagic.api import Problem
 from smagic.cli.inputs import problem_command
-from smagic.cli.summary import counted, graph_line, problem_json
+from smagic.cli.summary import graph_line, problem_json
 from smagic.cli.terminal import show, show_json
 from smagic.formats import FORMATS
+from smagic.wording import counted
 
 _ENDINGS = {"graph": ".out", "extensive": ".mps", "smps": ".smps", "sof": ".sof.json"}
 

@@ -12,9 +12,10 @@ import click
 from smagic import api
 from smagic.cli.abort import abortable
 from smagic.cli.inputs import loader, path_option, reading_options, run_command, solver_options
-from smagic.cli.summary import counted, number
+from smagic.cli.summary import number
 from smagic.cli.terminal import grid, show, show_json, table, tell
 from smagic.policy import team
+from smagic.wording import counted
 
 if TYPE_CHECKING:
     from smagic.policy.paths import Paths

@@ -1,25 +1,13 @@
 """Problems and results in words."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from smagic.api import Problem, Result
 from smagic.cli.terminal import table
+from smagic.wording import counted, scientific
 
 DECISIONS_SHOWN = 40
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 node`, `2,381 nodes` or `3.1e81 nodes`."""
-    figure = f"{count:,}" if count < 10**12 else _large(math.log10(count))
-    return f"{figure} {noun}" if count == 1 else f"{figure} {noun}s"
-
-
-def _large(log10: float) -> str:
-    """From the logarithm, since the number may be too large for a float."""
-    digits, carry = f"{10 ** (log10 % 1):.1e}".split("e")
-    return f"{digits}e{int(log10) + int(carry)}"
 
 
 def number(value: float | None, digits: int = 10) -> str:
@@ -37,7 +25,7 @@ def graph_line(sizes: Mapping[str, Any]) -> str:
     elif log10 < 12:
         scenarios = counted(round(10**log10), "scenario")
     else:
-        scenarios = f"{_large(log10)} scenarios"
+        scenarios = f"{scientific(log10)} scenarios"
     return f"{counted(sizes['nodes'], 'node')}, {counted(sizes['links'], 'link')}, {scenarios}"
 
 

@@ -14,8 +14,9 @@ from smagic.expand.outcomes import masked, spread
 from smagic.expand.table import Domain, Ragged, Stored, Table, single
 from smagic.graph import Ints
 from smagic.language import tree
-from smagic.language.messages import counted, error
+from smagic.language.messages import error
 from smagic.language.source import Span
+from smagic.wording import counted
 
 if TYPE_CHECKING:
     from smagic.expand.scope import Scope

@@ -16,7 +16,8 @@ from smagic.graph import Block, Floats
 from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.language import tree
 from smagic.language.builder import LARGEST
-from smagic.language.messages import counted, error
+from smagic.language.messages import error
+from smagic.wording import counted
 
 SAMPLES = 20
 

@@ -18,8 +18,9 @@ from smagic.expand.sets import distinct
 from smagic.expand.table import Domain, Ragged, single
 from smagic.expand.workspace import Workspace
 from smagic.graph import Floats, spell
-from smagic.language.messages import counted, error, near_note, say
+from smagic.language.messages import error, near_note, say
 from smagic.language.tree import Constant, Declaration, Unit
+from smagic.wording import counted
 
 
 class _Place(NamedTuple):

@@ -13,8 +13,9 @@ from smagic.expand.outcomes import masked, spread
 from smagic.expand.table import Domain, Stored, Table
 from smagic.expand.texts import Texts
 from smagic.graph import Floats, Ints
-from smagic.language.messages import counted, error
+from smagic.language.messages import error
 from smagic.language.tree import Declaration, Name
+from smagic.wording import counted
 
 if TYPE_CHECKING:
     from smagic.errors import InputError

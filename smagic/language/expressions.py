@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from smagic.errors import InputError
 from smagic.language import tree
-from smagic.language.messages import counted, error, near_note
+from smagic.language.messages import error, near_note
 from smagic.language.names import FUNCTIONS, Errors, Namespace
 from smagic.language.rules import (
     ARRAY,
@@ -21,6 +21,7 @@ from smagic.language.rules import (
     width,
 )
 from smagic.language.tree import Binder, Expr, Kind, parts
+from smagic.wording import counted
 
 
 class ExpressionChecker:

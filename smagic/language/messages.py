@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 
 from smagic.errors import Diagnostic, InputError
 from smagic.language.source import Span
 from smagic.language.wording import WORDING
+from smagic.wording import nearest
 
 
 def say(key: str, /, **fields: object) -> str:
@@ -41,19 +41,15 @@ def noted(failure: InputError, key: str, /, **fields: object) -> InputError:
     return InputError(*(replace(d, notes=(*d.notes, note)) for d in failure.diagnostics))
 
 
-def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
-    folded = {candidate.casefold(): candidate for candidate in known if candidate != name}
-    close = get_close_matches(name.casefold()[:100], folded, 1, cutoff)
-    return folded[close[0]] if close else ""
+def near_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """Return the other known name that is most like `name`, whatever its case, or ""."""
+    others = (candidate for candidate in known if candidate != name)
+    return nearest(name.casefold()[:100], others, cutoff, str.casefold) or ""
 
 
 def near_note(name: str, known: Iterable[str]) -> str:
-    near = nearest(name, known)
+    near = near_name(name, known)
     return say("near", name=near) if near else ""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(words: Sequence[str], last: str) -> str:

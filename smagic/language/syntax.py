@@ -2,7 +2,7 @@
 
 from smagic.errors import InputError
 from smagic.language.lexer import CLOSERS, Token
-from smagic.language.messages import error, listed, nearest, say
+from smagic.language.messages import error, listed, near_name, say
 
 _SECTIONS = {"use", "parameter", "data", "set", "vars", "random", "risk", "objective"}
 _SECTIONS |= {"constraints"}
@@ -102,7 +102,7 @@ def _hint(previous: Token | None, token: Token, following: Token, expected: set[
     known = _SECTIONS | {"minimize", "maximize", "model", "module", "generate", "include"}
     for word in (previous, token):
         if word and word.type == "NAME" and len(word.text) > 3:
-            near = nearest(word.word, known, cutoff=0.8)
+            near = near_name(word.word, known, cutoff=0.8)
             if near:
                 return say("near", name=near.upper() if word.text.isupper() else near)
     new_line = previous and previous.span.line < token.span.line and token.text

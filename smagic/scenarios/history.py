@@ -12,7 +12,8 @@ from smagic.limits import Limits
 from smagic.scenarios.timeline import Timeline, key_column, read_timeline
 from smagic.tables import Table, read_table
 from smagic.tables.cells import absent, refuse_sheet_error
-from smagic.tables.words import counted, fold, matches, quote
+from smagic.tables.words import fold, matches, quote
+from smagic.wording import counted
 
 _LARGEST = 1e100  # beyond this, squares overflow
 

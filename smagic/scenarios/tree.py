@@ -11,7 +11,7 @@ from smagic.graph import Floats, Ints
 from smagic.scenarios.cluster import by_total, centres, cluster, distortion, standardize
 from smagic.scenarios.history import History
 from smagic.scenarios.moments import compare, history_moments
-from smagic.tables.words import counted
+from smagic.wording import counted
 
 
 @dataclass(frozen=True, eq=False)

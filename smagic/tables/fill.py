@@ -13,7 +13,8 @@ from smagic.tables.numbers import MISSING
 from smagic.tables.plain import no_value, with_default
 from smagic.tables.selection import Request
 from smagic.tables.table import Table
-from smagic.tables.words import counted, fold, quote, suggestion
+from smagic.tables.words import fold, quote, suggestion
+from smagic.wording import counted
 
 _CODE = re.compile(r"\n(0+[1-9][0-9]*)\n")
 

@@ -8,7 +8,8 @@ from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Ints
 from smagic.tables.grid import Grid
 from smagic.tables.numbers import MISSING, is_number
-from smagic.tables.words import counted, quote
+from smagic.tables.words import quote
+from smagic.wording import counted
 
 _LOOK_AHEAD = 60
 

@@ -10,7 +10,8 @@ from smagic.tables.keys import Index
 from smagic.tables.plain import plain_array
 from smagic.tables.selection import Request
 from smagic.tables.table import Table
-from smagic.tables.words import counted, listing, matches, quote, suggestion
+from smagic.tables.words import listing, matches, quote, suggestion
+from smagic.wording import counted
 
 
 def table_array(table: Table, request: Request, notes: list[Diagnostic]) -> Members:

@@ -11,7 +11,8 @@ from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Members
 from smagic.tables.cells import Cells, absent, check_strings, members, typed
 from smagic.tables.selection import Request
-from smagic.tables.words import counted, quote
+from smagic.tables.words import quote
+from smagic.wording import counted
 
 _QUOTES = "\"'\u201c\u2018\u201e"
 _STRING = (

@@ -1,7 +1,8 @@
 """Comparing the names in a file with those in a model, and quoting them in messages."""
 
-import difflib
 from collections.abc import Sequence
+
+from smagic.wording import nearest
 
 _SAME = str.maketrans("_\u2010\u2011\u2013\u2212", " ----")
 _TYPESET = {
@@ -45,12 +46,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(map(quote, names[:most])) + rest
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def suggestion(wanted: str, names: Sequence[str]) -> tuple[str, ...]:
     """A note with the nearest name, if one is near."""
-    folded = {fold(name[:100]): name for name in names[:5000]}
-    near = difflib.get_close_matches(fold(wanted[:100]), folded, n=1, cutoff=0.7)
-    return tuple(f"did you mean {quote(folded[name])}?" for name in near)
+    near = nearest(wanted, names[:5000], 0.7, lambda name: fold(name[:100]))
+    return () if near is None else (f"did you mean {quote(near)}?",)

@@ -7,7 +7,8 @@ import pytest
 import smagic
 from smagic.benders.result import Progress
 from smagic.cli.progress import watching
-from smagic.cli.summary import counted, graph_line, result_text
+from smagic.cli.summary import graph_line, result_text
+from smagic.wording import counted
 from tests.paths import case_file
 
 
