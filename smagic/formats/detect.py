@@ -5,19 +5,14 @@ from functools import partial
 from pathlib import Path
 
 from smagic.errors import InputError
-from smagic.formats.source import Reading, beside, split_name
+from smagic.formats.source import KINDS, MANIFEST, Reading, beside, split_name
 from smagic.graph import Graph
 from smagic.output import recover
 
-MANIFEST = "graph.json"
 CORE = (".cor", ".core", ".mps")
 TIME = (".tim", ".time")
 STOCH = (".sto", ".stoch", ".stoc", ".stch")
 PROBLEM, LATTICE = ".problem.json", ".lattice.json"
-KINDS = (
-    "an input is a .smg file, a generated folder or its graph.json, an SMPS .cor, "
-    "an .mps, a .sof.json or a .problem.json"
-)
 
 
 def reader_of(path: Path) -> Callable[[Reading], Graph]:

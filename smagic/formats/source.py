@@ -16,6 +16,12 @@ from smagic.graph import Floats
 from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.limits import Limits
 
+MANIFEST = "graph.json"  # of a generated folder
+KINDS = (
+    "an input is a .smg file, a generated folder or its graph.json, an SMPS .cor, "
+    "an .mps, a .sof.json or a .problem.json"
+)
+
 RESCALED_WITHIN = 0.02
 
 Line = int | Callable[[], int]  # a line of a JSON file is slow to find, so that is put off

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from smagic.errors import InputError
-from smagic.formats.detect import KINDS
 from smagic.formats.document import Document
 from smagic.formats.folder import schema
 from smagic.formats.folder.values import load_argument, load_members
 from smagic.formats.folder.write import FORMAT, LIMITS, VERSION, compact
 from smagic.formats.mps.read import Memory, read_mps
-from smagic.formats.source import Reading, Text
+from smagic.formats.source import KINDS, Reading, Text
 from smagic.graph import (
     Block,
     Factor,

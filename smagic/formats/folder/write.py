@@ -9,11 +9,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from smagic.formats.detect import MANIFEST
 from smagic.formats.folder.values import dump_argument, dump_members, dump_numbers
 from smagic.formats.mps.names import Words, clean, safe_names
 from smagic.formats.mps.portable import portable
 from smagic.formats.mps.write import Writer
+from smagic.formats.source import MANIFEST
 from smagic.graph import (
     Block,
     Factor,
