@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+LARGEST = 1.79e308  # finite number in a model; the floats beyond it are kept to encode strings
+
 
 @dataclass(frozen=True)
 class Limits:

@@ -8,22 +8,23 @@ import numpy as np
 
 from smagic.errors import Diagnostic, InputError
 from smagic.expand import overrides
-from smagic.expand.calls import Site, Weighted
-from smagic.expand.cycles import growing_cycle
-from smagic.expand.declarations import declare
-from smagic.expand.instances import Instance, Instances
-from smagic.expand.linear import constant_of, full
-from smagic.expand.links import state_values
-from smagic.expand.nodes import build
-from smagic.expand.scope import Scope
-from smagic.expand.spelling import check_spelling
+from smagic.expand.build.links import initial_state
+from smagic.expand.build.nodes import build_node
+from smagic.expand.checks.cycles import check_cycles
+from smagic.expand.checks.name_clashes import check_spelling
+from smagic.expand.checks.warnings import check_node
+from smagic.expand.context import Workspace
+from smagic.expand.evaluate.declarations import declare
+from smagic.expand.evaluate.scope import Scope
+from smagic.expand.instances.calls import Site, Weighted
+from smagic.expand.instances.instance import Instance
+from smagic.expand.instances.search import Instances
 from smagic.expand.stack import DEEPEST, with_room
-from smagic.expand.table import UNIT
-from smagic.expand.workspace import Workspace
-from smagic.graph import Floats, Graph, Node
+from smagic.expand.values.bindings import UNIT
+from smagic.graph import Graph, Node
 from smagic.graph.walk import depths
 from smagic.language.checker import Checked, check
-from smagic.language.messages import error, say
+from smagic.language.messages import say
 from smagic.limits import Limits
 
 _TRIAL = 500  # instances found before any is built
@@ -68,13 +69,13 @@ def _expand(work: Workspace, checked: Checked) -> Graph:
     assert call.model
     start, instances = Site(call, call.model, call.arguments, Weighted(UNIT, 1.0)), Instances(work)
     (root,) = instances.callees(scope, start, None)
-    initial = _initial(scope, start, root)
+    initial = initial_state(scope, start, root)
     nodes: dict[Instance, Node] = {}
     found = _find(instances, root, nodes)
     _build(nodes, found)
     graph = Graph(tuple(nodes[instance] for instance in found), initial)
     check_spelling(work.texts, graph.nodes, found)
-    _check_cycles(graph, found)
+    check_cycles(graph, found)
     return _reachable(graph)
 
 
@@ -99,17 +100,6 @@ def _find(instances: Instances, root: Instance, nodes: dict[Instance, Node]) -> 
     return found
 
 
-def _initial(scope: Scope, start: Site, root: Instance) -> Floats:
-    declare(root.scope, root.plan.entering)
-    states = [np.zeros(0)]
-    for parameter, argument in zip(start.model.parameters, start.arguments, strict=True):
-        if parameter.role == "vars":
-            domain, array = root.scope.stored(parameter).domain, scope.arrays(argument, UNIT)
-            values = state_values(scope, start, argument, parameter.name, array, domain, 0)
-            states.append(full(constant_of(values), len(domain)))
-    return np.concatenate(states)
-
-
 def _ready(instance: Instance) -> bool:
     calls = instance.calls.made if instance.calls else []
     return all(child.objective for call in calls for child in call.children)
@@ -119,24 +109,10 @@ def _build(nodes: dict[Instance, Node], instances: list[Instance]) -> None:
     for instance in instances:
         try:
             if instance not in nodes:
-                nodes[instance] = build(instance)
+                nodes[instance], layout, families = build_node(instance)
+                check_node(instance, nodes[instance], layout, families)
         except InputError as failure:
             raise instance.blame(failure) from None
-
-
-def _check_cycles(graph: Graph, instances: list[Instance]) -> None:
-    if not (found := growing_cycle(graph)):
-        return
-    ring, by_risk = [instances[node] for node in found[0]], found[1]
-    titles = (
-        [one.title for one in ring]
-        if len(ring) < 8
-        else [*(one.title for one in ring[:3]), "...", *(one.title for one in ring[-2:])]
-    )
-    assert ring[-2].calls
-    span = next(call.site.call.span for call in ring[-2].calls.made if ring[-1] in call.children)
-    risk = say("under risk") if by_risk else ""
-    raise error("growing cycle", span, ring=" -> ".join(titles), risk=risk)
 
 
 def _reachable(graph: Graph) -> Graph:

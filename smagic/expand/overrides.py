@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smagic.errors import InputError
-from smagic.expand.index import Numbers
-from smagic.expand.linear import first_row
-from smagic.expand.sets import distinct
-from smagic.expand.table import Domain, Ragged, single
-from smagic.expand.workspace import Workspace
+from smagic.expand.context import Workspace
+from smagic.expand.values.bindings import Domain, Ragged, single
+from smagic.expand.values.joins import Numbers
+from smagic.expand.values.linear import first_row
 from smagic.graph import Floats, spell
 from smagic.language.messages import error, near_note, say
 from smagic.language.tree import Constant, Declaration, Unit
@@ -185,7 +184,7 @@ class _Reader:
         arity = self.declaration.value.arity if self.declaration.value else None
         if any(not row or len(row) != (arity or len(rows[0])) for row in rows):
             raise self.refusal("bad members")
-        return distinct(single(tuple(np.array(rows).T), len(rows)))
+        return single(tuple(np.array(rows).T), len(rows)).distinct()
 
 
 def _has_labels(given: list[Any], depth: int) -> bool:

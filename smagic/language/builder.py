@@ -8,9 +8,9 @@ from smagic.language import tree
 from smagic.language.lexer import Token
 from smagic.language.messages import error
 from smagic.language.source import Span
+from smagic.limits import LARGEST
 
 Children = list[Any]
-LARGEST = 1.79e308
 
 
 def _nodes(children: Children) -> Children:

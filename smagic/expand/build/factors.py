@@ -1,0 +1,137 @@
+"""Sorts a node's random terms into independent factors."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smagic.expand.build.columns import Layout
+from smagic.expand.build.parts import Part
+from smagic.expand.context import Workspace
+from smagic.expand.evaluate.arithmetic import cancelled
+from smagic.expand.values.draws import Draws, grouped
+from smagic.expand.values.joins import Index
+from smagic.expand.values.linear import first_row, totals
+from smagic.expand.values.strings import number
+from smagic.graph import Bools, Factor, Floats, Ints, Program, Target
+from smagic.language.messages import error
+from smagic.language.source import Span
+
+_OUTWARDS = {Target.LOWER: -1, Target.UPPER: 1, Target.ROW_LOWER: -1, Target.ROW_UPPER: 1}
+
+
+class Use(NamedTuple):
+    """Where a part's random terms go: COST and COEFFICIENT take just those in variables."""
+
+    part: Part
+    target: Target
+    start: int  # the first row or column
+    sign: float
+
+
+class _Changes(NamedTuple):
+    target: Ints
+    row: Ints
+    column: Ints
+    atom: Ints
+    value: Floats
+    base: Floats  # the side or bound that it is added to, and otherwise 0
+
+    def pick(self, which: Ints) -> "_Changes":
+        columns: list[Any] = [column[which] for column in self]
+        return _Changes(*columns)
+
+
+def _changes(layout: Layout, program: Program, use: Use) -> _Changes:
+    part, target, start, sign = use
+    terms = part.random
+    assert terms and terms.atom is not None
+    in_variables = target in (Target.COST, Target.COEFFICIENT)
+    kept: Bools = ((terms.column >= 0) == in_variables) & (terms.coefficient != 0)
+    base = np.zeros(len(kept))
+    if target in _OUTWARDS:  # what is infinite already stays so
+        base = {
+            Target.LOWER: program.lower,
+            Target.UPPER: program.upper,
+            Target.ROW_LOWER: program.row_lower,
+            Target.ROW_UPPER: program.row_upper,
+        }[target][terms.row + start]
+        kept &= np.isfinite(base)
+    place, value = terms.row[kept] + start, terms.coefficient[kept] * sign
+    if (bad := first_row(np.isinf(value) & (np.sign(value) != _OUTWARDS.get(target)))) >= 0:
+        key = "impossible side" if target in _OUTWARDS else "not finite"
+        raise error(key, part.span, what="in some outcome, a number here", value=number(value[bad]))
+    none = np.full(len(place), -1)
+    row = place if target in (Target.ROW_LOWER, Target.ROW_UPPER, Target.COEFFICIENT) else none
+    column = place if target in (Target.LOWER, Target.UPPER) else none
+    if in_variables:
+        column = layout.place(terms.column[kept])
+    return _Changes(
+        np.full(len(place), int(target)), row, column, terms.atom[kept], value, base[kept]
+    )
+
+
+def _components(draws: Draws, groups: list[int]) -> Iterator[list[int]]:
+    """Groups that share a draw are not independent, and go together."""
+    having: dict[int, list[int]] = {}
+    for group in groups:
+        for draw in draws.members[group]:
+            having.setdefault(draw, []).append(group)
+    for first in sorted(having):
+        component = dict.fromkeys(having.pop(first, []))
+        queue = list(component)
+        for group in queue:
+            for draw in draws.members[group]:
+                fresh = [other for other in having.pop(draw, []) if other not in component]
+                component.update(dict.fromkeys(fresh))
+                queue += fresh
+        if queue:
+            yield queue
+
+
+def _factor(work: Workspace, joint: int, changes: _Changes, span: Span) -> Factor | None:
+    draws, joints = work.draws, np.full(len(changes.atom), joint)
+    first, entry = Index(changes[:3], len(joints)).distinct()
+    count = int(draws.sizes(joints[:1])[0])
+    work.check_nonzeros(max(count * len(first), draws.lifted_count(changes.atom, joints)), span)
+    whose, outcome = draws.lift(changes.atom, joints)
+    cells = totals(outcome * len(first) + entry[whose], changes.value[whose], count * len(first))
+    if np.isnan(cells).any() or (np.isinf(cells).any() and np.isfinite(changes.value).all()):
+        raise error("overflow", span, what="a sum of random data")
+    table = cells.reshape(count, len(first))
+    if (base := changes.base[first]).any():
+        table = np.where(cancelled(table + base, (table, base)) == 0, 0.0 - base, table)
+    kept = table.any(axis=0)
+    if not kept.any():
+        return None
+    probabilities, drawn = np.ones(count), {}
+    for index, own in draws.outcomes(joint).items():
+        draw = draws.draws[index]
+        probabilities = probabilities * draw.probabilities[own]
+        drawn[draw.label] = work.texts.decode(draw.values[own])
+    places = [work.intern(column[first[kept]]) for column in changes[:3]]
+    arrays = (
+        work.intern(probabilities),
+        *places,
+        work.intern(np.ascontiguousarray(table[:, kept]), span),
+    )
+    return work.once((joint, *map(id, arrays)), Factor, *arrays, drawn)
+
+
+def factors_of(
+    work: Workspace, layout: Layout, program: Program, uses: list[Use]
+) -> tuple[Factor, ...]:
+    found = [_changes(layout, program, use) for use in uses]
+    changes = _Changes(*(np.concatenate(column) for column in zip(*found, strict=True)))
+    if not len(changes.atom):
+        return ()
+    origin = np.repeat(np.arange(len(uses)), [len(one.atom) for one in found])
+    groups = work.draws.group_at(changes.atom)
+    terms = {int(groups[batch[0]]): batch for batch in grouped(groups)}
+    factors = []
+    for component in _components(work.draws, list(terms)):
+        own = np.sort(np.concatenate([terms[group] for group in component]))
+        span = uses[origin[own[-1]]].part.span
+        joint = work.draws.merged(component, span)
+        factors.append(_factor(work, joint, changes.pick(own), span))
+    return tuple(factor for factor in factors if factor is not None)

@@ -1,0 +1,218 @@
+"""Turns an instance's calls into links: weights, variable maps, and the attitude to risk."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from smagic.expand.evaluate import arrays
+from smagic.expand.evaluate.arithmetic import numeric
+from smagic.expand.evaluate.declarations import declare
+from smagic.expand.evaluate.scope import Scope
+from smagic.expand.instances.calls import Site, check_chances
+from smagic.expand.instances.instance import Call, Instance
+from smagic.expand.values.bindings import NO_ROWS, UNIT, Domain, Ragged, Table
+from smagic.expand.values.linear import (
+    SLOT_BITS,
+    Linear,
+    Value,
+    constant_of,
+    first_row,
+    full,
+    gathered,
+)
+from smagic.expand.values.strings import number
+from smagic.graph import Cvar, Floats, Ints
+from smagic.language import tree
+from smagic.language.messages import error
+from smagic.language.source import Span
+
+# A constant, and the (column, atom, coefficient) of each term. Equal expressions are equal keys.
+Expression = tuple[float, tuple[tuple[int, int, float], ...]]
+
+
+@dataclass(eq=False)
+class Passed:
+    """The arguments that are not plain variables. Each needs a column and a row."""
+
+    slot: int
+    places: dict[Expression, int] = field(default_factory=dict)
+    origins: list[tuple[str, Span]] = field(default_factory=list)  # the callee's parameter
+
+    def column(self, expression: Expression, name: str, span: Span) -> int:
+        constant, terms = expression
+        if not constant and len(terms) == 1 and terms[0][1:] == (0, 1.0):
+            return terms[0][0]
+        if expression not in self.places:
+            self.places[expression] = len(self.origins)
+            self.origins.append((name, span))
+        return (self.slot << SLOT_BITS) + self.places[expression]
+
+
+@dataclass(eq=False)
+class Links:
+    children: Ints
+    weights: Floats
+    maps: list[Ints]  # in slots and positions
+    passed: Passed
+
+
+def _expressions(value: Value, size: int) -> list[Expression]:
+    terms: list[dict[tuple[int, int], float]] = [{} for _ in range(size)]
+    for block in value.blocks if isinstance(value, Linear) else ():
+        atoms = [0] * len(block.row) if block.atom is None else block.atom.tolist()
+        columns = block.row.tolist(), block.column.tolist(), atoms, block.coefficient.tolist()
+        for row, column, atom, coefficient in zip(*columns, strict=True):
+            terms[row][column, atom] = terms[row].get((column, atom), 0.0) + coefficient
+    return [
+        (constant, tuple((*key, c) for key, c in sorted(own.items()) if c))
+        for constant, own in zip(full(constant_of(value), size).tolist(), terms, strict=True)
+    ]
+
+
+def _state_values(
+    scope: Scope,
+    site: Site,
+    argument: tree.Expr,
+    name: str,
+    array: Ragged,
+    domain: Domain,
+    row: int,
+) -> Value:
+    """What one call passes for a `parameter vars`, in the order of the parameter's domain."""
+    work, span = scope.work, argument.span
+    table = site.rows.table if site.rows.table is UNIT else site.rows.table.take(np.array([row]))
+    if argument.kind is tree.Kind.SCALAR:
+        values = gathered(array.values, np.zeros(len(domain), np.int64))
+    else:
+        values = arrays.filled(scope, name, domain, array, span, table)
+    rows = table.take(np.zeros(len(domain), np.int64))
+    numeric(work, values, rows, span)
+    random = values.random if isinstance(values, Linear) else None
+    numbers = np.append(constant_of(values), random.coefficient if random else [])
+    if len(domain) and (place := first_row(~np.isfinite(numbers))) >= 0:
+        what = f"the argument for `{name}`"
+        raise work.fail("not finite", span, table, 0, what=what, value=number(numbers[place]))
+    return values
+
+
+def initial_state(scope: Scope, start: Site, root: Instance) -> Floats:
+    declare(root.scope, root.plan.entering)
+    states = [np.zeros(0)]
+    for parameter, argument in zip(start.model.parameters, start.arguments, strict=True):
+        if parameter.role == "vars":
+            domain, array = root.scope.stored(parameter).domain, scope.arrays(argument, UNIT)
+            values = _state_values(scope, start, argument, parameter.name, array, domain, 0)
+            states.append(full(constant_of(values), len(domain)))
+    return np.concatenate(states)
+
+
+def _state(
+    scope: Scope,
+    site: Site,
+    argument: tree.Expr,
+    name: str,
+    array: Ragged,
+    domain: Domain,
+    row: int,
+) -> Ints | list[Expression]:
+    """The columns, if the argument is plain variables in order."""
+    values, size = _state_values(scope, site, argument, name, array, domain, row), len(domain)
+    if isinstance(values, Linear) and len(values.blocks) == 1 and not np.any(values.constant):
+        rows, columns, coefficients, atoms = values.blocks[0]
+        if atoms is None and np.array_equal(rows, np.arange(size)) and (coefficients == 1).all():
+            return columns
+    return _expressions(values, size)
+
+
+def _arrays(scope: Scope, argument: tree.Expr, table: Table) -> list[Ragged]:
+    """The argument in each row. Rows, and instances, that read the same share an object."""
+    if not argument.indices:
+        return [
+            scope.cached(("passed", argument), argument.reads, Scope.arrays, argument, UNIT)
+        ] * table.size
+    few, which = table.distinct(argument.indices)
+    found = scope.arrays(argument, few)
+    each = [found.of_owner(owner) for owner in range(found.count)]
+    return [each[owner] for owner in which.tolist()]
+
+
+def _maps(scope: Scope, call: Call, passed: Passed) -> list[Ints]:
+    """The caller's columns for each row of a call; rows that pass the same share an array."""
+    work, site = scope.work, call.site
+    pairs = zip(site.model.parameters, site.arguments, strict=True)
+    states = [(p, a, _arrays(scope, a, site.rows.table)) for p, a in pairs if p.role == "vars"]
+    made: dict[Hashable, Ints] = {}
+    maps = []
+    for row, child in enumerate(call.children):
+        if child.plan.entering:
+            declare(child.scope, child.plan.entering)
+        key = tuple((each[row], child.scope.stored(state).domain) for state, _, each in states)
+        if key not in made:
+            parts = [NO_ROWS]
+            for (state, argument, _), given in zip(states, key, strict=True):
+                found = work.once(given, _state, scope, site, argument, state.name, *given, row)
+                if isinstance(found, list):
+                    name = f"{site.model.name}.{state.name}"
+                    found = np.array(
+                        [passed.column(e, name, argument.span) for e in found], np.int64
+                    )
+                parts.append(found)
+            made[key] = work.intern(np.concatenate(parts))
+        maps.append(made[key])
+    return maps
+
+
+def connect(instance: Instance) -> Links:
+    """Equal calls add up, and those that come to 0 are dropped."""
+    assert instance.calls
+    scope, work = instance.scope, instance.scope.work
+    passed = Passed(len(instance.plan.variables))
+    weights: dict[tuple[Instance, int], float] = {}
+    firsts: dict[tuple[Instance, int], tuple[Ints, Site, int]] = {}
+    for call in instance.calls.made:
+        own = full(call.site.rows.weight, len(call.children)).tolist()
+        links = zip(call.children, _maps(scope, call, passed), own, strict=True)
+        for row, (child, columns, weight) in enumerate(links):
+            key = child, id(columns)
+            before = weights.get(key, 0.0)
+            cancels = abs(before + weight) <= 1e-12 * abs(weight)
+            weights[key] = 0.0 if cancels else before + weight
+            firsts.setdefault(key, (columns, call.site, row))
+    kept = {key: weight for key, weight in weights.items() if weight}
+    for key, weight in kept.items():
+        if (weight > 0) != (key[0].maximize == instance.maximize) or abs(weight) == np.inf:
+            raise _bad_weight(instance, key[0], weight, *firsts[key][1:])
+    check_chances(work, [call.site for call in instance.calls.made])
+    if passed.origins:  # instances that pass equal expressions share their columns and rows
+        passed = work.once((instance.plan, *passed.places, *passed.origins), lambda: passed)
+    return Links(
+        np.array([child.number for child, _ in kept], np.int64),
+        np.abs(np.array(list(kept.values()), np.float64)),
+        [firsts[key][0] for key in kept],
+        passed,
+    )
+
+
+def _bad_weight(
+    caller: Instance, callee: Instance, weight: float, site: Site, row: int
+) -> Exception:
+    fail, span, table = caller.scope.work.fail, site.call.span, site.rows.table
+    if abs(weight) == np.inf:
+        return fail("overflow", span, table, row, what="the weight of this call")
+    sense, other = ("maximize" if one.maximize else "minimize" for one in (caller, callee))
+    names = {"caller": caller.title, "callee": callee.title, "sense": sense, "other": other}
+    return fail("not convex", span, table, row, weight=number(weight), **names)
+
+
+def risk_of(instance: Instance) -> Cvar:
+    attitude, scope = instance.plan.attitude, instance.scope
+    if attitude is None or attitude.name != "cvar":
+        return Cvar(0.0, 1.0) if attitude and attitude.name == "worst_case" else Cvar()
+    given = {"weight": 1.0}
+    for name, expr in attitude.settings:
+        value = given[name] = scope.one(expr)
+        if not 0 <= value <= 1 or (name == "tail" and value == 0):
+            key = "tail" if name == "tail" else "risk weight"
+            raise error(key, expr.span, value=scope.work.texts.show(value))
+    return Cvar(given["tail"], given["weight"])

@@ -1,0 +1,76 @@
+"""Evaluated pieces of objectives, constraints and bounds, ready to be put into a program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smagic.expand.evaluate.arithmetic import added, numeric
+from smagic.expand.evaluate.scope import Scope
+from smagic.expand.instances.template import Piece, Rule
+from smagic.expand.values.bindings import Table
+from smagic.expand.values.joins import Numbers
+from smagic.expand.values.linear import Linear, Terms, Value, blocks_of, constant_of
+from smagic.language.source import Span
+
+_LARGE = 1000  # rows, from which it pays to number them in half the bytes
+_FEW = 8  # blocks of terms that are left apart: joining large ones would only copy them
+
+
+@dataclass(eq=False, slots=True)
+class Part:
+    """Instances that share a part share all that is made from it alone."""
+
+    constant: Numbers
+    certain: list[Terms]
+    random: Terms | None
+    span: Span
+
+    @classmethod
+    def of(cls, value: Value, span: Span) -> "Part":
+        if not isinstance(value, Linear):
+            return cls(value, [], None, span)
+        constant = constant_of(value) if np.any(value.constant) else 0.0
+        certain = [block for block in value.blocks if block.atom is None]
+        if len(certain) > _FEW and (terms := value.certain):
+            certain = [terms]
+        if _LARGE < value.size < 2**31:
+            certain = [terms._replace(row=terms.row.astype(np.int32)) for terms in certain]
+        return cls(constant, certain, value.random, span)
+
+    @property
+    def has_constant(self) -> bool:
+        return isinstance(self.constant, np.ndarray) or self.constant != 0
+
+
+@dataclass(eq=False, slots=True)
+class Family:
+    """The rows of one rule, or of the arguments passed: lower <= body <= upper."""
+
+    rule: Rule | None
+    table: Table
+    body: list[Part]
+    lower: list[Part] | None
+    upper: list[Part] | None
+    span: Span
+    start: int = 0  # its first row in the program
+
+
+def _evaluate(scope: Scope, piece: Piece, table: Table) -> Part:
+    work = scope.work
+    values = [numeric(work, scope.value(term, table), table, term.span) for _, term in piece.terms]
+    total = added(work, [0.0, *values], [sign for sign, _ in piece.terms], table, piece.span)
+    work.terms += sum(len(block.row) for block in blocks_of(total))
+    work.check_nonzeros(work.terms, piece.span)
+    return Part.of(total, piece.span)
+
+
+def parts_of(scope: Scope, pieces: list[Piece], table: Table) -> list[Part]:
+    return [scope.cached((piece, table), piece.reads, _evaluate, piece, table) for piece in pieces]
+
+
+def family_of(scope: Scope, rule: Rule, table: Table) -> Family:
+    lower = None if rule.lower is None else parts_of(scope, rule.lower, table)
+    upper = None if rule.upper is None else parts_of(scope, rule.upper, table)
+    return Family(
+        rule, table, parts_of(scope, rule.body, table), lower, upper, rule.statement.relation.span
+    )

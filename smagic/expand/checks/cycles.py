@@ -1,0 +1,91 @@
+"""Checks that the weights shrink around every cycle of calls, so that its value is finite."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from smagic.expand.instances.instance import Instance
+from smagic.graph import Graph, Successors
+from smagic.graph.model import PROBABILITY_TOLERANCE
+from smagic.graph.walk import children_of, parents_first
+from smagic.language.messages import error, say
+
+
+def check_cycles(graph: Graph, instances: list[Instance]) -> None:
+    if not (found := _growing_cycle(graph)):
+        return
+    ring, by_risk = [instances[node] for node in found[0]], found[1]
+    titles = (
+        [one.title for one in ring]
+        if len(ring) < 8
+        else [*(one.title for one in ring[:3]), "...", *(one.title for one in ring[-2:])]
+    )
+    assert ring[-2].calls
+    span = next(call.site.call.span for call in ring[-2].calls.made if ring[-1] in call.children)
+    risk = say("under risk") if by_risk else ""
+    raise error("growing cycle", span, ring=" -> ".join(titles), risk=risk)
+
+
+def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
+    """The nodes of a cycle whose spectral radius is not below 1, and whether RISK makes it so."""
+    children = children_of(graph)
+    if parents_first(children) is not None:
+        return None
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    rows = np.repeat(np.arange(len(children)), [len(below) for below in children])
+    links = csr_array((np.ones(len(rows)), (rows, np.concatenate(children))), (len(children),) * 2)
+    components: dict[int, list[int]] = {}
+    for node, label in enumerate(connected_components(links, connection="strong")[1].tolist()):
+        components.setdefault(label, []).append(node)
+    for members in components.values():
+        if len(members) > 1 or members[0] in children[members[0]]:
+            links_of = [
+                successors for node in members if (successors := graph.nodes[node].successors)
+            ]
+            if (rounds := _diverges(members, links_of)) is not None:
+                return _ring(members, children), rounds > 0
+    return None
+
+
+def _diverges(members: list[int], links_of: Sequence[Successors]) -> int | None:
+    """The round of policy iteration in which v = 1 + Wv has no positive solution, if any.
+
+    v is the weighted count of future visits, which is finite just if the radius of W is below 1.
+    Chances are only exact to a tolerance, so a count beyond its inverse is taken as infinite.
+    """
+    from scipy.sparse import csc_array, identity
+    from scipy.sparse.linalg import MatrixRankWarning, spsolve
+
+    size, place = len(members), {node: k for k, node in enumerate(members)}
+    targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in links_of]
+    rows, columns = np.repeat(np.arange(size), [len(t) for t in targets]), np.concatenate(targets)
+    weights, visits, rounds = (
+        [own.weights for own in links_of],
+        np.zeros(size + 1),
+        0,
+    )
+    while True:
+        matrix = csc_array((np.concatenate(weights), (rows, columns)), (size, size + 1))[:, :size]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MatrixRankWarning)
+            found = spsolve(identity(size, format="csc") - matrix, np.ones(size))
+        if not ((found > 0) & (found < size / PROBABILITY_TOLERANCE)).all():
+            return rounds
+        if all(f.risk.neutral for f in links_of) or (found <= visits[:size] * (1 + 1e-9)).all():
+            return None
+        visits[:size], rounds = found, rounds + 1
+        pairs = zip(links_of, targets, strict=True)
+        weights = [f.risk.weights(f.weights, visits[None, t])[0][0] for f, t in pairs]
+
+
+def _ring(members: list[int], children: list[list[int]]) -> list[int]:
+    """A closed path within a strongly connected component."""
+    inside, node = set(members), members[0]
+    path: dict[int, int] = {}
+    while node not in path:
+        path[node] = len(path)
+        node = next(child for child in children[node] if child in inside)
+    return [*list(path)[path[node] :], node]

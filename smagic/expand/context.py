@@ -1,0 +1,111 @@
+"""What one compilation keeps: limits, caches, shared values, warnings."""
+
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+from zlib import crc32
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smagic.errors import Diagnostic, InputError
+from smagic.expand.values.bindings import Stored, Table
+from smagic.expand.values.draws import Draws
+from smagic.expand.values.joins import runs
+from smagic.expand.values.linear import Linear, Value, gathered
+from smagic.expand.values.strings import Texts, number
+from smagic.graph import Ints, Source
+from smagic.language.messages import error, warning
+from smagic.language.source import Span
+from smagic.language.tree import Declaration
+from smagic.limits import Limits
+from smagic.tables import DataFiles
+
+T = TypeVar("T")
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+class Workspace:
+    def __init__(self, folder: Path, data_dir: Path | None, limits: Limits) -> None:
+        self.folder, self.data_dir, self.limits = folder, data_dir, limits
+        self.texts = Texts()
+        self.draws = Draws(limits.size)
+        self.files = DataFiles(limits)
+        self.overrides: Mapping[Declaration, object] = {}
+        self.shared: dict[Declaration, float | Stored] = {}  # the same in every instance
+        self.warnings: dict[tuple[str, Span], Diagnostic] = {}
+        self.nonzeros = 0  # in the graph
+        self.terms = 0  # in the parts that it is made from
+        self.entries = 0  # of domains, data, sets and loops
+        self._memo: dict[Hashable, Any] = {}
+        self._arrays: dict[Hashable, list[Any]] = {}
+
+    def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
+        """Keys hold numbers, and objects that are compared by identity."""
+        try:
+            found: T = self._memo[key]
+        except KeyError:
+            pass
+        else:
+            return found
+        made = self._memo[key] = make(*arguments)
+        return made
+
+    def intern(self, array: Array, span: Span | None = None) -> Array:
+        """One object for all equal arrays. With a span, a new one counts as nonzeros."""
+        key = array.dtype.char, array.shape, crc32(np.ascontiguousarray(array).data)
+        alike: list[Array] = self._arrays.setdefault(key, [])
+        for known in alike:
+            if known is array or not np.count_nonzero(known != array):
+                return known
+        alike.append(array)
+        if span:
+            self.nonzeros += int(np.count_nonzero(array) - np.count_nonzero(np.isinf(array)))
+            self.check_nonzeros(self.nonzeros, span)
+        return array
+
+    def token(self, array: NDArray[Any]) -> int:
+        """A key that equal arrays share."""
+        return id(self.intern(array + 0))  # the sum makes -0.0 into 0.0
+
+    def check_size(self, count: float, span: Span) -> None:
+        if not count <= self.limits.size:
+            shown = f"{int(count):,}" if count < 1e15 else number(count)
+            raise error("size", span, what=f"`{span.text}`", count=shown, limit=self.limits.size)
+
+    def check_nonzeros(self, count: float, span: Span) -> None:
+        if count > self.limits.nonzeros:
+            raise error("nonzeros", span, limit=self.limits.nonzeros)
+
+    def hold(self, entries: int, span: Span) -> None:
+        """Counts what stays in memory to the end, since many arrays may each be within `size`."""
+        self.entries += entries
+        if self.entries > self.limits.nonzeros:
+            raise error("held", span, limit=self.limits.nonzeros)
+
+    def runs(self, starts: Ints, counts: Ints, span: Span) -> tuple[Ints, Ints]:
+        self.check_size(int(counts.sum()), span)
+        return runs(starts, counts)
+
+    def gather(self, value: Value, rows: Ints, span: Span) -> Value:
+        if isinstance(value, Linear):
+            self.check_nonzeros(value.count_for(rows), span)
+        return gathered(value, rows)
+
+    def fail(self, key: str, span: Span, table: Table, row: int, /, **fields: object) -> InputError:
+        """An error that gives the values of the indices and draws in one row of a table."""
+        bound = [(name, float(column[row])) for name, column in table.columns.items()]
+        bound += [] if table.atoms is None else self.draws.drawn(int(table.atoms[row]))
+        values = ", ".join(f"{name} = {self.texts.show(value)}" for name, value in bound)
+        where = f"where {values}" if values else ""
+        return error(key, span, notes=(), hint="", where=where, **fields)
+
+    def warn(self, key: str, span: Span, /, **fields: object) -> None:
+        """Once for each place in the text."""
+        if (key, span) not in self.warnings:
+            self.warnings[key, span] = warning(key, span, notes=(), **fields)
+
+    def source(self, span: Span) -> Source:
+        path = span.file.path
+        inside = path.is_relative_to(self.folder)
+        return Source((path.relative_to(self.folder) if inside else path).as_posix(), span.line)

@@ -1,0 +1,255 @@
+"""Operators and functions on values, with every NaN, overflow and stray string reported."""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from smagic.expand.context import Workspace
+from smagic.expand.evaluate.outcomes import pointwise, split, termwise
+from smagic.expand.values.bindings import Table
+from smagic.expand.values.joins import Numbers
+from smagic.expand.values.linear import (
+    Linear,
+    Terms,
+    Value,
+    at,
+    blocks_of,
+    constant_of,
+    entry,
+    first_row,
+    linear,
+    negated,
+)
+from smagic.expand.values.strings import is_text, number
+from smagic.language.source import Span
+from smagic.language.tree import Apply, Expr, Operation, Prefix
+from smagic.limits import LARGEST
+
+
+def _round(value: Any, digits: Any = 0.0) -> Any:
+    """Halves go away from zero, as in a spreadsheet."""
+    scale = np.power(10.0, digits)
+    size = np.abs(value) * scale
+    whole = np.floor(size)
+    return np.copysign(whole + (size - whole >= 0.5), value) / scale
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "mod": operator.mod,
+    "div": operator.floordiv,
+    "^": np.power,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    "round": _round,
+    **{name: getattr(np, name) for name in ("abs", "floor", "ceil", "sqrt", "exp", "log")},
+    "sin": np.sin,
+    "cos": np.cos,
+}
+_RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "=": operator.eq,
+    "<>": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_ROUNDING, _FAINT = 2e-15, 1e-6  # relative to the terms of a sum, and absolute
+_DIVISIONS = ("/", "mod", "div")
+
+
+def numeric(work: Workspace, value: Value, table: Table, span: Span) -> Value:
+    """Refuses text."""
+    if not work.texts.codes:
+        return value
+    constant = constant_of(value)
+    if (row := first_row(is_text(constant))) >= 0:
+        raise work.fail("text", span, table, row, value=work.texts.show(entry(constant, row)))
+    for block in blocks_of(value):
+        if block.atom is not None and (term := first_row(is_text(block.coefficient))) >= 0:
+            shown = work.texts.show(block.coefficient[term])
+            raise work.fail("text", span, table, int(block.row[term]), value=shown)
+    return value
+
+
+def _ordinary(numbers: Numbers) -> bool:
+    """True only if all are finite, and none is text."""
+    if isinstance(numbers, float):
+        return -LARGEST <= numbers <= LARGEST
+    if len(numbers) < 32:  # Python is quicker; a NaN or an infinity carries through the sum
+        return bool(sum(map(abs, numbers.tolist())) <= LARGEST)
+    return bool(numbers.min() >= -LARGEST and numbers.max() <= LARGEST)
+
+
+def compute(
+    work: Workspace, name: str, span: Span, operands: Sequence[Numbers], table: Table
+) -> Numbers:
+    if name in _DIVISIONS and (row := first_row(operands[1] == 0)) >= 0:
+        raise work.fail("zero", span, table, row)
+    result: Numbers = _FUNCTIONS[name](*operands)
+    if _ordinary(result):
+        return result
+    finite = reduce(operator.and_, [np.isfinite(operand) for operand in operands])
+    if (row := first_row(np.isnan(result) | (finite & (np.abs(result) > LARGEST)))) < 0:
+        return result
+    shown = [number(entry(operand, row)) for operand in operands]
+    if name.isalpha() and name not in _DIVISIONS:
+        what = f"{name}({', '.join(shown)})"
+    else:
+        what = f" {name} ".join(f"({text})" if text[0] == "-" else text for text in shown)
+    pole = name in ("log", "^") and entry(operands[0], row) == 0
+    key = "undefined" if pole or np.isnan(entry(result, row)) else "overflow"
+    raise work.fail(key, span, table, row, what=what)
+
+
+def compare(
+    work: Workspace, relation: str, span: Span, operands: Sequence[Numbers], table: Table
+) -> Numbers:
+    """1 or 0. Strings are ordered by their characters."""
+    left, right = operands
+    test = _RELATIONS[relation]
+    if work.texts.codes and relation not in ("=", "<>"):
+        if (row := first_row(is_text(left) != is_text(right))) >= 0:
+            a, b = (work.texts.show(entry(side, row)) for side in operands)
+            raise work.fail("text order", span, table, row, a=a, b=b)
+        if first_row(is_text(left)) >= 0:
+            sides = (work.texts.decode(np.broadcast_to(side, table.size)) for side in operands)
+            return np.asarray(test(*sides), np.float64)
+    result: Numbers = test(left, right) * 1.0
+    return result
+
+
+def _scaled(
+    work: Workspace, value: Linear, name: str, factor: Numbers, table: Table, span: Span
+) -> Value:
+    if name == "*" and (row := first_row(np.isinf(factor))) >= 0:
+        shown = number(entry(factor, row))
+        raise work.fail("not finite", span, table, row, what="a coefficient", value=shown)
+    constant = value.constant
+    if name == "/" or isinstance(constant, np.ndarray) or constant:
+        constant = compute(work, name, span, [constant, factor], table)
+    blocks = []
+    for block in value.blocks:
+        coefficient = _FUNCTIONS[name](block.coefficient, at(factor, block.row))
+        if not _ordinary(coefficient):  # finds the culprit, if there is one
+            compute(
+                work, name, span, [block.coefficient, at(factor, block.row)], table.take(block.row)
+            )
+        blocks.append(block._replace(coefficient=coefficient))
+    return Linear(value.size, constant, blocks)
+
+
+def _has_columns(value: Value) -> bool:
+    return any(block.atom is None or block.column.max() >= 0 for block in blocks_of(value))
+
+
+def _random_product(
+    work: Workspace, factor: Linear, other: Linear, table: Table, span: Span
+) -> Value:
+    """Random data times anything. Where the other is certain, the draws stay apart."""
+    times = partial(compute, work, "*", span)
+    data, columns = split(other, table.size)
+    nothing = not (isinstance(data, Linear) or np.any(data))
+    product = 0.0 if nothing else _binary(work, "*", factor, data, table, span)
+    blocks = list(blocks_of(product))
+    for terms in columns:
+        if terms.atom is not None:
+            blocks += termwise(work, factor, terms, table, span, times)
+            continue
+        each = work.gather(factor, terms.row, span)
+        each = _binary(work, "*", each, terms.coefficient, table.take(terms.row), span)
+        sure = np.broadcast_to(constant_of(each), len(terms.row))
+        blocks.append(terms._replace(coefficient=sure))
+        blocks += [
+            Terms(terms.row[b.row], terms.column[b.row], b.coefficient, b.atom)
+            for b in blocks_of(each)
+        ]
+    return linear(table.size, constant_of(product), blocks)
+
+
+def _binary(
+    work: Workspace, name: str, left: Value, right: Value, table: Table, span: Span
+) -> Value:
+    if not isinstance(right, Linear):
+        if not isinstance(left, Linear):
+            return compute(work, name, span, (left, right), table)
+        if name in ("*", "/"):
+            return _scaled(work, left, name, right, table, span)
+    elif name == "*" and not isinstance(left, Linear):
+        return _scaled(work, right, name, left, table, span)
+    elif name == "/" and _has_columns(left):
+        return _binary(work, "*", left, _binary(work, "/", 1.0, right, table, span), table, span)
+    elif isinstance(left, Linear) and (_has_columns(left) or _has_columns(right)):
+        factor, other = (right, left) if _has_columns(left) else (left, right)
+        return _random_product(work, factor, other, table, span)
+    return pointwise(work, [left, right], table, span, partial(compute, work, name, span))
+
+
+def added(
+    work: Workspace, values: Sequence[Value], signs: Sequence[str], table: Table, span: Span
+) -> Value:
+    """`signs` stand between the values."""
+    constant, blocks = constant_of(values[0]), list(blocks_of(values[0]))
+    for sign, value in zip(signs, values[1:], strict=True):
+        constant = compute(work, sign, span, (constant, constant_of(value)), table)
+        if isinstance(value, Linear):
+            blocks += blocks_of(negated(value) if sign == "-" else value)
+    if blocks:
+        work.check_nonzeros(sum(len(block.row) for block in blocks), span)
+    return linear(table.size, cancelled(constant, map(constant_of, values)), blocks)
+
+
+def cancelled(total: Numbers, terms: Iterable[Numbers]) -> Numbers:
+    """0 where only rounding is left of the terms: 0.3 - 0.1 - 0.2 must not make a row false."""
+    size = np.abs(total)
+    faint = (size > 0) & (size < _FAINT)
+    if not (faint.any() if isinstance(faint, np.ndarray) else faint):
+        return total
+    noise = faint & (size <= _ROUNDING * sum(np.abs(term) for term in terms))
+    if isinstance(total, np.ndarray):
+        return np.where(noise, 0.0, total)
+    return 0.0 if noise else total
+
+
+def operands_of(expr: Operation | Prefix | Apply) -> list[Expr]:
+    if isinstance(expr, Prefix):
+        return [expr.operand]
+    return expr.arguments if isinstance(expr, Apply) else expr.operands
+
+
+def combine(
+    work: Workspace, expr: Operation | Prefix | Apply, values: Sequence[Value], table: Table
+) -> Value:
+    """An arithmetic node, given the values of its operands."""
+    for operand, value in zip(operands_of(expr), values, strict=True):
+        numeric(work, value, table, operand.span)
+    if isinstance(expr, Prefix):
+        return negated(values[0]) if expr.operator == "-" else values[0]
+    if isinstance(expr, Apply):
+        return pointwise(
+            work, values, table, expr.span, partial(compute, work, expr.name, expr.span)
+        )
+    if expr.level == "terms":
+        return added(work, values, expr.operators, table, expr.span)
+    result = values[0]
+    for name, operand, value in zip(expr.operators, expr.operands[1:], values[1:], strict=True):
+        result = _binary(work, name, result, value, table, expr.span.to(operand.span))
+    return result
+
+
+def finite_sum(work: Workspace, total: Value, terms: Value, table: Table, span: Span) -> Value:
+    """Checks what `sum` added up: infinite terms may give infinity, and finite ones may not."""
+    constant = constant_of(total)
+    if (row := first_row(np.isnan(constant))) >= 0:
+        raise work.fail("undefined", span, table, row, what="infinity - infinity")
+    if (row := first_row(np.abs(constant) > LARGEST)) >= 0 and np.isfinite(
+        constant_of(terms)
+    ).all():
+        raise work.fail("overflow", span, table, row, what="this sum")
+    return total

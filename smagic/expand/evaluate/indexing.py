@@ -1,0 +1,155 @@
+"""Binds the indices of a sum, a FOR, a set or a declaration. An equality is a join, not a scan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from smagic.errors import InputError
+from smagic.expand.evaluate import conditions
+from smagic.expand.evaluate.arithmetic import numeric
+from smagic.expand.values.bindings import NO_ROWS, Ragged, Table
+from smagic.expand.values.joins import Index, Numbers
+from smagic.expand.values.linear import entry, first_row, full
+from smagic.expand.values.strings import number
+from smagic.graph import Floats, Ints
+from smagic.language.messages import error
+from smagic.language.source import Span
+from smagic.language.tree import Binder, Expr, Indexing, Kind, Operation, parts
+
+if TYPE_CHECKING:
+    from smagic.expand.evaluate.scope import Scope
+
+Step = Binder | Expr
+
+
+class Bound(NamedTuple):
+    table: Table
+    parent: Ints  # the outer row of each row, ascending
+    keys: list[Floats]  # the new indices, named or not
+
+
+def for_rows(scope: Scope, found: Ragged, which: Ints, span: Span) -> Ragged:
+    """Gives each row its own copy of the set or array that it has."""
+    if found.count == len(which) == 1:
+        return found
+    owner, entries = scope.work.runs(found.start[which], found.sizes[which], span)
+    keys = tuple(key[entries] for key in found.keys)
+    return Ragged(len(which), owner, keys, scope.work.gather(found.values, entries, span))
+
+
+def counts(scope: Scope, expr: Expr, table: Table, what: str, whole: Span, least: int = 0) -> Ints:
+    """Whole numbers that give the size of `whole`."""
+    work, values = scope.work, scope.numbers(expr, table)
+    numeric(work, values, table, expr.span)
+    nearest = np.rint(values)  # 0.3/0.1 is 3, but for rounding
+    if (
+        row := first_row((nearest < least) | (values > nearest + 1e-9) | (values < nearest - 1e-9))
+    ) >= 0:
+        shown = number(entry(values, row))
+        raise work.fail("count", expr.span, table, row, what=what, least=least, value=shown)
+    values = full(nearest, table.size)
+    work.check_size(values.sum(), whole)
+    return values.astype(np.int64)
+
+
+def bind(scope: Scope, indexing: Indexing, table: Table) -> Bound:
+    parent = np.arange(table.size)
+    keys: list[Floats | str] = []  # a named index is in the table
+    steps = list(indexing.steps)
+    while steps and table.size:
+        step = steps.pop(0)
+        if isinstance(step, Binder):
+            rows, members = _members(scope, step, steps, table, indexing.span)
+            table = table.take(rows)
+            table.columns = {**table.columns, **dict(zip(step.names, members, strict=False))}
+            fresh: Sequence[Floats | str] = step.names or members
+        else:
+            table, kept = conditions.passing(scope, step, table)
+            if kept is None:
+                continue
+            rows, fresh = kept, ()
+        parent = parent[rows]
+        keys = [*(key if isinstance(key, str) else key[rows] for key in keys), *fresh]
+    if not table.size:
+        nothing = np.zeros(0)
+        names = [*table.columns, *indexing.names]
+        return Bound(
+            Table(0, dict.fromkeys(names, nothing)), NO_ROWS, [nothing] * (indexing.arity or 1)
+        )
+    return Bound(table, parent, [table.columns[k] if isinstance(k, str) else k for k in keys])
+
+
+def _members(
+    scope: Scope, binder: Binder, later: list[Step], table: Table, span: Span
+) -> tuple[Ints, list[Floats]]:
+    """The outer row and the new indices of each new row. Takes from `later` what it applies."""
+    work = scope.work
+    if binder.members.kind is Kind.SCALAR:
+        sizes = counts(scope, binder.members, table, "a size", span)
+        rows, members = work.runs(np.ones(table.size, np.int64), sizes, span)
+        return rows, [members.astype(np.float64)]
+    found, which = scope.sets(binder.members, table)
+    if not len(found):
+        return NO_ROWS, []
+    pattern = binder.pattern or [""] * len(found.keys)
+    if len(pattern) != len(found.keys):
+        raise error("arity", binder.span, a=len(pattern), b=len(found.keys))
+    positions = list(zip(pattern, found.keys, strict=True))
+    fresh = [key for part, key in positions if isinstance(part, str)]
+    pairs = [(scope.numbers(part, table), key) for part, key in positions if isinstance(part, Expr)]
+    owner = found.owner
+    if table.size > 1 and binder.names and later:
+        inner = Table(len(found), dict(zip(binder.names, fresh, strict=True)))
+        # With picks, only some members are reached, and a condition may rely on that.
+        inner, kept = (inner, None) if pairs else _filter_first(scope, later, inner)
+        if kept is not None:
+            owner, fresh = owner[kept], [key[kept] for key in fresh]
+        pairs += _equalities(scope, later, table, inner)
+    if not pairs and table.size == 1:
+        return found.owner, fresh
+    if not pairs and owner is found.owner:
+        rows, entries = work.runs(found.start[which], found.sizes[which], span)
+    else:
+        index = Index([owner, *(key for _, key in pairs)], len(owner))
+        start, sizes, order = index.matches([which, *(key for key, _ in pairs)], table.size)
+        rows, places = work.runs(start, sizes, span)
+        entries = order[places]
+    return rows, [key[entries] for key in fresh]
+
+
+def _filter_first(scope: Scope, later: list[Step], inner: Table) -> tuple[Table, Ints | None]:
+    """Applies to the set itself the next conditions that read only its own indices."""
+    kept = None
+    while later and isinstance(later[0], Expr) and later[0].indices <= inner.columns.keys():
+        inner, rows = conditions.passing(scope, later[0], inner)
+        kept = conditions.within(kept, rows)
+        del later[0]
+    return inner, kept
+
+
+def _equalities(
+    scope: Scope, later: list[Step], outer: Table, inner: Table
+) -> list[tuple[Numbers, Floats]]:
+    """Both sides of the later equalities between the new indices and the old."""
+    pairs: list[tuple[Numbers, Floats]] = []
+    for step in list(later):
+        if not (isinstance(step, Operation) and step.operators == ["="]):
+            continue
+        for old, new in (step.operands, step.operands[::-1]):
+            if not (new.indices and new.indices <= inner.columns.keys()):
+                continue
+            if not old.indices <= outer.columns.keys():
+                continue
+            try:
+                pairs += [
+                    (scope.numbers(a, outer), full(scope.numbers(b, inner), inner.size))
+                    for a, b in zip(parts(old), parts(new), strict=True)
+                ]
+            except InputError:  # a condition before it may guard it, so it waits for its turn
+                break
+            later.remove(step)
+            break
+    return pairs

@@ -1,0 +1,100 @@
+"""Looking up entries of data and variables by their subscripts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from smagic.expand.evaluate.outcomes import masked, spread
+from smagic.expand.values.bindings import Domain, Stored, Table
+from smagic.expand.values.joins import Numbers
+from smagic.expand.values.linear import SLOT_BITS, Linear, Terms, Value, entry, first_row, summed
+from smagic.expand.values.strings import Texts
+from smagic.graph import Floats, Ints
+from smagic.language.messages import error
+from smagic.language.tree import Declaration, Name
+from smagic.wording import counted
+
+if TYPE_CHECKING:
+    from smagic.errors import InputError
+    from smagic.expand.evaluate.scope import Scope
+
+
+_ONES = np.broadcast_to(1.0, 2**48)  # takes no memory
+
+
+def _axis(texts: Texts, key: Floats) -> str:
+    members = list(dict.fromkeys(key.tolist()))
+    if len(members) > 1 and members == [members[0] + k for k in range(len(members))]:
+        return f"{texts.show(members[0])}..{texts.show(members[-1])}"
+    return "{" + texts.show_all(members[:6]) + (",...}" if len(members) > 6 else "}")
+
+
+def outside(
+    scope: Scope, expr: Name, domain: Domain, keys: Sequence[Numbers | None], table: Table, row: int
+) -> InputError:
+    """A key of None is a `*`."""
+    texts = scope.work.texts
+    shown = ",".join("*" if key is None else texts.show(entry(key, row)) for key in keys)
+    axes = ", ".join(_axis(texts, key) for key in domain.keys)
+    sparse = len(domain) < np.prod([float(len(np.unique(key))) for key in domain.keys])
+    whole = f"the domain of {expr.name}, a part of [{axes}]" if sparse else f"{expr.name}[{axes}]"
+    return scope.work.fail(
+        "outside", expr.span, table, row, entry=f"{expr.name}[{shown}]", domain=whole
+    )
+
+
+def check_width(expr: Name, domain: Domain) -> None:
+    """For domains over set parameters, whose width the text does not show."""
+    if len(domain) and len(expr.subscripts) != len(domain.keys):
+        wanted = counted(len(domain.keys), "subscript")
+        raise error(
+            "subscripts", expr.span, name=expr.name, wanted=wanted, found=len(expr.subscripts)
+        )
+
+
+def _tidied(key: Numbers) -> Floats:
+    """Without the rounding error that parts 0.1 + 0.2 from 0.3. Strings are huge, and stay."""
+    values = np.array(key, np.float64, ndmin=1)
+    small = np.abs(values) < 1e6
+    values[small] = values[small].round(9)
+    return values
+
+
+def locate(scope: Scope, expr: Name, domain: Domain, keys: Sequence[Numbers], table: Table) -> Ints:
+    """The position in the domain for each row."""
+    if not keys:
+        return np.zeros(table.size, np.int64)
+    check_width(expr, domain)
+    found = domain.index.find(keys)
+    if first_row(found < 0) >= 0:
+        found = np.where(found < 0, domain.index.find(list(map(_tidied, keys))), found)
+        if (row := first_row(found < 0)) >= 0:
+            raise outside(scope, expr, domain, keys, table, row)
+    return found if len(found) == table.size else np.repeat(found, table.size)
+
+
+def entries(scope: Scope, expr: Name, symbol: Declaration, positions: Ints) -> Value:
+    count = len(positions)
+    if symbol.role == "vars":
+        columns = positions + (symbol.slot << SLOT_BITS)
+        return Linear(count, 0.0, [Terms(np.arange(count), columns, _ONES[:count])])
+    return scope.work.gather(scope.stored(symbol).values, positions, expr.span)
+
+
+def look_up(scope: Scope, expr: Name, stored: Stored, keys: Sequence[Value], table: Table) -> Value:
+    assert expr.symbol
+    plain = [key for key in keys if not isinstance(key, Linear)]
+    if len(plain) == len(keys):
+        return entries(scope, expr, expr.symbol, locate(scope, expr, stored.domain, plain, table))
+    wide = spread(scope.work, keys, table, expr.span)
+    positions = locate(scope, expr, stored.domain, wide.values, wide.table)
+    found = entries(scope, expr, expr.symbol, positions)
+    if not isinstance(found, Linear):
+        return wide.packed(found, table.size)
+    # A random subscript of random data: each entry counts only when it is the one picked.
+    count = len(wide.rows)
+    wide.table.mask = wide._replace(rows=np.arange(count)).packed(1.0, count)
+    return summed([(masked(scope.work, found, wide.table, expr.span), wide.rows)], table.size)

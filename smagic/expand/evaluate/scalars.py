@@ -1,0 +1,124 @@
+"""Evaluates a single-valued expression in every row of a table at once.
+
+A call counts as 0 here: `calls.py` finds the calls and their weights.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smagic.expand.evaluate import conditions, indexing, references
+from smagic.expand.evaluate.arithmetic import cancelled, combine, finite_sum, numeric, operands_of
+from smagic.expand.evaluate.outcomes import pointwise
+from smagic.expand.values.bindings import Ragged, Stored, Table
+from smagic.expand.values.joins import Numbers
+from smagic.expand.values.linear import Linear, Value, first_row, full, summed, totals
+from smagic.language import tree
+from smagic.language.messages import error
+
+if TYPE_CHECKING:
+    from smagic.expand.evaluate.scope import Scope
+
+
+def _constant(scope: Scope, expr: tree.Constant, table: Table) -> Value:
+    return expr.value if isinstance(expr.value, float) else scope.work.texts.code(expr.value)
+
+
+def _name(scope: Scope, expr: tree.Name, table: Table) -> Value:
+    if expr.symbol is None:
+        return table.columns[expr.name] if expr.indices else 0.0 if expr.model else math.inf
+    stored = scope[expr.symbol]
+    if not isinstance(stored, Stored):
+        return stored
+    keys = [scope.value(subscript, table) for subscript in expr.subscripts]
+    return references.look_up(scope, expr, stored, keys, table)
+
+
+def _arithmetic(
+    scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Table
+) -> Value:
+    values = [scope.value(operand, table) for operand in operands_of(expr)]
+    return combine(scope.work, expr, values, table)
+
+
+def _operation(scope: Scope, expr: tree.Operation, table: Table) -> Value:
+    return _LEVELS.get(expr.level, _arithmetic)(scope, expr, table)
+
+
+def _prefix(scope: Scope, expr: tree.Prefix, table: Table) -> Value:
+    if expr.operator == "not":
+        return conditions.negation(scope, expr.operand, table)
+    return _arithmetic(scope, expr, table)
+
+
+def _sum(scope: Scope, expr: tree.Sum, table: Table) -> Value:
+    if not expr.indices and table.size > 1 and isinstance(table.mask, float):
+        once, which = table.distinct(expr.indices)
+        return scope.work.gather(_sum(scope, expr, once), which, expr.span)
+    inner, parent, _ = indexing.bind(scope, expr.indexing, table)
+    if expr.body.variable:  # before the memory is taken
+        scope.work.check_nonzeros(scope.work.terms + inner.size, expr.span)
+    terms = numeric(scope.work, scope.value(expr.body, inner), inner, expr.body.span)
+    total = summed([(terms, parent)], table.size)
+    if isinstance(terms, np.ndarray) and not isinstance(total, Linear):
+        total = cancelled(total, [totals(parent, np.abs(terms), table.size)])
+    return finite_sum(scope.work, total, terms, table, expr.span)
+
+
+def _apply(scope: Scope, expr: tree.Apply, table: Table) -> Value:
+    if expr.model:
+        return 0.0
+    argument = expr.arguments[0]
+    if argument.kind is tree.Kind.SCALAR:
+        return _arithmetic(scope, expr, table)
+    few, which = table.distinct(argument.indices)
+    if argument.kind is tree.Kind.ARRAY:
+        found = scope.arrays(argument, few)
+    else:
+        found, inner = scope.sets(argument, few)
+        found = indexing.for_rows(scope, found, inner, argument.span)
+        if expr.name != "card" and len(found.keys) > 1:
+            raise error("arity", argument.span, a=1, b=len(found.keys))
+        found = Ragged(found.count, found.owner, (), found.keys[0] if found.keys else 0.0)
+    if expr.name == "card":
+        return found.sizes[which].astype(np.float64)
+    return scope.work.gather(_extreme(scope, expr, found, few), which, expr.span)
+
+
+def _extreme(scope: Scope, expr: tree.Apply, found: Ragged, table: Table) -> Value:
+    """The least or the greatest of each owner's entries."""
+    work, span = scope.work, expr.arguments[0].span
+    if (row := first_row(found.sizes == 0)) >= 0:
+        raise work.fail("empty", span, table, row, name=expr.name, what=span.text)
+    values = numeric(work, found.values, table.take(found.owner), span)
+    pick = np.minimum if expr.name == "min" else np.maximum
+    if not isinstance(values, Linear):
+        return pick.reduceat(full(values, len(found)), found.start[:-1])
+
+    def extreme(operands: Sequence[Numbers], rows: Table) -> Numbers:
+        return np.asarray(pick.reduce([full(operand, rows.size) for operand in operands]))
+
+    places = (np.minimum(k, found.sizes - 1) for k in range(found.sizes.max()))
+    operands = [work.gather(values, found.start[:-1] + place, span) for place in places]
+    return pointwise(work, operands, table, expr.span, extreme)
+
+
+_LEVELS: dict[str, Callable[[Scope, tree.Operation, Table], Value]] = {
+    "logic": conditions.logic,
+    "comparison": conditions.comparison,
+    "member": conditions.membership,
+}
+RULES: dict[type, Callable[[Scope, Any, Table], Value]] = {
+    tree.Constant: _constant,
+    tree.Name: _name,
+    tree.Apply: _apply,
+    tree.Brackets: lambda scope, expr, table: scope.value(expr.items[0], table),
+    tree.Operation: _operation,
+    tree.Prefix: _prefix,
+    tree.Sum: _sum,
+    tree.Choice: conditions.choose,
+}

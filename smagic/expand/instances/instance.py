@@ -1,0 +1,88 @@
+"""x"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from smagic.errors import InputError
+from smagic.expand.context import Workspace
+from smagic.expand.evaluate.scope import Scope
+from smagic.expand.instances.calls import Site
+from smagic.expand.instances.template import Objective, Plan
+from smagic.expand.values.bindings import Stored
+from smagic.expand.values.linear import constant_of, full
+from smagic.graph import Argument, spell
+from smagic.language.messages import noted, say
+from smagic.language.source import Span
+
+_SHOWN = 3  # calls at each end of a chain, in a message
+
+
+class Call(NamedTuple):
+    site: Site
+    children: list["Instance"]  # one for each row
+
+
+@dataclass(eq=False, slots=True)
+class Calls:
+    """Instances whose calls read equal values share one of these."""
+
+    made: list[Call]
+    numbered: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Instance:
+    plan: Plan
+    scope: Scope
+    caller: "Instance | None"
+    span: Span  # of the first call of it
+    depth: int
+    number: int = -1  # its node; given in breadth-first order
+    objective: Objective | None = None
+    calls: Calls | None = None
+
+    @property
+    def arguments(self) -> dict[str, Argument]:
+        values = self.scope.values
+        return {
+            p.name: _argument(self.scope.work, values[p]) for p in self.plan.data if p in values
+        }
+
+    @property
+    def title(self) -> str:
+        shown = (f"{name}={spell(value)}" for name, value in self.arguments.items())
+        values = ", ".join(text if len(text) <= 50 else text[:47] + "..." for text in shown)
+        return f"{self.plan.model.name}({values})" if values else self.plan.model.name
+
+    @property
+    def maximize(self) -> bool:
+        assert self.objective
+        return self.objective.goal.maximize
+
+    def blame(self, failure: InputError) -> InputError:
+        """Adds the chain of calls that led here."""
+        chain = [self]
+        while chain[-1].caller:
+            chain.append(chain[-1].caller)
+        steps = range(1, len(chain))
+        hidden = steps[_SHOWN:-_SHOWN] if len(steps) > 2 * _SHOWN + 1 else range(0)
+        lines = [
+            say("called from", title=chain[k].title, place=chain[k - 1].span.place)
+            for k in steps
+            if k not in hidden
+        ]
+        if hidden:
+            lines.insert(_SHOWN, say("more calls", count=len(hidden)))
+        failure = noted(failure, "in instance", title=", ".join([self.title, *lines[:1]]))
+        for line in lines[1:]:
+            failure = noted(failure, "line", line=line)
+        return failure
+
+
+def _argument(work: Workspace, value: float | Stored) -> Argument:
+    if not isinstance(value, Stored):
+        return work.texts.plain(value)
+    if value.sets is None:
+        return tuple(work.texts.decode(full(constant_of(value.values), len(value.domain))).tolist())
+    columns = [work.texts.decode(key).tolist() for key in value.sets.keys]
+    return tuple(columns[0]) if len(columns) == 1 else tuple(zip(*columns, strict=True))

@@ -1,0 +1,59 @@
+"""Strings as reserved floats, so that every set, index and array is one kind of numpy array."""
+
+import math
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from smagic.graph import Floats, Members, spell
+from smagic.limits import LARGEST
+
+_FIRST = -sys.float_info.max
+_STEP = math.ulp(sys.float_info.max)
+
+
+def is_text(values: Any) -> Any:
+    return (values < -LARGEST) & (values >= _FIRST)
+
+
+class Texts:
+    def __init__(self) -> None:
+        self.codes: dict[str, float] = {}
+        self.strings: dict[float, str] = {}
+
+    def code(self, value: float | str) -> float:
+        if not isinstance(value, str):
+            return -math.inf if value < -LARGEST else float(value)
+        if value not in self.codes:
+            self.codes[value] = _FIRST + len(self.codes) * _STEP
+            self.strings[self.codes[value]] = value
+        return self.codes[value]
+
+    def plain(self, value: float) -> float | str:
+        return self.strings.get(value, float(value))
+
+    def encode(self, members: Members) -> Floats:
+        if members.dtype != object:
+            return np.where(members < -LARGEST, -np.inf, members).astype(np.float64, copy=False)
+        return np.fromiter(map(self.code, members), np.float64, len(members))
+
+    def decode(self, values: Floats) -> Members:
+        if not self.codes or not is_text(values).any():
+            return values
+        return np.array([self.strings.get(value, value) for value in values.tolist()], object)
+
+    def show(self, value: float) -> str:
+        """As it would be written in a model."""
+        plain = self.plain(value)
+        return f'"{plain}"' if isinstance(plain, str) else number(plain)
+
+    def show_all(self, values: Iterable[float]) -> str:
+        return ",".join(map(self.show, values))
+
+
+def number(value: float) -> str:
+    if math.isinf(value):
+        return "infinity" if value > 0 else "-infinity"
+    return spell(float(value)) if float(value).is_integer() else f"{value:.12g}"
