@@ -19,7 +19,7 @@ from smagic.expand.evaluate.scope import Scope
 from smagic.expand.instances.calls import Site, Weighted
 from smagic.expand.instances.instance import Instance
 from smagic.expand.instances.search import Instances
-from smagic.expand.stack import DEEPEST, with_room
+from smagic.expand.stack import DEEPEST, with_deep_stack
 from smagic.expand.values.bindings import UNIT
 from smagic.graph import Graph, Node
 from smagic.graph.walk import depths
@@ -48,7 +48,7 @@ def compile_model(
     path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
     work = Workspace(path.parent, None if data_dir is None else Path(data_dir), limits)
     try:
-        return with_room(limits.nesting, lambda: _compile(work, path, data or {}))
+        return with_deep_stack(limits.nesting, lambda: _compile(work, path, data or {}))
     except MemoryError:
         raise InputError.at(path, say("memory")) from None
 

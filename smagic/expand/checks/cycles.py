@@ -1,6 +1,5 @@
 """Checks that the weights shrink around every cycle of calls, so that its value is finite."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,9 +41,7 @@ def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
         components.setdefault(label, []).append(node)
     for members in components.values():
         if len(members) > 1 or members[0] in children[members[0]]:
-            links_of = [
-                successors for node in members if (successors := graph.nodes[node].successors)
-            ]
+            links_of = [own for node in members if (own := graph.nodes[node].successors)]
             if (rounds := _diverges(members, links_of)) is not None:
                 return _ring(members, children), rounds > 0
     return None
@@ -57,21 +54,18 @@ def _diverges(members: list[int], links_of: Sequence[Successors]) -> int | None:
     Chances are only exact to a tolerance, so a count beyond its inverse is taken as infinite.
     """
     from scipy.sparse import csc_array, identity
-    from scipy.sparse.linalg import MatrixRankWarning, spsolve
+    from scipy.sparse.linalg import splu
 
     size, place = len(members), {node: k for k, node in enumerate(members)}
     targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in links_of]
     rows, columns = np.repeat(np.arange(size), [len(t) for t in targets]), np.concatenate(targets)
-    weights, visits, rounds = (
-        [own.weights for own in links_of],
-        np.zeros(size + 1),
-        0,
-    )
+    weights, visits, rounds = [own.weights for own in links_of], np.zeros(size + 1), 0
     while True:
         matrix = csc_array((np.concatenate(weights), (rows, columns)), (size, size + 1))[:, :size]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MatrixRankWarning)
-            found = spsolve(identity(size, format="csc") - matrix, np.ones(size))
+        try:
+            found = splu(identity(size, format="csc") - matrix).solve(np.ones(size))
+        except RuntimeError:  # singular
+            return rounds
         if not ((found > 0) & (found < size / PROBABILITY_TOLERANCE)).all():
             return rounds
         if all(f.risk.neutral for f in links_of) or (found <= visits[:size] * (1 + 1e-9)).all():
