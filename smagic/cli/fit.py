@@ -12,7 +12,7 @@ from smagic.cli.terminal import show, show_json, table, tell
 from smagic.limits import Limits
 from smagic.scenarios import (
     Chain,
-    History,
+    HistoricalSeries,
     Tree,
     fit_markov,
     fit_tree,
@@ -125,7 +125,7 @@ def _fitting(
     metavar="N",
     help="Add N transitions from each state, so that unseen ones stay possible.",
 )
-def markov(history: History, **options: Any) -> Chain:
+def markov(history: HistoricalSeries, **options: Any) -> Chain:
     """Fit a periodic Markov chain.
 
     By default it has three states in each period: the driest tenth of the years by the total of
@@ -149,7 +149,7 @@ def markov(history: History, **options: Any) -> Chain:
     default=0.0,
     help="Branch less where paths lie within this many spreads of their bundle's mean.",
 )
-def tree(history: History, **options: Any) -> Tree:
+def tree(history: HistoricalSeries, **options: Any) -> Tree:
     """Fit a scenario tree, by bundling similar paths.
 
     Each year of the history is a path, and each period a stage. A column named probability gives

@@ -11,14 +11,14 @@ from smagic.expand import overrides
 from smagic.expand.build.links import initial_state
 from smagic.expand.build.nodes import build_node
 from smagic.expand.checks.cycles import check_cycles
-from smagic.expand.checks.name_clashes import check_spelling
+from smagic.expand.checks.name_clashes import check_name_clashes
 from smagic.expand.checks.warnings import check_node
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate.declarations import declare
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.calls import Site, Weighted
+from smagic.expand.instances.calls import CallSite, Weighted
 from smagic.expand.instances.instance import Instance
-from smagic.expand.instances.search import Instances
+from smagic.expand.instances.search import InstanceSearch
 from smagic.expand.stack import DEEPEST, with_deep_stack
 from smagic.expand.values.bindings import UNIT
 from smagic.graph import Graph, Node
@@ -27,7 +27,7 @@ from smagic.language.checker import Checked, check
 from smagic.language.messages import say
 from smagic.limits import Limits
 
-_TRIAL = 500  # instances found before any is built
+_EARLY_BUILD = 500  # instances found before any is built
 
 
 @dataclass(frozen=True)
@@ -46,40 +46,41 @@ def compile_model(
 ) -> Compiled:
     """`data` replaces the DATA and SET of modules, and `data_dir` the folder of data files."""
     path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
-    work = Workspace(path.parent, None if data_dir is None else Path(data_dir), limits)
+    ctx = Context(path.parent, None if data_dir is None else Path(data_dir), limits)
     try:
-        return with_deep_stack(limits.nesting, lambda: _compile(work, path, data or {}))
+        return with_deep_stack(limits.nesting, lambda: _compile(ctx, path, data or {}))
     except MemoryError:
         raise InputError.at(path, say("memory")) from None
 
 
-def _compile(work: Workspace, path: Path, data: Mapping[str, object]) -> Compiled:
-    checked = check(path, work.limits)
-    work.overrides = overrides.match(data, checked.modules, checked.models)
+def _compile(ctx: Context, path: Path, data: Mapping[str, object]) -> Compiled:
+    checked = check(path, ctx.limits)
+    ctx.overrides = overrides.match(data, checked.modules, checked.models)
     with np.errstate(all="ignore"):  # every result is checked where its place is known
-        graph = _expand(work, checked)
-    warnings = (*checked.warnings, *dict.fromkeys(work.files.notes), *work.warnings.values())
+        graph = _expand(ctx, checked)
+    warnings = (*checked.warnings, *dict.fromkeys(ctx.files.notes), *ctx.warnings.values())
     return Compiled(graph, warnings, checked.target)
 
 
-def _expand(work: Workspace, checked: Checked) -> Graph:
-    scope, call = Scope(work, {}), checked.root
+def _expand(ctx: Context, checked: Checked) -> Graph:
+    scope, call = Scope(ctx, {}), checked.root
     for module in checked.modules:
         declare(scope, module.declarations)
     assert call.model
-    start, instances = Site(call, call.model, call.arguments, Weighted(UNIT, 1.0)), Instances(work)
-    (root,) = instances.callees(scope, start, None)
+    start = CallSite(call, call.model, call.arguments, Weighted(UNIT, 1.0))
+    search = InstanceSearch(ctx)
+    (root,) = search.callees(scope, start, None)
     initial = initial_state(scope, start, root)
     nodes: dict[Instance, Node] = {}
-    found = _find(instances, root, nodes)
+    found = _find(search, root, nodes)
     _build(nodes, found)
     graph = Graph(tuple(nodes[instance] for instance in found), initial)
-    check_spelling(work.texts, graph.nodes, found)
+    check_name_clashes(ctx.strings, graph.nodes, found)
     check_cycles(graph, found)
     return _reachable(graph)
 
 
-def _find(instances: Instances, root: Instance, nodes: dict[Instance, Node]) -> list[Instance]:
+def _find(search: InstanceSearch, root: Instance, nodes: dict[Instance, Node]) -> list[Instance]:
     """All instances, breadth first. That is much cheaper than building them, so limits come soon.
 
     Early on, some are built as a trial: an error there, such as a stage beyond the end of the data,
@@ -87,10 +88,10 @@ def _find(instances: Instances, root: Instance, nodes: dict[Instance, Node]) -> 
     """
     found, root.number = [root], 0
     for instance in found:
-        if instance.number == _TRIAL:
-            _build(nodes, [one for one in found[:_TRIAL] if _ready(one)])
-            instances.descend(found[-1])
-        calls = instances.follow(instance)
+        if instance.number == _EARLY_BUILD:
+            _build(nodes, [one for one in found[:_EARLY_BUILD] if _ready(one)])
+            search.descend(found[-1])
+        calls = search.follow(instance)
         for call in () if calls.numbered else calls.made:
             for child in call.children:
                 if child.number < 0:
@@ -112,7 +113,7 @@ def _build(nodes: dict[Instance, Node], instances: list[Instance]) -> None:
                 nodes[instance], layout, families = build_node(instance)
                 check_node(instance, nodes[instance], layout, families)
         except InputError as failure:
-            raise instance.blame(failure) from None
+            raise instance.with_call_chain(failure) from None
 
 
 def _reachable(graph: Graph) -> Graph:

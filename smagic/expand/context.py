@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smagic.errors import Diagnostic, InputError
-from smagic.expand.values.bindings import Stored, Table
+from smagic.expand.values.bindings import Bindings, Stored
 from smagic.expand.values.draws import Draws
 from smagic.expand.values.joins import runs
 from smagic.expand.values.linear import Linear, Value, gathered
-from smagic.expand.values.strings import Texts, number
+from smagic.expand.values.strings import StringCodes, number
 from smagic.graph import Ints, Source
 from smagic.language.messages import error, warning
 from smagic.language.source import Span
@@ -25,10 +25,10 @@ T = TypeVar("T")
 Array = TypeVar("Array", bound=NDArray[Any])
 
 
-class Workspace:
+class Context:
     def __init__(self, folder: Path, data_dir: Path | None, limits: Limits) -> None:
         self.folder, self.data_dir, self.limits = folder, data_dir, limits
-        self.texts = Texts()
+        self.strings = StringCodes()
         self.draws = Draws(limits.size)
         self.files = DataFiles(limits)
         self.overrides: Mapping[Declaration, object] = {}
@@ -77,7 +77,7 @@ class Workspace:
         if count > self.limits.nonzeros:
             raise error("nonzeros", span, limit=self.limits.nonzeros)
 
-    def hold(self, entries: int, span: Span) -> None:
+    def count_entries(self, entries: int, span: Span) -> None:
         """Counts what stays in memory to the end, since many arrays may each be within `size`."""
         self.entries += entries
         if self.entries > self.limits.nonzeros:
@@ -92,11 +92,13 @@ class Workspace:
             self.check_nonzeros(value.count_for(rows), span)
         return gathered(value, rows)
 
-    def fail(self, key: str, span: Span, table: Table, row: int, /, **fields: object) -> InputError:
+    def fail(
+        self, key: str, span: Span, table: Bindings, row: int, /, **fields: object
+    ) -> InputError:
         """An error that gives the values of the indices and draws in one row of a table."""
         bound = [(name, float(column[row])) for name, column in table.columns.items()]
         bound += [] if table.atoms is None else self.draws.drawn(int(table.atoms[row]))
-        values = ", ".join(f"{name} = {self.texts.show(value)}" for name, value in bound)
+        values = ", ".join(f"{name} = {self.strings.show(value)}" for name, value in bound)
         where = f"where {values}" if values else ""
         return error(key, span, notes=(), hint="", where=where, **fields)
 

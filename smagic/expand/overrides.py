@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smagic.errors import InputError
-from smagic.expand.context import Workspace
-from smagic.expand.values.bindings import Domain, Ragged, single
+from smagic.expand.context import Context
+from smagic.expand.values.bindings import IndexDomain, Ragged, single
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import first_row
 from smagic.graph import Floats, spell
@@ -22,7 +22,7 @@ from smagic.language.tree import Constant, Declaration, Unit
 from smagic.wording import counted
 
 
-class _Place(NamedTuple):
+class _ListPosition(NamedTuple):
     """A position in a list, from 0, which stands for whatever member is there."""
 
     number: int
@@ -46,26 +46,27 @@ def match(
     return matched
 
 
-def replacement(work: Workspace, declaration: Declaration, domain: Domain) -> Numbers | Ragged:
-    given, reader = work.overrides[declaration], _Reader(work, declaration)
+def replacement(ctx: Context, declaration: Declaration, domain: IndexDomain) -> Numbers | Ragged:
+    given, converter = ctx.overrides[declaration], _Converter(ctx, declaration)
     if declaration.role == "set":
-        return reader.members(given)
+        return converter.members(given)
     if isinstance(given, np.ndarray) and np.any(getattr(given, "mask", False)):
-        raise reader.refusal("bad value", value="a masked entry")
+        raise converter.refusal("bad value", value="a masked entry")
     if hasattr(given, "toarray"):  # a sparse matrix
         given = given.toarray()
     if isinstance(given, np.ndarray):
         given = np.asarray(given) if given.ndim else given.item()
     if isinstance(given, str | bytes) or not hasattr(given, "__iter__"):
-        return reader.scalar(given)
+        return converter.scalar(given)
     if not declaration.domain:
-        raise reader.refusal("bad scalar", found=f"a {type(given).__name__}")
-    return reader.keyed(given, domain) if hasattr(given, "items") else reader.listed(given, domain)
+        raise converter.refusal("bad scalar", found=f"a {type(given).__name__}")
+    convert = converter.keyed if hasattr(given, "items") else converter.listed
+    return convert(given, domain)
 
 
-class _Reader:
-    def __init__(self, work: Workspace, declaration: Declaration) -> None:
-        self.work, self.declaration = work, declaration
+class _Converter:
+    def __init__(self, ctx: Context, declaration: Declaration) -> None:
+        self.ctx, self.declaration = ctx, declaration
 
     def refusal(self, key: str, /, **fields: object) -> InputError:
         declaration = self.declaration
@@ -79,7 +80,7 @@ class _Reader:
             value = value.isoformat().replace("T", " ")[: 19 if timed else 10]
             value = value.removesuffix(":00")
         if isinstance(value, str | os.PathLike):
-            return self.work.texts.code(unicodedata.normalize("NFC", str(value)))
+            return self.ctx.strings.code(unicodedata.normalize("NFC", str(value)))
         try:
             number = float(value) if isinstance(value, Real | Decimal | np.bool_) else math.nan
         except OverflowError:
@@ -88,41 +89,37 @@ class _Reader:
             raise self.refusal(
                 "bad value", value=f"a {type(value).__name__}" if value == value else "NaN"
             )
-        return self.work.texts.code(number)
+        return self.ctx.strings.code(number)
 
     def scalar(self, value: object) -> float:
         """Takes the type of the value that it replaces, where the text shows that."""
         code, written = self.code(value), self.declaration.value
-        if not isinstance(written, Constant) or isinstance(written.value, str) == isinstance(
-            value, str
-        ):
+        is_string = isinstance(value, str)
+        if not isinstance(written, Constant) or isinstance(written.value, str) == is_string:
             return code
         if isinstance(written.value, str):
-            return self.code(spell(self.work.texts.plain(code)))
-        raise self.refusal("bad number", value=self.work.texts.show(code))
+            return self.code(spell(self.ctx.strings.plain(code)))
+        raise self.refusal("bad number", value=self.ctx.strings.show(code))
 
     def codes(self, values: Any) -> Floats:
         if values.dtype.kind not in "biuf":
             return np.fromiter(map(self.code, values.ravel().tolist()), np.float64, values.size)
         if np.isnan(values).any():
             raise self.refusal("bad value", value="NaN")
-        return self.work.texts.encode(values.astype(np.float64).ravel())
+        return self.ctx.strings.encode(values.astype(np.float64).ravel())
 
-    def listed(self, given: Any, domain: Domain) -> Floats:
+    def listed(self, given: Any, domain: IndexDomain) -> Floats:
         if isinstance(given, set | frozenset):
             raise self.refusal("bad order")
         values = given
         if not isinstance(given, np.ndarray):
             given = list(given)
-            if _has_labels(given, self.work.limits.nesting):
+            if _has_labels(given, self.ctx.limits.nesting):
                 return self.keyed(given, domain)
             values = np.array(given, object)
         shape = tuple(len(np.unique(key)) for key in domain.keys)
-        if (
-            values.ndim == len(shape) > 1
-            and math.prod(shape) == len(domain)
-            and values.shape != shape
-        ):
+        rectangular = math.prod(shape) == len(domain)
+        if values.ndim == len(shape) > 1 and rectangular and values.shape != shape:
             raise self.refusal("bad shape", wanted=shape, found=values.shape)
         if values.dtype == object:
             values = np.array([leaf for _, leaf in _leaves(values.tolist(), self)], object)
@@ -132,28 +129,28 @@ class _Reader:
             )
         return self.codes(values)
 
-    def keyed(self, given: Any, domain: Domain) -> Floats:
-        texts, leaves = self.work.texts, list(_leaves(given, self))
+    def keyed(self, given: Any, domain: IndexDomain) -> Floats:
+        strings, leaves = self.ctx.strings, list(_leaves(given, self))
         keys = self.resolved([key for key, _ in leaves], domain)
         for key in keys:
             if len(key) != len(domain.keys):
-                raise self.refusal("bad key", key=texts.show_all(key))
+                raise self.refusal("bad key", key=strings.show_all(key))
         values = np.full(len(domain), np.nan)
         if keys:
             places = domain.index.find(list(np.array(keys).T))
             if (row := first_row(places < 0)) >= 0:
-                raise self.refusal("bad key", key=texts.show_all(keys[row]))
+                raise self.refusal("bad key", key=strings.show_all(keys[row]))
             if (row := first_row(np.bincount(places)[places] > 1)) >= 0:
-                raise self.refusal("bad repeat", key=texts.show_all(keys[row]))
+                raise self.refusal("bad repeat", key=strings.show_all(keys[row]))
             values[places] = [self.code(value) for _, value in leaves]
         if (row := first_row(np.isnan(values))) >= 0:
-            raise self.refusal("bad gap", key=texts.show_all(key[row] for key in domain.keys))
+            raise self.refusal("bad gap", key=strings.show_all(key[row] for key in domain.keys))
         return values
 
-    def resolved(self, keys: list[tuple[Any, ...]], domain: Domain) -> list[list[float]]:
+    def resolved(self, keys: list[tuple[Any, ...]], domain: IndexDomain) -> list[list[float]]:
         """With each place in a list turned into the member that the domain has there."""
         following: dict[tuple[float, ...], list[float]] = {}
-        if any(isinstance(part, _Place) for key in keys for part in key):
+        if any(isinstance(part, _ListPosition) for key in keys for part in key):
             rows = list(zip(*(key.tolist() for key in domain.keys), strict=True))
             for depth in range(len(domain.keys)):
                 for start in dict.fromkeys(row[: depth + 1] for row in rows):
@@ -161,12 +158,12 @@ class _Reader:
         found: list[list[float]] = [[] for _ in keys]
         for key, codes in zip(keys, found, strict=True):
             for part in key:
-                if not isinstance(part, _Place):
+                if not isinstance(part, _ListPosition):
                     codes.append(self.code(part))
                 elif part.number < len(members := following.get(tuple(codes), [])):
                     codes.append(members[part.number])
                 else:
-                    shown = ",".join([*map(self.work.texts.show, codes), "*"])
+                    shown = ",".join([*map(self.ctx.strings.show, codes), "*"])
                     raise self.refusal("long list", key=shown, count=counted(len(members), "value"))
         return found
 
@@ -180,7 +177,7 @@ class _Reader:
             for m in given
         ]
         if isinstance(given, set | frozenset):  # Python's order would differ from run to run
-            rows.sort(key=lambda row: [(str(type(p)), p) for p in map(self.work.texts.plain, row)])
+            rows.sort(key=lambda row: [(str(type(p)), p) for p in map(self.ctx.strings.plain, row)])
         arity = self.declaration.value.arity if self.declaration.value else None
         if any(not row or len(row) != (arity or len(rows[0])) for row in rows):
             raise self.refusal("bad members")
@@ -198,18 +195,18 @@ def _has_labels(given: list[Any], depth: int) -> bool:
     return False
 
 
-def _leaves(given: Any, reader: _Reader) -> Iterator[tuple[tuple[Any, ...], Any]]:
+def _leaves(given: Any, converter: _Converter) -> Iterator[tuple[tuple[Any, ...], Any]]:
     """The values in nested dictionaries and lists, with their keys."""
     stack: list[tuple[tuple[Any, ...], Any]] = [((), given)]
     while stack:
         key, value = stack.pop()
-        if len(key) > reader.work.limits.nesting:
-            raise reader.refusal("bad value", value="an endlessly nested value")
+        if len(key) > converter.ctx.limits.nesting:
+            raise converter.refusal("bad value", value="an endlessly nested value")
         if hasattr(value, "items"):
             pairs = value.iterrows() if hasattr(value, "iterrows") else value.items()
             inner = [(k if isinstance(k, tuple) else (k,), v) for k, v in pairs]
         elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-            inner = [((_Place(k),), v) for k, v in enumerate(value)]
+            inner = [((_ListPosition(k),), v) for k, v in enumerate(value)]
         else:
             yield key, value
             continue

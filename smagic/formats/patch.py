@@ -27,7 +27,7 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class OutcomeTable:
     """A factor to be: for each entry, its value in each outcome."""
 
     probabilities: Floats
@@ -67,7 +67,7 @@ class Patcher:
         return replace(program, **parts) if parts else program
 
     def randomised(
-        self, program: Program, tables: Sequence[Table]
+        self, program: Program, tables: Sequence[OutcomeTable]
     ) -> tuple[Program, tuple[Factor, ...]]:
         """The program takes each entry's smallest value, so that adding a change loses no digits.
 

@@ -101,8 +101,8 @@ class Builder:
             declaration.parameter = True
         return _declarations(self, children[1:])
 
-    def risk(self, children: Children) -> tree.Attitude:
-        return tree.Attitude(_span(children[:2]), children[1].word, _nodes(children))
+    def risk(self, children: Children) -> tree.Risk:
+        return tree.Risk(_span(children[:2]), children[1].word, _nodes(children))
 
     def setting(self, children: Children) -> tuple[str, tree.Expr]:
         return children[0].word if len(children) > 1 else "", children[-1]

@@ -81,10 +81,10 @@ def _used(unit: Unit, units: dict[str, dict[str, Unit]], errors: Errors) -> list
 def _in_order(uses: dict[Unit, list[Unit]]) -> list[Unit]:
     try:
         return list(TopologicalSorter(uses).static_order())
-    except CycleError as cycle:
-        ring: list[Unit] = cycle.args[1][::-1]
-        use = next(u for u in ring[0].items if isinstance(u, tree.Use) and u.name == ring[1].name)
-        raise error("module cycle", use.span, ring=" -> ".join(m.name for m in ring)) from None
+    except CycleError as failure:
+        cycle: list[Unit] = failure.args[1][::-1]
+        use = next(u for u in cycle[0].items if isinstance(u, tree.Use) and u.name == cycle[1].name)
+        raise error("module cycle", use.span, cycle=" -> ".join(m.name for m in cycle)) from None
 
 
 def _reached(unit: Unit, uses: dict[Unit, list[Unit]]) -> list[Unit]:

@@ -48,9 +48,9 @@ def load(path: Path, limits: Limits) -> tuple[list[Unit | Generate], list[Diagno
             file = beside(current.parent, item.path, item.span)
             real = os.path.realpath(file)
             if real in reading:
-                ring = [entry[0] for entry in reading.values()][list(reading).index(real) :]
-                names = " -> ".join(member.name for member in [*ring, file])
-                raise error("include cycle", item.span, ring=names)
+                cycle = [entry[0] for entry in reading.values()][list(reading).index(real) :]
+                names = " -> ".join(member.name for member in [*cycle, file])
+                raise error("include cycle", item.span, cycle=names)
             if real not in seen:
                 enter(file, item)
         else:

@@ -224,7 +224,7 @@ class Use:
 
 
 @dataclass(eq=False, repr=False)
-class Attitude:
+class Risk:
     """A RISK section."""
 
     span: Span
@@ -232,7 +232,7 @@ class Attitude:
     settings: list[tuple[str, Expr]]
 
 
-Item: TypeAlias = Declaration | Statements | Use | Attitude
+Item: TypeAlias = Declaration | Statements | Use | Risk
 
 
 @dataclass(eq=False, repr=False)
@@ -253,8 +253,8 @@ class Unit:
         return [item for item in self.items if isinstance(item, Declaration)]
 
     @property
-    def attitudes(self) -> list[Attitude]:
-        return [item for item in self.items if isinstance(item, Attitude)]
+    def risks(self) -> list[Risk]:
+        return [item for item in self.items if isinstance(item, Risk)]
 
     def statements(self, section: str) -> list[Statement]:
         sections = [item for item in self.items if isinstance(item, Statements)]

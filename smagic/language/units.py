@@ -9,9 +9,9 @@ from smagic.language.expressions import ExpressionChecker
 from smagic.language.messages import error, near_note, warning
 from smagic.language.rules import ARRAY, SCALAR, SET, forbid, inherit, require
 
-# The counts of arguments that each distribution takes, and the settings of each attitude.
+# The counts of arguments that each distribution takes, and the settings of each risk measure.
 DISTRIBUTIONS = {"discrete": (1, 2), "normal": (2,), "uniform": (2,), "lognormal": (2,)}
-ATTITUDES = {"cvar": ("tail", "weight"), "worst_case": (), "expectation": ()}
+RISK_MEASURES = {"cvar": ("tail", "weight"), "worst_case": (), "expectation": ()}
 _SECTIONS = {"vars": "VARS", "random": "RANDOM"}
 
 
@@ -31,7 +31,7 @@ class UnitChecker(ExpressionChecker):
             with self.errors.gathering():
                 _check_goals(unit)
             with self.errors.gathering():
-                self.attitudes(unit)
+                self.risks(unit)
         idle = [d for d in unit.declarations if d.role == "vars" and not (d.used or d.parameter)]
         unused = [warning("unused", d.span, name=d.name) for d in idle]
         return unused + list(_misleading_labels(unit))
@@ -47,7 +47,7 @@ class UnitChecker(ExpressionChecker):
             self.names.declare(item)
         elif isinstance(item, tree.Statements):
             self.statements(item.body, item.section)
-        elif isinstance(item, tree.Attitude):
+        elif isinstance(item, tree.Risk):
             for _, value in item.settings:
                 self.data(value, "RISK")
 
@@ -108,31 +108,36 @@ class UnitChecker(ExpressionChecker):
                 raise error("set file", file.span)
             file.arity = len(dict(file.options).get("keys", [])) or 1
 
-    def distribution(self, law: tree.Distribution) -> None:
-        if law.name not in DISTRIBUTIONS:
-            note = near_note(law.name, DISTRIBUTIONS)
-            raise error("distribution", law.span, notes=[note], name=law.name)
-        counts, found = DISTRIBUTIONS[law.name], len(law.arguments)
+    def distribution(self, distribution: tree.Distribution) -> None:
+        if distribution.name not in DISTRIBUTIONS:
+            note = near_note(distribution.name, DISTRIBUTIONS)
+            raise error("distribution", distribution.span, notes=[note], name=distribution.name)
+        counts, found = DISTRIBUTIONS[distribution.name], len(distribution.arguments)
         if found not in counts:
             wanted = " or ".join(map(str, counts)) + " arguments"
-            raise error("arguments", law.span, name=law.name, wanted=wanted, found=found)
-        discrete = law.name == "discrete"
-        for position, argument in enumerate(law.arguments):
+            raise error(
+                "arguments", distribution.span, name=distribution.name, wanted=wanted, found=found
+            )
+        discrete = distribution.name == "discrete"
+        for position, argument in enumerate(distribution.arguments):
             kinds = ([ARRAY] if position else [SET, ARRAY]) if discrete else [SCALAR]
             self.data(argument, "a distribution", *kinds)
-        if law.samples:
+        if distribution.samples:
             if discrete:
-                raise error("discrete samples", law.samples.span)
-            self.data(law.samples, "a distribution")
-        inherit(law, [*law.arguments, *([law.samples] if law.samples else [])])
+                raise error("discrete samples", distribution.samples.span)
+            self.data(distribution.samples, "a distribution")
+        inherit(
+            distribution,
+            [*distribution.arguments, *([distribution.samples] if distribution.samples else [])],
+        )
 
-    def attitudes(self, unit: tree.Unit) -> None:
-        for count, risk in enumerate(unit.attitudes):
+    def risks(self, unit: tree.Unit) -> None:
+        for count, risk in enumerate(unit.risks):
             if count:
-                raise error("twice", risk.span, name="RISK", place=unit.attitudes[0].span.place)
-            if risk.name not in ATTITUDES:
-                note = near_note(risk.name, ATTITUDES)
-                raise error("attitude", risk.span, notes=[note], name=risk.name)
+                raise error("twice", risk.span, name="RISK", place=unit.risks[0].span.place)
+            if risk.name not in RISK_MEASURES:
+                note = near_note(risk.name, RISK_MEASURES)
+                raise error("risk measure", risk.span, notes=[note], name=risk.name)
             names = [name for name, _ in risk.settings]
             for name, value in risk.settings:
                 if risk.name != "cvar":
@@ -143,7 +148,7 @@ class UnitChecker(ExpressionChecker):
                         wanted="no arguments",
                         found=len(names),
                     )
-                if name not in ATTITUDES[risk.name]:
+                if name not in RISK_MEASURES[risk.name]:
                     raise error("setting" if name else "unnamed setting", value.span, name=name)
                 if names.count(name) > 1:
                     raise error("option twice", value.span, word=name)
@@ -186,10 +191,10 @@ class UnitChecker(ExpressionChecker):
                 raise error("family label", key.span)
             self.data(key, "a label")
         relation = constraint.relation
-        for side in relation.operands:
+        for operand in relation.operands:
             with self.errors.gathering():
-                self.check(side, SCALAR)
-                forbid(side, "a constraint", random=False, variable=False)
+                self.check(operand, SCALAR)
+                forbid(operand, "a constraint", random=False, variable=False)
         for operator in relation.operators:
             if operator not in ("<=", ">=", "="):
                 raise error("relation", relation.span, relation=operator)
@@ -201,7 +206,7 @@ def _model_only(item: tree.Item) -> str:
         return "parameter" if item.parameter else _SECTIONS.get(item.role, "")
     if isinstance(item, tree.Statements):
         return item.section.upper()
-    return "RISK" if isinstance(item, tree.Attitude) else ""
+    return "RISK" if isinstance(item, tree.Risk) else ""
 
 
 def _misleading_labels(model: tree.Unit) -> Iterator[Diagnostic]:

@@ -42,8 +42,8 @@ _TEXT = {
 _STRUCTURE = {
     "file name": "this is not the name of a file",
     "included": "included at {place}",
-    "include cycle": "files include each other: {ring}",
-    "module cycle": "modules use each other: {ring}",
+    "include cycle": "files include each other: {cycle}",
+    "module cycle": "modules use each other: {cycle}",
     "module section": "a module holds only DATA and SET; {section} belongs in a model",
     "unknown unit": "there is no {role} `{name}`",
     "undeclared parameter": "the parameter `{name}` is not declared\n"
@@ -116,7 +116,7 @@ _LINEARITY = {
     " has weight {weight}\n"
     "a positive weight needs a callee of the same sense, and a negative one the opposite",
     "growing cycle": "the weights do not shrink around this cycle of calls{risk}\n"
-    "{ring}\nan infinite horizon needs a discount below 1; a finite one needs a last stage",
+    "{cycle}\nan infinite horizon needs a discount below 1; a finite one needs a last stage",
     "under risk": ", under the worst reweighting that RISK allows",
 }
 
@@ -130,7 +130,7 @@ _VALUES = {
     "undefined": "{what} is undefined (not a number)",
     "overflow": "{what} overflows: numbers end near 1.8e308",
     "not finite": "{what} is {value}, and must be finite",
-    "impossible side": "{what} is {value}, which no number can meet",
+    "impossible bound": "{what} is {value}, which no number can meet",
     "count": "{what} must be a whole number of at least {least}, found {value}",
     "empty": "`{name}` of nothing: `{what}` is empty",
     "length": "`{name}` needs {wanted}, found {found}",
@@ -162,19 +162,19 @@ _VALUES = {
     "more calls": "... {count:,} more calls ...",
 }
 
-_CHANCE = {
+_RANDOM = {
     "distribution": "there is no distribution `{name}`\n"
     "there are discrete, normal, uniform and lognormal",
     "discrete samples": "`samples` is for continuous distributions",
     "no outcomes": "`{name}` has no outcomes to draw from",
     "tuple outcomes": "a draw is one value, and these members are tuples\n"
     "draw an index, and use it as a subscript",
-    "chance count": "there are {values} and {chances}",
-    "negative chance": "the probability {value} is negative",
-    "chance sum": "the probabilities add up to {value}, not 1",
+    "probability count": "there are {values} and {probabilities}",
+    "negative probability": "the probability {value} is negative",
+    "probability sum": "the probabilities add up to {value}, not 1",
     "spread": "the standard deviation {value} is negative",
     "interval": "uniform({low}, {high}) ends below its start",
-    "attitude": "there is no risk measure `{name}`\nthere are cvar, worst_case and expectation",
+    "risk measure": "there is no risk measure `{name}`\nthere are cvar, worst_case and expectation",
     "setting": "cvar has no argument `{name}`\nit takes `tail` and `weight`",
     "unnamed setting": "the arguments of cvar must be named: `cvar(tail = 0.1, weight = 0.5)`",
     "no tail": "cvar needs its `tail`, the worst share of outcomes: `cvar(tail = 0.1)`",
@@ -222,4 +222,4 @@ _WARNINGS = {
     "solvers lose accuracy over such a range: choose other units",
 }
 
-WORDING = _TEXT | _STRUCTURE | _NAMES | _LINEARITY | _VALUES | _CHANCE | _LIMITS | _WARNINGS
+WORDING = _TEXT | _STRUCTURE | _NAMES | _LINEARITY | _VALUES | _RANDOM | _LIMITS | _WARNINGS

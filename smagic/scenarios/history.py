@@ -19,7 +19,7 @@ _LARGEST = 1e100  # beyond this, squares overflow
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class HistoricalSeries:
     file: str
     series: tuple[str, ...]
     values: Floats  # paths by periods by series; NaN in every series where a record is missing
@@ -52,16 +52,16 @@ def read_history(
     sheet: str | None = None,
     keys: Sequence[str] = (),
     columns: Sequence[str] = (),
-) -> History:
+) -> HistoricalSeries:
     """`keys` names the columns of the year and the period, or of the date; `columns` the series."""
     table = read_table(path, limits, sheet)
     if table.bare_numbers and table.header[0]:
         raise table.header_error("a history needs a header that names its columns")
     if not len(table):
         raise table.header_error("the history has no rows")
-    chance = [i for i in matches("probability", table.header) if i][:1]
-    timeline = read_timeline(table, [table.find(key) for key in keys], chance)
-    rest = [i for i, name in enumerate(table.header) if name and i not in timeline.columns + chance]
+    weight = [i for i in matches("probability", table.header) if i][:1]
+    timeline = read_timeline(table, [table.find(key) for key in keys], weight)
+    rest = [i for i, name in enumerate(table.header) if name and i not in timeline.columns + weight]
     series, source, place, numbers = _observations(table, timeline, rest, columns)
     shape = (len(timeline.continues) + 1, timeline.periods, len(series))
     if shape[0] * shape[1] * shape[2] > limits.size:
@@ -76,8 +76,10 @@ def read_history(
     values[gaps] = np.nan
     for period in np.flatnonzero(gaps.all(axis=0))[:1].tolist():
         raise InputError.at(path, f"period {period + 1} has no record with a value of every series")
-    weights = _weights(table, chance[0], timeline) if chance else np.ones(len(values))
-    return History(table.file, series, values, timeline.continues, weights, (*table.notes, *notes))
+    weights = _weights(table, weight[0], timeline) if weight else np.ones(len(values))
+    return HistoricalSeries(
+        table.file, series, values, timeline.continues, weights, (*table.notes, *notes)
+    )
 
 
 def _observations(

@@ -11,7 +11,7 @@ import numpy as np
 from smagic.errors import Diagnostic, UsageError
 from smagic.graph import Bools, Floats, Ints
 from smagic.scenarios.cluster import by_total, centres, cluster, standardize
-from smagic.scenarios.history import History
+from smagic.scenarios.history import HistoricalSeries
 from smagic.scenarios.moments import Moments, compare, history_moments
 
 _TAILS = (0.1, 0.9)
@@ -22,7 +22,7 @@ _FARTHEST_CUT = 0.25  # from its quantile, when ties leave no cut nearer
 class Chain:
     """States are numbered from the smallest total to the largest, in each period."""
 
-    history: History
+    history: HistoricalSeries
     method: str
     value: Floats  # periods by states by series
     transition: Floats  # periods by states by the states of the next period
@@ -44,21 +44,21 @@ class Chain:
         periods, states, _ = self.value.shape
         # Staying put half of the time keeps the limit, and makes a cyclic chain reach it.
         year = (reduce(np.matmul, self.transition) + np.eye(states)) / 2
-        share = self.frequency[0] @ np.linalg.matrix_power(year, 2**16)
+        marginal = self.frequency[0] @ np.linalg.matrix_power(year, 2**16)
         samples, pairs = [], []
         for period in range(periods):
             now, then = self.value[period], self.value[(period + 1) % periods]
-            joint = share[:, None] * self.transition[period]
-            samples.append((now, share))
+            joint = marginal[:, None] * self.transition[period]
+            samples.append((now, marginal))
             if len(self.history.successions(period)[0]):
                 rows, columns = np.nonzero(joint)
                 pairs.append((now[rows], then[columns], joint[rows, columns]))
-            share = joint.sum(axis=0)
+            marginal = joint.sum(axis=0)
         return Moments.of(samples, pairs)
 
 
 def fit_markov(
-    history: History,
+    history: HistoricalSeries,
     *,
     quantiles: Sequence[float] | None = None,
     states: int | None = None,
@@ -98,7 +98,7 @@ def fit_markov(
 
 
 def _check(
-    history: History, quantiles: Sequence[float] | None, states: int | None, prior: float
+    history: HistoricalSeries, quantiles: Sequence[float] | None, states: int | None, prior: float
 ) -> None:
     if not 0 <= prior < np.inf:
         raise UsageError("the prior must be a count of at least 0")
@@ -130,7 +130,7 @@ def _nearest_seen(frequency: Floats) -> Ints:
     return np.asarray(seen[np.abs(np.arange(len(frequency))[:, None] - seen).argmin(axis=1)])
 
 
-def _tallies(history: History, labels: Ints, count: int) -> Floats:
+def _tallies(history: HistoricalSeries, labels: Ints, count: int) -> Floats:
     periods = labels.shape[1]
     tallies = np.zeros((periods, count, count))
     for period in range(periods):
@@ -140,7 +140,9 @@ def _tallies(history: History, labels: Ints, count: int) -> Floats:
     return tallies / float(history.weights.mean())
 
 
-def _notes(history: History, frequency: Floats, departures: Floats) -> tuple[Diagnostic, ...]:
+def _notes(
+    history: HistoricalSeries, frequency: Floats, departures: Floats
+) -> tuple[Diagnostic, ...]:
     notes = []
     if breaks := int((~history.continues).sum()):
         years = "1 year is" if breaks == 1 else f"{breaks} years are"

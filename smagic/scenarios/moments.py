@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smagic.graph import Floats
-from smagic.scenarios.history import History
+from smagic.scenarios.history import HistoricalSeries
 
 Sample = tuple[Floats, Floats]  # points by series, and their weights
 Pairs = tuple[Floats, Floats, Floats]  # points, the points that follow them, and weights
@@ -50,7 +50,7 @@ def _scores(points: Floats, weights: Floats) -> Floats:
     return np.asarray(centred / np.where(scale > 0, scale, np.inf))
 
 
-def history_moments(history: History) -> Moments:
+def history_moments(history: HistoricalSeries) -> Moments:
     values, weights, known = history.values, history.weights, history.known
     periods = values.shape[1]
     samples = [(values[known[:, p], p], weights[known[:, p]]) for p in range(periods)]

@@ -9,7 +9,7 @@ import numpy as np
 from smagic.errors import Diagnostic, InputError, UsageError
 from smagic.graph import Floats, Ints
 from smagic.scenarios.cluster import by_total, centres, cluster, distortion, standardize
-from smagic.scenarios.history import History
+from smagic.scenarios.history import HistoricalSeries
 from smagic.scenarios.moments import compare, history_moments
 from smagic.wording import counted
 
@@ -18,7 +18,7 @@ from smagic.wording import counted
 class Tree:
     """Nodes count from 1, stage by stage. Those of the first stage have the parent 0."""
 
-    history: History  # the complete paths
+    history: HistoricalSeries  # the complete paths
     route: Ints  # paths by stages: the node that each path passes
     parent: Ints
     stage: Ints
@@ -27,7 +27,7 @@ class Tree:
     notes: tuple[Diagnostic, ...]
 
     @property
-    def chance(self) -> Floats:
+    def conditional(self) -> Floats:
         """Of each node, given its parent."""
         return self.probability / np.bincount(self.parent, self.probability)[self.parent]
 
@@ -45,7 +45,11 @@ class Tree:
 
 
 def fit_tree(
-    history: History, *, branches: Sequence[int] = (3,), tolerance: float = 0.0, seed: int = 0
+    history: HistoricalSeries,
+    *,
+    branches: Sequence[int] = (3,),
+    tolerance: float = 0.0,
+    seed: int = 0,
 ) -> Tree:
     """A node of stage s has at most `branches[s - 1]` siblings, itself included.
 
@@ -76,7 +80,7 @@ def fit_tree(
     return Tree(fan, route[:, 1:], parent, stage_of, probability, value, fan.notes)
 
 
-def _complete_paths(history: History) -> History:
+def _complete_paths(history: HistoricalSeries) -> HistoricalSeries:
     whole = history.known.all(axis=1)
     if not whole.any():
         raise InputError.at(history.file, "no path has a value in every period")

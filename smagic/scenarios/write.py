@@ -10,7 +10,7 @@ import numpy as np
 from smagic.errors import UsageError
 from smagic.graph import Floats
 from smagic.output import replacing_folder
-from smagic.scenarios.history import History
+from smagic.scenarios.history import HistoricalSeries
 from smagic.scenarios.markov import Chain
 from smagic.scenarios.tree import Tree
 from smagic.tables.numbers import is_number
@@ -65,7 +65,7 @@ def write_tree(tree: Tree, folder: Path, name: str = "tree") -> Path:
     """Returns the module's file."""
     count = len(tree.parent)
     nodes = np.column_stack(
-        [np.arange(1, count + 1), tree.stage, tree.parent, tree.chance, tree.probability]
+        [np.arange(1, count + 1), tree.stage, tree.parent, tree.conditional, tree.probability]
     )
     tables = {
         "nodes.csv": _table("node,stage,parent,chance,probability", nodes.tolist()),
@@ -85,7 +85,7 @@ def _write(folder: Path, name: str, module: str, tables: dict[str, bytes]) -> Pa
     return folder / f"{name}.smg"
 
 
-def _source(history: History) -> str:
+def _source(history: HistoricalSeries) -> str:
     return quote(Path(history.file).name)
 
 

@@ -20,14 +20,18 @@ _CODE = re.compile(r"\n(0+[1-9][0-9]*)\n")
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     keys: list[int]
     values: list[int]
     heads: Ints | None = None  # wide: the member of the last index for each column of values
 
 
 def fill(
-    table: Table, request: Request, indices: list[Index], layout: Layout, notes: list[Diagnostic]
+    table: Table,
+    request: Request,
+    indices: list[Index],
+    layout: TableLayout,
+    notes: list[Diagnostic],
 ) -> Members:
     return _Filling(table, request, indices, layout, notes).array()
 
@@ -40,7 +44,7 @@ class _Filling:
         table: Table,
         request: Request,
         indices: list[Index],
-        layout: Layout,
+        layout: TableLayout,
         notes: list[Diagnostic],
     ) -> None:
         self.table, self.request, self.indices = table, request, indices

@@ -5,7 +5,7 @@ import numpy as np
 from smagic.errors import Diagnostic, InputError
 from smagic.graph import Ints, Members
 from smagic.tables.cells import members, typed
-from smagic.tables.fill import Layout, fill
+from smagic.tables.fill import TableLayout, fill
 from smagic.tables.keys import Index
 from smagic.tables.plain import plain_array
 from smagic.tables.selection import Request
@@ -36,7 +36,7 @@ def table_array(table: Table, request: Request, notes: list[Diagnostic]) -> Memb
     if not wide or any(table.header[i] == request.name or heads[i - count + 1] < 0 for i in named):
         return fill(table, request, indices, _long(table, request), notes)
     columns = [i for i in range(count - 1, len(table.header)) if table.header[i]]
-    layout = Layout(list(range(count - 1)), columns, heads[[i - count + 1 for i in columns]])
+    layout = TableLayout(list(range(count - 1)), columns, heads[[i - count + 1 for i in columns]])
     if len(table.header) == count + 1:
         return _wide_or_long(table, request, indices, layout, notes)
     return fill(table, request, indices, layout, notes)
@@ -51,7 +51,7 @@ def _header_members(table: Table, indices: list[Index]) -> Ints:
 
 
 def _wide_or_long(
-    table: Table, request: Request, indices: list[Index], wide: Layout, notes: list[Diagnostic]
+    table: Table, request: Request, indices: list[Index], wide: TableLayout, notes: list[Diagnostic]
 ) -> Members:
     long_notes: list[Diagnostic] = []
     try:
@@ -72,7 +72,7 @@ def _wide_or_long(
     )
 
 
-def _long(table: Table, request: Request) -> Layout:
+def _long(table: Table, request: Request) -> TableLayout:
     count, selection = len(request.domain), request.selection
     has = f"{request.name} has {counted(count, 'index', 'indices')}"
     if selection.keys is None:
@@ -82,7 +82,7 @@ def _long(table: Table, request: Request) -> Layout:
     else:
         keys = [table.find(key) for key in selection.keys]
     if selection.column is not None and count <= len(table.header):
-        return Layout(keys, [table.find(selection.column)])
+        return TableLayout(keys, [table.find(selection.column)])
     others = [i for i in range(len(table.header)) if i not in keys]
     names = [table.header[i] for i in others]
     if not others:
@@ -93,9 +93,9 @@ def _long(table: Table, request: Request) -> Layout:
         if len(found) > 1:
             message = f"two columns are named {quote(request.name)}"
             raise table.headings.error(others[found[1]], message)
-        return Layout(keys, [others[found[0]]])
+        return TableLayout(keys, [others[found[0]]])
     if len(headed := [i for i in others if table.header[i]] or others) == 1:
-        return Layout(keys, headed)
+        return TableLayout(keys, headed)
     raise table.header_error(
         f"cannot tell which column holds {request.name}: it may be {listing(names)}",
         *suggestion(request.name, names),

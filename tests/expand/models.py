@@ -55,9 +55,13 @@ def outcomes(node):
     """The probability, the draws and the program of each joint outcome."""
     for picks in itertools.product(*(range(len(factor)) for factor in node.factors)):
         pairs = list(zip(node.factors, picks, strict=True))
-        chance = math.prod(factor.probabilities[k] for factor, k in pairs)
+        probability = math.prod(factor.probabilities[k] for factor, k in pairs)
         draws = {name: values[k] for factor, k in pairs for name, values in factor.draws.items()}
-        yield chance, draws, changed(node.program, node.factors, [f.changes[k] for f, k in pairs])
+        yield (
+            probability,
+            draws,
+            changed(node.program, node.factors, [f.changes[k] for f, k in pairs]),
+        )
 
 
 def links(graph, index=0):

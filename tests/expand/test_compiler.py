@@ -6,7 +6,7 @@ import pytest
 
 from smagic.expand import compile_model
 from smagic.expand.build import parts
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.graph.unfold import deterministic_equivalent
 from smagic.graph.validate import validate
 from tests.oracle import solve_program
@@ -50,7 +50,7 @@ def test_instances_share_what_they_have_in_common(monkeypatch):
 
 def test_an_equality_is_a_join(monkeypatch):
     sizes = []
-    monkeypatch.setattr(Workspace, "check_size", lambda _, count, span: sizes.append(count))
+    monkeypatch.setattr(Context, "check_size", lambda _, count, span: sizes.append(count))
     node = compile_model(shared("bench/network.smg"), data={"N": 500}).graph.root
     assert node.program.matrix.shape == (15 * 500, 50 * 500)
     assert max(sizes) == 50 * 500

@@ -12,7 +12,7 @@ def test_similar_paths_are_bundled_and_equal_ones_merged(history):
     assert tree.parent.tolist() == [0, 1, 1, 2, 2, 3]
     assert tree.stage.tolist() == [1, 2, 2, 3, 3, 3]
     assert tree.value.ravel().tolist() == [5, 11, 31, 1, 3, 7]
-    assert tree.chance.tolist() == [1, 0.5, 0.5, 0.5, 0.5, 1]
+    assert tree.conditional.tolist() == [1, 0.5, 0.5, 0.5, 0.5, 1]
     assert tree.probability.tolist() == [1, 0.5, 0.5, 0.25, 0.25, 0.5]
 
 
@@ -25,7 +25,7 @@ def test_a_tolerance_branches_only_where_paths_differ(history):
 def test_weights(history):
     tree = fit_tree(history("path,probability,1,2\na,3,0,1\nb,1,8,2"), branches=[1, 2])
     assert tree.value.ravel().tolist() == [2, 1, 2]
-    assert tree.chance.tolist() == [1, 0.75, 0.25]
+    assert tree.conditional.tolist() == [1, 0.75, 0.25]
 
 
 @pytest.mark.parametrize("branches", [[1], [1, 3, 2], [2], [40]])

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smagic.expand.build.links import Passed
+from smagic.expand.build.links import Auxiliaries
 from smagic.expand.build.parts import Part
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate.arithmetic import compute, numeric
 from smagic.expand.evaluate.declarations import values_over
 from smagic.expand.evaluate.outcomes import pointwise
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.template import Plan
-from smagic.expand.values.bindings import Domain
+from smagic.expand.instances.template import Template
+from smagic.expand.values.bindings import IndexDomain
 from smagic.expand.values.linear import SLOT_BITS, first_row, full
 from smagic.expand.values.strings import number
 from smagic.graph import Block, Bools, Floats, Ints, Names
@@ -23,10 +23,10 @@ from smagic.language.tree import Declaration, Expr
 
 
 @dataclass(eq=False)
-class Layout:
+class ColumnLayout:
     variables: list[Declaration]
-    domains: list[Domain]
-    starts: Ints  # of each slot: the variables, then the arguments passed, then the end
+    domains: list[IndexDomain]
+    starts: Ints  # of each slot: the variables, then the auxiliary columns, then the end
     names: Names
     integer: Bools
     unstated: Bools  # the columns that are at least 0 because nothing else was declared
@@ -46,67 +46,70 @@ class Layout:
         return self.starts - (np.arange(len(self.starts)) << SLOT_BITS)
 
 
-def passed_blocks(work: Workspace, passed: Passed | None) -> list[Block]:
+def auxiliary_blocks(ctx: Context, aux: Auxiliaries | None) -> list[Block]:
     """`CALLEE.parameter[n]`, where n counts through the node."""
     blocks, count = [], 0
-    for (name, span), run in groupby(passed.origins if passed else ()):
+    for (name, span), run in groupby(aux.origins if aux else ()):
         serial = np.arange(len(list(run))) + count + 1.0
-        blocks.append(Block(name, (serial,), work.source(span), auxiliary=True))
+        blocks.append(Block(name, (serial,), ctx.source(span), auxiliary=True))
         count += len(serial)
     return blocks
 
 
-def _block(work: Workspace, variable: Declaration, domain: Domain) -> Block:
-    return Block(
-        variable.name, tuple(map(work.texts.decode, domain.keys)), work.source(variable.span)
-    )
+def _block(ctx: Context, variable: Declaration, domain: IndexDomain) -> Block:
+    keys = tuple(map(ctx.strings.decode, domain.keys))
+    return Block(variable.name, keys, ctx.source(variable.span))
 
 
-def _layout(work: Workspace, plan: Plan, domains: list[Domain], passed: Passed | None) -> Layout:
-    variables = plan.variables
-    sizes = [*map(len, domains), len(passed.origins) if passed else 0]
-    work.check_nonzeros(sum(sizes), plan.model.span)
+def _layout(
+    ctx: Context, template: Template, domains: list[IndexDomain], aux: Auxiliaries | None
+) -> ColumnLayout:
+    variables = template.variables
+    sizes = [*map(len, domains), len(aux.origins) if aux else 0]
+    ctx.check_nonzeros(sum(sizes), template.model.span)
     pairs = [(v, domain) for v, domain in zip(variables, domains, strict=True) if len(domain)]
-    blocks = [work.once(("block", *pair), _block, work, *pair) for pair in pairs]
+    blocks = [ctx.once(("block", *pair), _block, ctx, *pair) for pair in pairs]
     integer = [v.has("integer") or v.has("binary") for v in variables]
     unstated = [
         not (v.parameter or v.has("free") or v.has(">=") or v.has("binary")) for v in variables
     ]
-    return Layout(
+    return ColumnLayout(
         variables,
         domains,
         np.cumsum([0, *sizes]),
-        Names((*blocks, *passed_blocks(work, passed))),
-        work.intern(np.repeat([*integer, False], sizes)),
+        Names((*blocks, *auxiliary_blocks(ctx, aux))),
+        ctx.intern(np.repeat([*integer, False], sizes)),
         np.repeat([*unstated, False], sizes),
     )
 
 
-def layout_of(scope: Scope, plan: Plan, passed: Passed | None) -> Layout:
-    domains = [scope.stored(variable).domain for variable in plan.variables]
-    return scope.work.once((plan, passed, *domains), _layout, scope.work, plan, domains, passed)
+def layout_of(scope: Scope, template: Template, aux: Auxiliaries | None) -> ColumnLayout:
+    domains = [scope.stored(variable).domain for variable in template.variables]
+    return scope.ctx.once((template, aux, *domains), _layout, scope.ctx, template, domains, aux)
 
 
-class Bounds(NamedTuple):
+class ColumnBounds(NamedTuple):
     values: Floats
     random: list[tuple[int, Part]]  # with the first column of each
 
 
-def _bound(scope: Scope, variable: Declaration, relation: str, expr: Expr, domain: Domain) -> Part:
-    work, table, span = scope.work, domain.table, expr.span
-    value = numeric(work, values_over(scope, variable.name, domain, expr), table, span)
+def _bound(
+    scope: Scope, variable: Declaration, relation: str, expr: Expr, domain: IndexDomain
+) -> Part:
+    ctx, table, span = scope.ctx, domain.table, expr.span
+    value = numeric(ctx, values_over(scope, variable.name, domain, expr), table, span)
     if variable.has("binary"):
         name, end = ("max", 0.0) if relation == ">=" else ("min", 1.0)
-        value = pointwise(work, [value, end], table, span, partial(compute, work, name, span))
+        value = pointwise(ctx, [value, end], table, span, partial(compute, ctx, name, span))
     part = Part.of(value, span)
     values = full(part.constant, len(domain))
     if (row := first_row(values == (np.inf if relation == ">=" else -np.inf))) >= 0:
         what = f"{'the lower' if relation == '>=' else 'the upper'} bound of `{variable.name}`"
-        raise work.fail("impossible side", span, table, row, what=what, value=number(values[row]))
+        raise ctx.fail("impossible bound", span, table, row, what=what, value=number(values[row]))
     unstated = relation == "<=" and not (variable.has("free") or variable.has(">="))
     if unstated and not part.random and (row := first_row(values < 0)) >= 0:
-        column = _block(work, variable, domain).label(row)
-        work.warn(
+        column = _block(ctx, variable, domain).label(row)
+        ctx.warn(
             "negative upper", span, column=column, name=variable.name, value=number(values[row])
         )
     return part
@@ -119,23 +122,24 @@ def _default(variable: Declaration, relation: str) -> float:
 
 
 def _bounds(
-    work: Workspace, layout: Layout, relation: str, parts: dict[Declaration, Part]
-) -> Bounds:
+    ctx: Context, layout: ColumnLayout, relation: str, parts: dict[Declaration, Part]
+) -> ColumnBounds:
     defaults = [_default(variable, relation) for variable in layout.variables]
     values = np.repeat([*defaults, -np.inf if relation == ">=" else np.inf], np.diff(layout.starts))
     for variable, part in parts.items():
         values[layout.starts[variable.slot] : layout.starts[variable.slot + 1]] = part.constant
     random = [(int(layout.starts[v.slot]), part) for v, part in parts.items() if part.random]
     span = next((part.span for part in parts.values()), None)
-    return Bounds(work.intern(values, span), random)
+    return ColumnBounds(ctx.intern(values, span), random)
 
 
-def bounds_of(scope: Scope, plan: Plan, layout: Layout, relation: str) -> Bounds:
+def bounds_of(
+    scope: Scope, template: Template, layout: ColumnLayout, relation: str
+) -> ColumnBounds:
     parts = {}
-    for variable, expr in plan.bounds[relation]:
+    for variable, expr in template.bounds[relation]:
         domain = layout.domains[variable.slot]
-        parts[variable] = scope.cached(
-            (expr, domain), expr.reads, _bound, variable, relation, expr, domain
-        )
+        arguments = variable, relation, expr, domain
+        parts[variable] = scope.cached((expr, domain), expr.reads, _bound, *arguments)
     key = layout, relation, *parts.values()
-    return scope.work.once(key, _bounds, scope.work, layout, relation, parts)
+    return scope.ctx.once(key, _bounds, scope.ctx, layout, relation, parts)

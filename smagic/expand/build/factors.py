@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smagic.expand.build.columns import Layout
+from smagic.expand.build.columns import ColumnLayout
 from smagic.expand.build.parts import Part
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate.arithmetic import cancelled
 from smagic.expand.values.draws import Draws, grouped
-from smagic.expand.values.joins import Index
+from smagic.expand.values.joins import KeyIndex
 from smagic.expand.values.linear import first_row, totals
 from smagic.expand.values.strings import number
 from smagic.graph import Bools, Factor, Floats, Ints, Program, Target
@@ -20,7 +20,7 @@ from smagic.language.source import Span
 _OUTWARDS = {Target.LOWER: -1, Target.UPPER: 1, Target.ROW_LOWER: -1, Target.ROW_UPPER: 1}
 
 
-class Use(NamedTuple):
+class Placement(NamedTuple):
     """Where a part's random terms go: COST and COEFFICIENT take just those in variables."""
 
     part: Part
@@ -35,15 +35,15 @@ class _Changes(NamedTuple):
     column: Ints
     atom: Ints
     value: Floats
-    base: Floats  # the side or bound that it is added to, and otherwise 0
+    base: Floats  # the right-hand side or bound that it is added to, and otherwise 0
 
     def pick(self, which: Ints) -> "_Changes":
         columns: list[Any] = [column[which] for column in self]
         return _Changes(*columns)
 
 
-def _changes(layout: Layout, program: Program, use: Use) -> _Changes:
-    part, target, start, sign = use
+def _changes(layout: ColumnLayout, program: Program, placement: Placement) -> _Changes:
+    part, target, start, sign = placement
     terms = part.random
     assert terms and terms.atom is not None
     in_variables = target in (Target.COST, Target.COEFFICIENT)
@@ -59,16 +59,15 @@ def _changes(layout: Layout, program: Program, use: Use) -> _Changes:
         kept &= np.isfinite(base)
     place, value = terms.row[kept] + start, terms.coefficient[kept] * sign
     if (bad := first_row(np.isinf(value) & (np.sign(value) != _OUTWARDS.get(target)))) >= 0:
-        key = "impossible side" if target in _OUTWARDS else "not finite"
+        key = "impossible bound" if target in _OUTWARDS else "not finite"
         raise error(key, part.span, what="in some outcome, a number here", value=number(value[bad]))
     none = np.full(len(place), -1)
     row = place if target in (Target.ROW_LOWER, Target.ROW_UPPER, Target.COEFFICIENT) else none
     column = place if target in (Target.LOWER, Target.UPPER) else none
     if in_variables:
         column = layout.place(terms.column[kept])
-    return _Changes(
-        np.full(len(place), int(target)), row, column, terms.atom[kept], value, base[kept]
-    )
+    targets = np.full(len(place), int(target))
+    return _Changes(targets, row, column, terms.atom[kept], value, base[kept])
 
 
 def _components(draws: Draws, groups: list[int]) -> Iterator[list[int]]:
@@ -89,11 +88,11 @@ def _components(draws: Draws, groups: list[int]) -> Iterator[list[int]]:
             yield queue
 
 
-def _factor(work: Workspace, joint: int, changes: _Changes, span: Span) -> Factor | None:
-    draws, joints = work.draws, np.full(len(changes.atom), joint)
-    first, entry = Index(changes[:3], len(joints)).distinct()
+def _factor(ctx: Context, joint: int, changes: _Changes, span: Span) -> Factor | None:
+    draws, joints = ctx.draws, np.full(len(changes.atom), joint)
+    first, entry = KeyIndex(changes[:3], len(joints)).distinct()
     count = int(draws.sizes(joints[:1])[0])
-    work.check_nonzeros(max(count * len(first), draws.lifted_count(changes.atom, joints)), span)
+    ctx.check_nonzeros(max(count * len(first), draws.lifted_count(changes.atom, joints)), span)
     whose, outcome = draws.lift(changes.atom, joints)
     cells = totals(outcome * len(first) + entry[whose], changes.value[whose], count * len(first))
     if np.isnan(cells).any() or (np.isinf(cells).any() and np.isfinite(changes.value).all()):
@@ -108,30 +107,27 @@ def _factor(work: Workspace, joint: int, changes: _Changes, span: Span) -> Facto
     for index, own in draws.outcomes(joint).items():
         draw = draws.draws[index]
         probabilities = probabilities * draw.probabilities[own]
-        drawn[draw.label] = work.texts.decode(draw.values[own])
-    places = [work.intern(column[first[kept]]) for column in changes[:3]]
-    arrays = (
-        work.intern(probabilities),
-        *places,
-        work.intern(np.ascontiguousarray(table[:, kept]), span),
-    )
-    return work.once((joint, *map(id, arrays)), Factor, *arrays, drawn)
+        drawn[draw.label] = ctx.strings.decode(draw.values[own])
+    places = [ctx.intern(column[first[kept]]) for column in changes[:3]]
+    values = np.ascontiguousarray(table[:, kept])
+    arrays = ctx.intern(probabilities), *places, ctx.intern(values, span)
+    return ctx.once((joint, *map(id, arrays)), Factor, *arrays, drawn)
 
 
 def factors_of(
-    work: Workspace, layout: Layout, program: Program, uses: list[Use]
+    ctx: Context, layout: ColumnLayout, program: Program, placements: list[Placement]
 ) -> tuple[Factor, ...]:
-    found = [_changes(layout, program, use) for use in uses]
+    found = [_changes(layout, program, placement) for placement in placements]
     changes = _Changes(*(np.concatenate(column) for column in zip(*found, strict=True)))
     if not len(changes.atom):
         return ()
-    origin = np.repeat(np.arange(len(uses)), [len(one.atom) for one in found])
-    groups = work.draws.group_at(changes.atom)
+    origin = np.repeat(np.arange(len(placements)), [len(one.atom) for one in found])
+    groups = ctx.draws.group_at(changes.atom)
     terms = {int(groups[batch[0]]): batch for batch in grouped(groups)}
     factors = []
-    for component in _components(work.draws, list(terms)):
+    for component in _components(ctx.draws, list(terms)):
         own = np.sort(np.concatenate([terms[group] for group in component]))
-        span = uses[origin[own[-1]]].part.span
-        joint = work.draws.merged(component, span)
-        factors.append(_factor(work, joint, changes.pick(own), span))
+        span = placements[origin[own[-1]]].part.span
+        joint = ctx.draws.merged(component, span)
+        factors.append(_factor(ctx, joint, changes.pick(own), span))
     return tuple(factor for factor in factors if factor is not None)

@@ -9,9 +9,9 @@ from smagic.expand.evaluate import arrays
 from smagic.expand.evaluate.arithmetic import numeric
 from smagic.expand.evaluate.declarations import declare
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.calls import Site, check_chances
+from smagic.expand.instances.calls import CallSite, check_probabilities
 from smagic.expand.instances.instance import Call, Instance
-from smagic.expand.values.bindings import NO_ROWS, UNIT, Domain, Ragged, Table
+from smagic.expand.values.bindings import NO_ROWS, UNIT, Bindings, IndexDomain, Ragged
 from smagic.expand.values.linear import (
     SLOT_BITS,
     Linear,
@@ -32,12 +32,12 @@ Expression = tuple[float, tuple[tuple[int, int, float], ...]]
 
 
 @dataclass(eq=False)
-class Passed:
+class Auxiliaries:
     """The arguments that are not plain variables. Each needs a column and a row."""
 
     slot: int
     places: dict[Expression, int] = field(default_factory=dict)
-    origins: list[tuple[str, Span]] = field(default_factory=list)  # the callee's parameter
+    origins: list[tuple[str, Span]] = field(default_factory=list)  # the parameter each is for
 
     def column(self, expression: Expression, name: str, span: Span) -> int:
         constant, terms = expression
@@ -50,11 +50,11 @@ class Passed:
 
 
 @dataclass(eq=False)
-class Links:
+class CallLinks:
     children: Ints
     weights: Floats
-    maps: list[Ints]  # in slots and positions
-    passed: Passed
+    maps: list[Ints]  # the columns passed on each link, as slots and positions
+    aux: Auxiliaries
 
 
 def _expressions(value: Value, size: int) -> list[Expression]:
@@ -72,32 +72,32 @@ def _expressions(value: Value, size: int) -> list[Expression]:
 
 def _state_values(
     scope: Scope,
-    site: Site,
+    site: CallSite,
     argument: tree.Expr,
     name: str,
     array: Ragged,
-    domain: Domain,
+    domain: IndexDomain,
     row: int,
 ) -> Value:
     """What one call passes for a `parameter vars`, in the order of the parameter's domain."""
-    work, span = scope.work, argument.span
+    ctx, span = scope.ctx, argument.span
     table = site.rows.table if site.rows.table is UNIT else site.rows.table.take(np.array([row]))
     if argument.kind is tree.Kind.SCALAR:
         values = gathered(array.values, np.zeros(len(domain), np.int64))
     else:
         values = arrays.filled(scope, name, domain, array, span, table)
     rows = table.take(np.zeros(len(domain), np.int64))
-    numeric(work, values, rows, span)
+    numeric(ctx, values, rows, span)
     random = values.random if isinstance(values, Linear) else None
     numbers = np.append(constant_of(values), random.coefficient if random else [])
     if len(domain) and (place := first_row(~np.isfinite(numbers))) >= 0:
         what = f"the argument for `{name}`"
-        raise work.fail("not finite", span, table, 0, what=what, value=number(numbers[place]))
+        raise ctx.fail("not finite", span, table, 0, what=what, value=number(numbers[place]))
     return values
 
 
-def initial_state(scope: Scope, start: Site, root: Instance) -> Floats:
-    declare(root.scope, root.plan.entering)
+def initial_state(scope: Scope, start: CallSite, root: Instance) -> Floats:
+    declare(root.scope, root.template.for_states)
     states = [np.zeros(0)]
     for parameter, argument in zip(start.model.parameters, start.arguments, strict=True):
         if parameter.role == "vars":
@@ -109,11 +109,11 @@ def initial_state(scope: Scope, start: Site, root: Instance) -> Floats:
 
 def _state(
     scope: Scope,
-    site: Site,
+    site: CallSite,
     argument: tree.Expr,
     name: str,
     array: Ragged,
-    domain: Domain,
+    domain: IndexDomain,
     row: int,
 ) -> Ints | list[Expression]:
     """The columns, if the argument is plain variables in order."""
@@ -125,54 +125,51 @@ def _state(
     return _expressions(values, size)
 
 
-def _arrays(scope: Scope, argument: tree.Expr, table: Table) -> list[Ragged]:
+def _arrays(scope: Scope, argument: tree.Expr, table: Bindings) -> list[Ragged]:
     """The argument in each row. Rows, and instances, that read the same share an object."""
     if not argument.indices:
-        return [
-            scope.cached(("passed", argument), argument.reads, Scope.arrays, argument, UNIT)
-        ] * table.size
+        array = scope.cached(("argument", argument), argument.reads, Scope.arrays, argument, UNIT)
+        return [array] * table.size
     few, which = table.distinct(argument.indices)
     found = scope.arrays(argument, few)
     each = [found.of_owner(owner) for owner in range(found.count)]
     return [each[owner] for owner in which.tolist()]
 
 
-def _maps(scope: Scope, call: Call, passed: Passed) -> list[Ints]:
+def _maps(scope: Scope, call: Call, aux: Auxiliaries) -> list[Ints]:
     """The caller's columns for each row of a call; rows that pass the same share an array."""
-    work, site = scope.work, call.site
+    ctx, site = scope.ctx, call.site
     pairs = zip(site.model.parameters, site.arguments, strict=True)
     states = [(p, a, _arrays(scope, a, site.rows.table)) for p, a in pairs if p.role == "vars"]
     made: dict[Hashable, Ints] = {}
     maps = []
     for row, child in enumerate(call.children):
-        if child.plan.entering:
-            declare(child.scope, child.plan.entering)
+        if child.template.for_states:
+            declare(child.scope, child.template.for_states)
         key = tuple((each[row], child.scope.stored(state).domain) for state, _, each in states)
         if key not in made:
             parts = [NO_ROWS]
             for (state, argument, _), given in zip(states, key, strict=True):
-                found = work.once(given, _state, scope, site, argument, state.name, *given, row)
+                found = ctx.once(given, _state, scope, site, argument, state.name, *given, row)
                 if isinstance(found, list):
                     name = f"{site.model.name}.{state.name}"
-                    found = np.array(
-                        [passed.column(e, name, argument.span) for e in found], np.int64
-                    )
+                    found = np.array([aux.column(e, name, argument.span) for e in found], np.int64)
                 parts.append(found)
-            made[key] = work.intern(np.concatenate(parts))
+            made[key] = ctx.intern(np.concatenate(parts))
         maps.append(made[key])
     return maps
 
 
-def connect(instance: Instance) -> Links:
+def connect(instance: Instance) -> CallLinks:
     """Equal calls add up, and those that come to 0 are dropped."""
     assert instance.calls
-    scope, work = instance.scope, instance.scope.work
-    passed = Passed(len(instance.plan.variables))
+    scope, ctx = instance.scope, instance.scope.ctx
+    aux = Auxiliaries(len(instance.template.variables))
     weights: dict[tuple[Instance, int], float] = {}
-    firsts: dict[tuple[Instance, int], tuple[Ints, Site, int]] = {}
+    firsts: dict[tuple[Instance, int], tuple[Ints, CallSite, int]] = {}
     for call in instance.calls.made:
         own = full(call.site.rows.weight, len(call.children)).tolist()
-        links = zip(call.children, _maps(scope, call, passed), own, strict=True)
+        links = zip(call.children, _maps(scope, call, aux), own, strict=True)
         for row, (child, columns, weight) in enumerate(links):
             key = child, id(columns)
             before = weights.get(key, 0.0)
@@ -183,21 +180,21 @@ def connect(instance: Instance) -> Links:
     for key, weight in kept.items():
         if (weight > 0) != (key[0].maximize == instance.maximize) or abs(weight) == np.inf:
             raise _bad_weight(instance, key[0], weight, *firsts[key][1:])
-    check_chances(work, [call.site for call in instance.calls.made])
-    if passed.origins:  # instances that pass equal expressions share their columns and rows
-        passed = work.once((instance.plan, *passed.places, *passed.origins), lambda: passed)
-    return Links(
+    check_probabilities(ctx, [call.site for call in instance.calls.made])
+    if aux.origins:  # instances that pass equal expressions share their columns and rows
+        aux = ctx.once((instance.template, *aux.places, *aux.origins), lambda: aux)
+    return CallLinks(
         np.array([child.number for child, _ in kept], np.int64),
         np.abs(np.array(list(kept.values()), np.float64)),
         [firsts[key][0] for key in kept],
-        passed,
+        aux,
     )
 
 
 def _bad_weight(
-    caller: Instance, callee: Instance, weight: float, site: Site, row: int
+    caller: Instance, callee: Instance, weight: float, site: CallSite, row: int
 ) -> Exception:
-    fail, span, table = caller.scope.work.fail, site.call.span, site.rows.table
+    fail, span, table = caller.scope.ctx.fail, site.call.span, site.rows.table
     if abs(weight) == np.inf:
         return fail("overflow", span, table, row, what="the weight of this call")
     sense, other = ("maximize" if one.maximize else "minimize" for one in (caller, callee))
@@ -206,13 +203,13 @@ def _bad_weight(
 
 
 def risk_of(instance: Instance) -> Cvar:
-    attitude, scope = instance.plan.attitude, instance.scope
-    if attitude is None or attitude.name != "cvar":
-        return Cvar(0.0, 1.0) if attitude and attitude.name == "worst_case" else Cvar()
+    risk, scope = instance.template.risk, instance.scope
+    if risk is None or risk.name != "cvar":
+        return Cvar(0.0, 1.0) if risk and risk.name == "worst_case" else Cvar()
     given = {"weight": 1.0}
-    for name, expr in attitude.settings:
+    for name, expr in risk.settings:
         value = given[name] = scope.one(expr)
         if not 0 <= value <= 1 or (name == "tail" and value == 0):
             key = "tail" if name == "tail" else "risk weight"
-            raise error(key, expr.span, value=scope.work.texts.show(value))
+            raise error(key, expr.span, value=scope.ctx.strings.show(value))
     return Cvar(given["tail"], given["weight"])

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from smagic.expand.build import rows
-from smagic.expand.build.columns import Bounds, Layout, bounds_of, layout_of
-from smagic.expand.build.factors import Use, factors_of
-from smagic.expand.build.links import Links, Passed, connect, risk_of
-from smagic.expand.build.parts import Family, Part, family_of, parts_of
-from smagic.expand.context import Workspace
+from smagic.expand.build.columns import ColumnBounds, ColumnLayout, bounds_of, layout_of
+from smagic.expand.build.factors import Placement, factors_of
+from smagic.expand.build.links import Auxiliaries, CallLinks, connect, risk_of
+from smagic.expand.build.parts import Part, RowFamily, family_of, parts_of
+from smagic.expand.context import Context
 from smagic.expand.evaluate.declarations import declare
 from smagic.expand.instances.instance import Instance
 from smagic.expand.instances.statements import reached
@@ -21,60 +21,59 @@ from smagic.language import tree
 from smagic.language.messages import error
 
 
-def build_node(instance: Instance) -> tuple[Node, Layout, list[Family]]:
-    scope, plan, work = instance.scope, instance.plan, instance.scope.work
+def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]:
+    scope, template, ctx = instance.scope, instance.template, instance.scope.ctx
     assert instance.objective
-    declare(scope, plan.varying)
-    links = work.once(instance.calls, connect, instance)
-    passed = links.passed if links.passed.origins else None
-    layout = layout_of(scope, plan, passed)
-    families, height = _families(instance, passed)
-    goal, span = instance.objective.goal, plan.model.span
+    declare(scope, template.varying)
+    links = ctx.once(instance.calls, connect, instance)
+    aux = links.aux if links.aux.origins else None
+    layout = layout_of(scope, template, aux)
+    families, height = _families(instance, aux)
+    goal, span = instance.objective.goal, template.model.span
     costs = parts_of(scope, instance.objective.cost, UNIT)
-    cost, offset = work.once((layout, goal, *costs), _cost, work, layout, goal, costs)
-    lower, upper = (bounds_of(scope, plan, layout, relation) for relation in (">=", "<="))
-    matrix = rows.matrix_of(work, layout, families, height, span)
-    sides = rows.sides_of(work, families, height, span)
-    arrays = cost, lower.values, upper.values, layout.integer, matrix, *sides
-    program = work.once((offset, *map(id, arrays)), Program, *arrays, offset)
-    uses = _uses(families, costs, lower, upper, -1.0 if goal.maximize else 1.0)
-    factors = (
-        work.once((program, layout, *uses), factors_of, work, layout, program, uses) if uses else ()
-    )
+    cost, offset = ctx.once((layout, goal, *costs), _cost, ctx, layout, goal, costs)
+    lower, upper = (bounds_of(scope, template, layout, relation) for relation in (">=", "<="))
+    matrix = rows.matrix_of(ctx, layout, families, height, span)
+    rhs = rows.right_hand_sides(ctx, families, height, span)
+    arrays = cost, lower.values, upper.values, layout.integer, matrix, *rhs
+    program = ctx.once((offset, *map(id, arrays)), Program, *arrays, offset)
+    placements = _placements(families, costs, lower, upper, -1.0 if goal.maximize else 1.0)
+    key = program, layout, *placements
+    factors = ctx.once(key, factors_of, ctx, layout, program, placements) if placements else ()
     node = Node(
-        plan.model.name,
+        template.model.name,
         instance.arguments,
         program,
-        int(layout.starts[len(plan.states)]),
+        int(layout.starts[len(template.states)]),
         layout.names,
-        rows.names_of(scope, families, passed),
+        rows.names_of(scope, families, aux),
         factors,
         _successors(instance, links, layout),
         goal.maximize,
-        work.once(("source", plan), work.source, span),
+        ctx.once(("source", template), ctx.source, span),
     )
     return node, layout, families
 
 
-def _families(instance: Instance, passed: Passed | None) -> tuple[list[Family], int]:
-    scope, plan = instance.scope, instance.plan
+def _families(instance: Instance, aux: Auxiliaries | None) -> tuple[list[RowFamily], int]:
+    scope, template = instance.scope, instance.template
     families = [
-        family_of(scope, rule, table)
-        for statement, table in reached(scope, plan, plan.constraints)
+        family_of(scope, spec, table)
+        for statement, table in reached(scope, template, template.constraints)
         if isinstance(statement, tree.Constraint)
-        for rule in plan.rules[statement]
+        for spec in template.row_specs[statement]
     ]
-    if passed:
-        families.append(replace(scope.work.once(passed, rows.passed_family, passed)))
+    if aux:
+        families.append(replace(scope.ctx.once(aux, rows.auxiliary_family, aux)))
     height = 0
     for family in families:
         family.start, height = height, height + family.table.size
-    scope.work.check_nonzeros(height, plan.model.span)
+    scope.ctx.check_nonzeros(height, template.model.span)
     return families, height
 
 
 def _cost(
-    work: Workspace, layout: Layout, goal: tree.Goal, parts: list[Part]
+    ctx: Context, layout: ColumnLayout, goal: tree.Goal, parts: list[Part]
 ) -> tuple[Floats, float]:
     cost, offset, span = np.zeros(layout.size), 0.0, goal.value.span
     for part in parts:
@@ -87,40 +86,46 @@ def _cost(
         raise error("overflow", span, what="a cost")
     if goal.maximize:
         cost, offset = 0.0 - cost, 0.0 - offset
-    return work.intern(cost, span), offset
+    return ctx.intern(cost, span), offset
 
 
-def _uses(
-    families: list[Family], costs: list[Part], lower: Bounds, upper: Bounds, sign: float
-) -> list[Use]:
-    uses = [Use(p, t, 0, sign) for p in costs if p.random for t in (Target.COST, Target.OFFSET)]
+def _placements(
+    families: list[RowFamily],
+    costs: list[Part],
+    lower: ColumnBounds,
+    upper: ColumnBounds,
+    sign: float,
+) -> list[Placement]:
+    found = [
+        Placement(p, t, 0, sign) for p in costs if p.random for t in (Target.COST, Target.OFFSET)
+    ]
     for target, bounds in ((Target.LOWER, lower), (Target.UPPER, upper)):
-        uses += [Use(part, target, start, 1.0) for start, part in bounds.random]
+        found += [Placement(part, target, start, 1.0) for start, part in bounds.random]
     for family in families:
         body = [part for part in family.body if part.random]
-        uses += [Use(part, Target.COEFFICIENT, family.start, 1.0) for part in body]
-        for target, side in ((Target.ROW_LOWER, family.lower), (Target.ROW_UPPER, family.upper)):
-            if side is not None:
-                uses += [Use(part, target, family.start, 1.0) for part in side if part.random]
-                uses += [Use(part, target, family.start, -1.0) for part in body]
-    return uses
+        found += [Placement(part, Target.COEFFICIENT, family.start, 1.0) for part in body]
+        for target, rhs in ((Target.ROW_LOWER, family.lower), (Target.ROW_UPPER, family.upper)):
+            if rhs is not None:
+                found += [Placement(part, target, family.start, 1.0) for part in rhs if part.random]
+                found += [Placement(part, target, family.start, -1.0) for part in body]
+    return found
 
 
-def _successors(instance: Instance, links: Links, layout: Layout) -> Successors | None:
+def _successors(instance: Instance, links: CallLinks, layout: ColumnLayout) -> Successors | None:
     if not len(links.children):
         return None
-    work, risk = instance.scope.work, risk_of(instance)
-    successors = work.once((links, layout, risk), _placed, work, links, layout, risk)
-    if instance.plan.attitude and not (risk.neutral or successors.alternatives):
+    ctx, risk = instance.scope.ctx, risk_of(instance)
+    successors = ctx.once((links, layout, risk), _placed, ctx, links, layout, risk)
+    if instance.template.risk and not (risk.neutral or successors.alternatives):
         total = number(float(successors.weights.sum()))
-        raise error("risk of parts", instance.plan.attitude.span, value=total)
+        raise error("risk of parts", instance.template.risk.span, value=total)
     return successors
 
 
-def _placed(work: Workspace, links: Links, layout: Layout, risk: Cvar) -> Successors:
+def _placed(ctx: Context, links: CallLinks, layout: ColumnLayout, risk: Cvar) -> Successors:
     distinct = {id(columns): columns for columns in links.maps}
-    placed = {key: work.intern(layout.place(columns)) for key, columns in distinct.items()}
+    placed = {key: ctx.intern(layout.place(columns)) for key, columns in distinct.items()}
     maps = tuple(placed[id(columns)] for columns in links.maps)
-    children, weights = work.intern(links.children), work.intern(links.weights)
+    children, weights = ctx.intern(links.children), ctx.intern(links.weights)
     key = risk, id(children), id(weights), *map(id, maps)
-    return work.once(key, Successors, children, weights, maps, risk)
+    return ctx.once(key, Successors, children, weights, maps, risk)

@@ -6,8 +6,8 @@ import numpy as np
 
 from smagic.expand.evaluate.arithmetic import added, numeric
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.template import Piece, Rule
-from smagic.expand.values.bindings import Table
+from smagic.expand.instances.template import Piece, RowSpec
+from smagic.expand.values.bindings import Bindings
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import Linear, Terms, Value, blocks_of, constant_of
 from smagic.language.source import Span
@@ -43,11 +43,11 @@ class Part:
 
 
 @dataclass(eq=False, slots=True)
-class Family:
+class RowFamily:
     """The rows of one rule, or of the arguments passed: lower <= body <= upper."""
 
-    rule: Rule | None
-    table: Table
+    spec: RowSpec | None
+    table: Bindings
     body: list[Part]
     lower: list[Part] | None
     upper: list[Part] | None
@@ -55,22 +55,21 @@ class Family:
     start: int = 0  # its first row in the program
 
 
-def _evaluate(scope: Scope, piece: Piece, table: Table) -> Part:
-    work = scope.work
-    values = [numeric(work, scope.value(term, table), table, term.span) for _, term in piece.terms]
-    total = added(work, [0.0, *values], [sign for sign, _ in piece.terms], table, piece.span)
-    work.terms += sum(len(block.row) for block in blocks_of(total))
-    work.check_nonzeros(work.terms, piece.span)
+def _evaluate(scope: Scope, piece: Piece, table: Bindings) -> Part:
+    ctx = scope.ctx
+    values = [numeric(ctx, scope.value(term, table), table, term.span) for _, term in piece.terms]
+    total = added(ctx, [0.0, *values], [sign for sign, _ in piece.terms], table, piece.span)
+    ctx.terms += sum(len(block.row) for block in blocks_of(total))
+    ctx.check_nonzeros(ctx.terms, piece.span)
     return Part.of(total, piece.span)
 
 
-def parts_of(scope: Scope, pieces: list[Piece], table: Table) -> list[Part]:
+def parts_of(scope: Scope, pieces: list[Piece], table: Bindings) -> list[Part]:
     return [scope.cached((piece, table), piece.reads, _evaluate, piece, table) for piece in pieces]
 
 
-def family_of(scope: Scope, rule: Rule, table: Table) -> Family:
-    lower = None if rule.lower is None else parts_of(scope, rule.lower, table)
-    upper = None if rule.upper is None else parts_of(scope, rule.upper, table)
-    return Family(
-        rule, table, parts_of(scope, rule.body, table), lower, upper, rule.statement.relation.span
-    )
+def family_of(scope: Scope, spec: RowSpec, table: Bindings) -> RowFamily:
+    lower = None if spec.lower is None else parts_of(scope, spec.lower, table)
+    upper = None if spec.upper is None else parts_of(scope, spec.upper, table)
+    body = parts_of(scope, spec.body, table)
+    return RowFamily(spec, table, body, lower, upper, spec.statement.relation.span)

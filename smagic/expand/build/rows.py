@@ -1,20 +1,20 @@
 """A node's rows: their matrix, sides and labels."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from smagic.expand.build.columns import Layout, passed_blocks
-from smagic.expand.build.links import Passed
-from smagic.expand.build.parts import Family, Part
-from smagic.expand.context import Workspace
+from smagic.expand.build.columns import ColumnLayout, auxiliary_blocks
+from smagic.expand.build.links import Auxiliaries
+from smagic.expand.build.parts import Part, RowFamily
+from smagic.expand.context import Context
 from smagic.expand.evaluate.arithmetic import cancelled, compute
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.template import Rule
-from smagic.expand.values.bindings import Table
-from smagic.expand.values.joins import Index, Numbers
+from smagic.expand.instances.template import RowSpec
+from smagic.expand.values.bindings import Bindings
+from smagic.expand.values.joins import KeyIndex, Numbers
 from smagic.expand.values.linear import SLOT_BITS, Linear, Terms, entry, first_row, full
 from smagic.expand.values.strings import number
 from smagic.graph import Block, Floats, Matrix, Names
@@ -22,21 +22,22 @@ from smagic.language.messages import error
 from smagic.language.source import Span
 
 
-def passed_family(passed: Passed) -> Family:
+def auxiliary_family(aux: Auxiliaries) -> RowFamily:
     """Each argument's column, less its expression, is 0."""
-    size, span = len(passed.origins), passed.origins[0][1]
+    size, span = len(aux.origins), aux.origins[0][1]
     own = np.arange(size)
-    blocks = [Terms(own, own + (passed.slot << SLOT_BITS), np.ones(size))]
-    terms = [(row, *term) for row, (_, some) in enumerate(passed.places) for term in some]
+    blocks = [Terms(own, own + (aux.slot << SLOT_BITS), np.ones(size))]
+    terms = [(row, *term) for row, (_, some) in enumerate(aux.places) for term in some]
     for random in (False, True):
         if chosen := [term for term in terms if bool(term[2]) == random]:
             row, column, atom, coefficient = map(np.array, zip(*chosen, strict=True))
             blocks.append(Terms(row, column, -coefficient, atom if random else None))
-    constant = -np.array([constant for constant, _ in passed.places])
-    return Family(None, Table(size), [Part.of(Linear(size, constant, blocks), span)], [], [], span)
+    constant = -np.array([constant for constant, _ in aux.places])
+    body = Part.of(Linear(size, constant, blocks), span)
+    return RowFamily(None, Bindings(size), [body], [], [], span)
 
 
-def _compressed(layout: Layout, height: int, blocks: list[tuple[int, Terms]]) -> Matrix:
+def _compressed(layout: ColumnLayout, height: int, blocks: list[tuple[int, Terms]]) -> Matrix:
     """This is the peak of a large model's memory, so arrays are filled and changed in place."""
     ends = [0, *accumulate(len(terms.row) for _, terms in blocks)]
     places, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])  # counted down the columns
@@ -51,88 +52,87 @@ def _compressed(layout: Layout, height: int, blocks: list[tuple[int, Terms]]) ->
     if not height or not values.all() or (places[1:] == places[:-1]).any():
         return Matrix.from_entries(shape, places, 0, values)
     starts = np.searchsorted(places, np.arange(0, (layout.size + 1) * height, height))
-    return Matrix(
-        shape, starts.astype(np.int64, copy=False), np.remainder(places, height, out=places), values
-    )
+    rows = np.remainder(places, height, out=places)
+    return Matrix(shape, starts.astype(np.int64, copy=False), rows, values)
 
 
 def _matrix(
-    work: Workspace, layout: Layout, height: int, parts: list[tuple[int, Part]], span: Span
+    ctx: Context, layout: ColumnLayout, height: int, parts: list[tuple[int, Part]], span: Span
 ) -> Matrix:
     blocks = [(start, terms) for start, part in parts for terms in part.certain]
-    work.check_nonzeros(sum(len(terms.row) for _, terms in blocks), span)
+    ctx.check_nonzeros(sum(len(terms.row) for _, terms in blocks), span)
     matrix = _compressed(layout, height, blocks)
     if (place := first_row(~np.isfinite(matrix.value))) >= 0:
-        guilty = [part for start, part in parts if start <= matrix.row[place]][-1]
-        raise error("overflow", guilty.span, what="a coefficient")
-    arrays = work.intern(matrix.start), work.intern(matrix.row), work.intern(matrix.value, span)
-    return work.once((matrix.shape, *map(id, arrays)), Matrix, matrix.shape, *arrays)
+        source = [part for start, part in parts if start <= matrix.row[place]][-1]
+        raise error("overflow", source.span, what="a coefficient")
+    arrays = ctx.intern(matrix.start), ctx.intern(matrix.row), ctx.intern(matrix.value, span)
+    return ctx.once((matrix.shape, *map(id, arrays)), Matrix, matrix.shape, *arrays)
 
 
 def matrix_of(
-    work: Workspace, layout: Layout, families: list[Family], height: int, span: Span
+    ctx: Context, layout: ColumnLayout, families: list[RowFamily], height: int, span: Span
 ) -> Matrix:
     parts = [(family.start, part) for family in families for part in family.body if part.certain]
-    return work.once((layout, height, *parts), _matrix, work, layout, height, parts, span)
+    return ctx.once((layout, height, *parts), _matrix, ctx, layout, height, parts, span)
 
 
-def _side(work: Workspace, family: Family, side: list[Part] | None, open_end: float) -> Numbers:
-    if side is None:
+def _rhs(ctx: Context, family: RowFamily, rhs: list[Part] | None, open_end: float) -> Numbers:
+    if rhs is None:
         return open_end
     total: Numbers = 0.0
-    for sign, parts in (("+", side), ("-", family.body)):
+    for sign, parts in (("+", rhs), ("-", family.body)):
         for part in parts:
             if part.has_constant:
-                total = compute(work, sign, family.span, (total, part.constant), family.table)
+                total = compute(ctx, sign, family.span, (total, part.constant), family.table)
     if (row := first_row(total == -open_end)) >= 0:
         what, shown = "a side of this constraint", number(entry(total, row))
-        raise work.fail("impossible side", family.span, family.table, row, what=what, value=shown)
-    return cancelled(total, (part.constant for part in (*side, *family.body)))
+        raise ctx.fail("impossible bound", family.span, family.table, row, what=what, value=shown)
+    return cancelled(total, (part.constant for part in (*rhs, *family.body)))
 
 
-def sides_of(
-    work: Workspace, families: list[Family], height: int, span: Span
+def right_hand_sides(
+    ctx: Context, families: list[RowFamily], height: int, span: Span
 ) -> tuple[Floats, Floats]:
     lower, upper = np.empty(height), np.empty(height)
     for family in families:
         rows = slice(family.start, family.start + family.table.size)
-        lower[rows] = _side(work, family, family.lower, -np.inf)
-        upper[rows] = _side(work, family, family.upper, np.inf)
-    return work.intern(lower, span), work.intern(upper, span)
+        lower[rows] = _rhs(ctx, family, family.lower, -np.inf)
+        upper[rows] = _rhs(ctx, family, family.upper, np.inf)
+    return ctx.intern(lower, span), ctx.intern(upper, span)
 
 
 @dataclass(eq=False)
 class _Label:
     """A family's keys as written, and with the loop indices that those left out."""
 
-    rule: Rule
+    spec: RowSpec
     size: int
     written: list[Floats]
     whole: list[Floats]
 
 
-def _label(scope: Scope, rule: Rule, table: Table) -> _Label:
-    label = rule.statement.label
+def _label(scope: Scope, spec: RowSpec, table: Bindings) -> _Label:
+    label = spec.statement.label
     given = label.subscripts if label else []
     written = [full(scope.numbers(key, table), table.size) for key in given]
     named = {getattr(key, "name", "") for key in given}
     whole = written + [column for name, column in table.columns.items() if name not in named]
-    return _Label(rule, table.size, written or whole, whole)
+    return _Label(spec, table.size, written or whole, whole)
 
 
 def _distinct(labels: list[_Label], keys: list[list[Floats]]) -> bool:
     for width in set(map(len, keys)):
         alike = [k for k, own in enumerate(keys) if len(own) == width]
         columns = [np.concatenate(column) for column in zip(*(keys[k] for k in alike), strict=True)]
-        if not Index(columns, sum(labels[k].size for k in alike)).unique:
+        if not KeyIndex(columns, sum(labels[k].size for k in alike)).unique:
             return False
     return True
 
 
-def _names(work: Workspace, labels: list[_Label], passed: Passed | None) -> Names:
+def _names(ctx: Context, labels: list[_Label], aux: Auxiliaries | None) -> Names:
     by_name: dict[str, list[_Label]] = {}
     for label in labels:
-        by_name.setdefault(label.rule.name, []).append(label)
+        by_name.setdefault(label.spec.name, []).append(label)
     blocks: dict[_Label, Block] = {}
     taken = Counter(by_name.keys())
     for name, same in by_name.items():
@@ -141,13 +141,10 @@ def _names(work: Workspace, labels: list[_Label], passed: Passed | None) -> Name
             keys = keys if _distinct(same, keys) else [label.whole for label in same]
         apart = len(same) == 1 or _distinct(same, keys)
         for position, (label, own) in enumerate(zip(same, keys, strict=True)):
-            block = Block(
-                name, tuple(map(work.texts.decode, own)), work.source(label.rule.statement.span)
-            )
-            blocks[label] = (
-                block if apart or not position else replace(block, name=_fresh(name, taken))
-            )
-    return Names((*(blocks[label] for label in labels), *passed_blocks(work, passed)))
+            unique = name if apart or not position else _fresh(name, taken)
+            source = ctx.source(label.spec.statement.span)
+            blocks[label] = Block(unique, tuple(map(ctx.strings.decode, own)), source)
+    return Names((*(blocks[label] for label in labels), *auxiliary_blocks(ctx, aux)))
 
 
 def _fresh(name: str, taken: Counter[str]) -> str:
@@ -158,12 +155,7 @@ def _fresh(name: str, taken: Counter[str]) -> str:
             return candidate
 
 
-def names_of(scope: Scope, families: list[Family], passed: Passed | None) -> Names:
-    labels = [
-        scope.cached(
-            (family.rule, family.table), family.rule.label_reads, _label, family.rule, family.table
-        )
-        for family in families
-        if family.rule
-    ]
-    return scope.work.once(("rows", passed, *labels), _names, scope.work, labels, passed)
+def names_of(scope: Scope, families: list[RowFamily], aux: Auxiliaries | None) -> Names:
+    pairs = [(family.spec, family.table) for family in families if family.spec]
+    labels = [scope.cached((spec, t), spec.label_reads, _label, spec, t) for spec, t in pairs]
+    return scope.ctx.once(("rows", aux, *labels), _names, scope.ctx, labels, aux)

@@ -14,16 +14,13 @@ from smagic.language.messages import error, say
 def check_cycles(graph: Graph, instances: list[Instance]) -> None:
     if not (found := _growing_cycle(graph)):
         return
-    ring, by_risk = [instances[node] for node in found[0]], found[1]
-    titles = (
-        [one.title for one in ring]
-        if len(ring) < 8
-        else [*(one.title for one in ring[:3]), "...", *(one.title for one in ring[-2:])]
-    )
-    assert ring[-2].calls
-    span = next(call.site.call.span for call in ring[-2].calls.made if ring[-1] in call.children)
+    cycle, by_risk = [instances[node] for node in found[0]], found[1]
+    shown = cycle if len(cycle) < 8 else [*cycle[:3], None, *cycle[-2:]]
+    titles = [one.title if one else "..." for one in shown]
+    assert cycle[-2].calls
+    span = next(call.site.call.span for call in cycle[-2].calls.made if cycle[-1] in call.children)
     risk = say("under risk") if by_risk else ""
-    raise error("growing cycle", span, ring=" -> ".join(titles), risk=risk)
+    raise error("growing cycle", span, cycle=" -> ".join(titles), risk=risk)
 
 
 def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
@@ -41,13 +38,13 @@ def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
         components.setdefault(label, []).append(node)
     for members in components.values():
         if len(members) > 1 or members[0] in children[members[0]]:
-            links_of = [own for node in members if (own := graph.nodes[node].successors)]
-            if (rounds := _diverges(members, links_of)) is not None:
-                return _ring(members, children), rounds > 0
+            successors = [own for node in members if (own := graph.nodes[node].successors)]
+            if (rounds := _diverges(members, successors)) is not None:
+                return _closed_path(members, children), rounds > 0
     return None
 
 
-def _diverges(members: list[int], links_of: Sequence[Successors]) -> int | None:
+def _diverges(members: list[int], successors: Sequence[Successors]) -> int | None:
     """The round of policy iteration in which v = 1 + Wv has no positive solution, if any.
 
     v is the weighted count of future visits, which is finite just if the radius of W is below 1.
@@ -57,9 +54,9 @@ def _diverges(members: list[int], links_of: Sequence[Successors]) -> int | None:
     from scipy.sparse.linalg import splu
 
     size, place = len(members), {node: k for k, node in enumerate(members)}
-    targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in links_of]
+    targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in successors]
     rows, columns = np.repeat(np.arange(size), [len(t) for t in targets]), np.concatenate(targets)
-    weights, visits, rounds = [own.weights for own in links_of], np.zeros(size + 1), 0
+    weights, visits, rounds = [own.weights for own in successors], np.zeros(size + 1), 0
     while True:
         matrix = csc_array((np.concatenate(weights), (rows, columns)), (size, size + 1))[:, :size]
         try:
@@ -68,14 +65,14 @@ def _diverges(members: list[int], links_of: Sequence[Successors]) -> int | None:
             return rounds
         if not ((found > 0) & (found < size / PROBABILITY_TOLERANCE)).all():
             return rounds
-        if all(f.risk.neutral for f in links_of) or (found <= visits[:size] * (1 + 1e-9)).all():
+        if all(f.risk.neutral for f in successors) or (found <= visits[:size] * (1 + 1e-9)).all():
             return None
         visits[:size], rounds = found, rounds + 1
-        pairs = zip(links_of, targets, strict=True)
+        pairs = zip(successors, targets, strict=True)
         weights = [f.risk.weights(f.weights, visits[None, t])[0][0] for f, t in pairs]
 
 
-def _ring(members: list[int], children: list[list[int]]) -> list[int]:
+def _closed_path(members: list[int], children: list[list[int]]) -> list[int]:
     """A closed path within a strongly connected component."""
     inside, node = set(members), members[0]
     path: dict[int, int] = {}

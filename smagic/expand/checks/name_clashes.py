@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from smagic.expand.instances.instance import Instance
-from smagic.expand.values.strings import Texts
+from smagic.expand.values.strings import StringCodes
 from smagic.graph import Names, Node
 from smagic.language.messages import error
 
@@ -22,8 +22,10 @@ def _labels(names: Names) -> Iterable[str]:
     return (b.label(k) for b in names.blocks if b.name in suspects for k in range(len(b)))
 
 
-def check_spelling(texts: Texts, nodes: Sequence[Node], instances: Sequence[Instance]) -> None:
-    if not any(map(_CONFUSABLE.search, texts.codes)):
+def check_name_clashes(
+    strings: StringCodes, nodes: Sequence[Node], instances: Sequence[Instance]
+) -> None:
+    if not any(map(_CONFUSABLE.search, strings.codes)):
         return
     seen: set[str | Names] = set()
     for node, instance in zip(nodes, instances, strict=True):
@@ -31,5 +33,6 @@ def check_spelling(texts: Texts, nodes: Sequence[Node], instances: Sequence[Inst
             raise error("alike", instance.span, name=node.name)
         for names in (node.columns, node.rows):
             if names not in seen and (label := _repeated(_labels(names))):
-                raise instance.blame(error("alike", instance.plan.model.span, name=label))
+                span = instance.template.model.span
+                raise instance.with_call_chain(error("alike", span, name=label))
         seen.update((node.name, node.columns, node.rows))

@@ -4,9 +4,9 @@ from bisect import bisect_right
 
 import numpy as np
 
-from smagic.expand.build.columns import Layout
-from smagic.expand.build.parts import Family
-from smagic.expand.context import Workspace
+from smagic.expand.build.columns import ColumnLayout
+from smagic.expand.build.parts import RowFamily
+from smagic.expand.context import Context
 from smagic.expand.instances.instance import Instance
 from smagic.expand.values.bindings import NO_ROWS
 from smagic.expand.values.strings import number
@@ -16,17 +16,19 @@ from smagic.language.tree import Goal
 WIDEST = 1e9  # the ratio of the largest coefficient to the smallest
 
 
-def check_node(instance: Instance, node: Node, layout: Layout, families: list[Family]) -> None:
+def check_node(
+    instance: Instance, node: Node, layout: ColumnLayout, families: list[RowFamily]
+) -> None:
     assert instance.objective
-    work, goal, matrix = instance.scope.work, instance.objective.goal, node.program.matrix
-    work.once(("scaling", matrix), _check_matrix, work, node, families)
-    work.once(("scaling", id(node.program.cost)), _check_costs, work, node, goal)
-    rows, columns, coefficients = work.once(("single", matrix, layout), _singletons, matrix, layout)
+    ctx, goal, matrix = instance.scope.ctx, instance.objective.goal, node.program.matrix
+    ctx.once(("scaling", matrix), _check_matrix, ctx, node, families)
+    ctx.once(("scaling", id(node.program.cost)), _check_costs, ctx, node, goal)
+    rows, columns, coefficients = ctx.once(("single", matrix, layout), _singletons, matrix, layout)
     if len(rows):
-        _check_idle(work, node, families, rows, columns, coefficients)
+        _check_redundant_bounds(ctx, node, families, rows, columns, coefficients)
 
 
-def _family_at(families: list[Family], row: int) -> Family:
+def _family_at(families: list[RowFamily], row: int) -> RowFamily:
     return families[bisect_right([family.start for family in families], row) - 1]
 
 
@@ -38,7 +40,7 @@ def _extremes(values: Floats) -> tuple[int, int] | None:
     return int((sizes == smallest).argmax()), int(sizes.argmax())
 
 
-def _check_matrix(work: Workspace, node: Node, families: list[Family]) -> None:
+def _check_matrix(ctx: Context, node: Node, families: list[RowFamily]) -> None:
     matrix = node.program.matrix
     if places := _extremes(matrix.value):
         low, high = (
@@ -47,21 +49,19 @@ def _check_matrix(work: Workspace, node: Node, families: list[Family]) -> None:
         small, large = (number(abs(matrix.value[k])) for k in places)
         odd = max(places, key=lambda k: abs(np.log(abs(matrix.value[k]))))
         span = _family_at(families, matrix.row[odd]).span
-        work.warn(
-            "scaling", span, what="coefficients", small=small, low=low, large=large, high=high
-        )
+        ctx.warn("scaling", span, what="coefficients", small=small, low=low, large=large, high=high)
 
 
-def _check_costs(work: Workspace, node: Node, goal: Goal) -> None:
+def _check_costs(ctx: Context, node: Node, goal: Goal) -> None:
     if places := _extremes(node.program.cost):
         low, high = (node.columns[k] for k in places)
         small, large = (number(abs(node.program.cost[k])) for k in places)
-        work.warn(
+        ctx.warn(
             "scaling", goal.value.span, what="costs", small=small, low=low, large=large, high=high
         )
 
 
-def _singletons(matrix: Matrix, layout: Layout) -> tuple[Ints, Ints, Floats]:
+def _singletons(matrix: Matrix, layout: ColumnLayout) -> tuple[Ints, Ints, Floats]:
     """The rows on one variable whose lower bound is the default."""
     single = np.bincount(matrix.row, minlength=matrix.shape[0]) == 1
     alone = np.flatnonzero(single[matrix.row]) if single.any() else NO_ROWS
@@ -70,32 +70,30 @@ def _singletons(matrix: Matrix, layout: Layout) -> tuple[Ints, Ints, Floats]:
     return matrix.row[alone[kept]], columns[kept], matrix.value[alone[kept]]
 
 
-def _check_idle(
-    work: Workspace,
+def _check_redundant_bounds(
+    ctx: Context,
     node: Node,
-    families: list[Family],
+    families: list[RowFamily],
     rows: Ints,
     columns: Ints,
     coefficients: Floats,
 ) -> None:
     program = node.program
-    least = (
-        np.where(coefficients > 0, program.row_lower[rows], program.row_upper[rows]) / coefficients
-    )
+    rhs = np.where(coefficients > 0, program.row_lower[rows], program.row_upper[rows])
+    least = rhs / coefficients
     suspects = np.flatnonzero(least < 0)
     suspects = suspects[np.isfinite(least[suspects])]
     if not len(suspects):
         return
     for factor in node.factors:
         suspects = suspects[~np.isin(rows[suspects], factor.row)]
-    owners = (
-        np.searchsorted([family.start for family in families], rows[suspects], side="right") - 1
-    )
+    starts = [family.start for family in families]
+    owners = np.searchsorted(starts, rows[suspects], side="right") - 1
     for owner, first in zip(*np.unique(owners, return_index=True), strict=True):
         family, k = families[owner], suspects[first]
-        if family.rule and family.rule.bounds_one:
+        if family.spec and family.spec.bounds_one:
             name = node.columns.locate(columns[k])[0].name
             row, column = node.rows[rows[k]], node.columns[columns[k]]
-            work.warn(
+            ctx.warn(
                 "idle bound", family.span, row=row, column=column, name=name, value=number(least[k])
             )

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate.outcomes import pointwise, split, termwise
-from smagic.expand.values.bindings import Table
+from smagic.expand.values.bindings import Bindings
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import (
     Linear,
@@ -23,7 +23,7 @@ from smagic.expand.values.linear import (
     linear,
     negated,
 )
-from smagic.expand.values.strings import is_text, number
+from smagic.expand.values.strings import is_string, number
 from smagic.language.source import Span
 from smagic.language.tree import Apply, Expr, Operation, Prefix
 from smagic.limits import LARGEST
@@ -60,21 +60,21 @@ _RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_ROUNDING, _FAINT = 2e-15, 1e-6  # relative to the terms of a sum, and absolute
+_ROUNDING, _TINY = 2e-15, 1e-6  # relative to the terms of a sum, and absolute
 _DIVISIONS = ("/", "mod", "div")
 
 
-def numeric(work: Workspace, value: Value, table: Table, span: Span) -> Value:
+def numeric(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
     """Refuses text."""
-    if not work.texts.codes:
+    if not ctx.strings.codes:
         return value
     constant = constant_of(value)
-    if (row := first_row(is_text(constant))) >= 0:
-        raise work.fail("text", span, table, row, value=work.texts.show(entry(constant, row)))
+    if (row := first_row(is_string(constant))) >= 0:
+        raise ctx.fail("text", span, table, row, value=ctx.strings.show(entry(constant, row)))
     for block in blocks_of(value):
-        if block.atom is not None and (term := first_row(is_text(block.coefficient))) >= 0:
-            shown = work.texts.show(block.coefficient[term])
-            raise work.fail("text", span, table, int(block.row[term]), value=shown)
+        if block.atom is not None and (term := first_row(is_string(block.coefficient))) >= 0:
+            shown = ctx.strings.show(block.coefficient[term])
+            raise ctx.fail("text", span, table, int(block.row[term]), value=shown)
     return value
 
 
@@ -88,10 +88,10 @@ def _ordinary(numbers: Numbers) -> bool:
 
 
 def compute(
-    work: Workspace, name: str, span: Span, operands: Sequence[Numbers], table: Table
+    ctx: Context, name: str, span: Span, operands: Sequence[Numbers], table: Bindings
 ) -> Numbers:
     if name in _DIVISIONS and (row := first_row(operands[1] == 0)) >= 0:
-        raise work.fail("zero", span, table, row)
+        raise ctx.fail("zero", span, table, row)
     result: Numbers = _FUNCTIONS[name](*operands)
     if _ordinary(result):
         return result
@@ -105,41 +105,41 @@ def compute(
         what = f" {name} ".join(f"({text})" if text[0] == "-" else text for text in shown)
     pole = name in ("log", "^") and entry(operands[0], row) == 0
     key = "undefined" if pole or np.isnan(entry(result, row)) else "overflow"
-    raise work.fail(key, span, table, row, what=what)
+    raise ctx.fail(key, span, table, row, what=what)
 
 
 def compare(
-    work: Workspace, relation: str, span: Span, operands: Sequence[Numbers], table: Table
+    ctx: Context, relation: str, span: Span, operands: Sequence[Numbers], table: Bindings
 ) -> Numbers:
     """1 or 0. Strings are ordered by their characters."""
     left, right = operands
     test = _RELATIONS[relation]
-    if work.texts.codes and relation not in ("=", "<>"):
-        if (row := first_row(is_text(left) != is_text(right))) >= 0:
-            a, b = (work.texts.show(entry(side, row)) for side in operands)
-            raise work.fail("text order", span, table, row, a=a, b=b)
-        if first_row(is_text(left)) >= 0:
-            sides = (work.texts.decode(np.broadcast_to(side, table.size)) for side in operands)
-            return np.asarray(test(*sides), np.float64)
+    if ctx.strings.codes and relation not in ("=", "<>"):
+        if (row := first_row(is_string(left) != is_string(right))) >= 0:
+            a, b = (ctx.strings.show(entry(operand, row)) for operand in operands)
+            raise ctx.fail("text order", span, table, row, a=a, b=b)
+        if first_row(is_string(left)) >= 0:
+            decoded = (ctx.strings.decode(np.broadcast_to(one, table.size)) for one in operands)
+            return np.asarray(test(*decoded), np.float64)
     result: Numbers = test(left, right) * 1.0
     return result
 
 
 def _scaled(
-    work: Workspace, value: Linear, name: str, factor: Numbers, table: Table, span: Span
+    ctx: Context, value: Linear, name: str, factor: Numbers, table: Bindings, span: Span
 ) -> Value:
     if name == "*" and (row := first_row(np.isinf(factor))) >= 0:
         shown = number(entry(factor, row))
-        raise work.fail("not finite", span, table, row, what="a coefficient", value=shown)
+        raise ctx.fail("not finite", span, table, row, what="a coefficient", value=shown)
     constant = value.constant
     if name == "/" or isinstance(constant, np.ndarray) or constant:
-        constant = compute(work, name, span, [constant, factor], table)
+        constant = compute(ctx, name, span, [constant, factor], table)
     blocks = []
     for block in value.blocks:
         coefficient = _FUNCTIONS[name](block.coefficient, at(factor, block.row))
-        if not _ordinary(coefficient):  # finds the culprit, if there is one
+        if not _ordinary(coefficient):  # only to raise the error, if there is one
             compute(
-                work, name, span, [block.coefficient, at(factor, block.row)], table.take(block.row)
+                ctx, name, span, [block.coefficient, at(factor, block.row)], table.take(block.row)
             )
         blocks.append(block._replace(coefficient=coefficient))
     return Linear(value.size, constant, blocks)
@@ -150,22 +150,22 @@ def _has_columns(value: Value) -> bool:
 
 
 def _random_product(
-    work: Workspace, factor: Linear, other: Linear, table: Table, span: Span
+    ctx: Context, factor: Linear, other: Linear, table: Bindings, span: Span
 ) -> Value:
     """Random data times anything. Where the other is certain, the draws stay apart."""
-    times = partial(compute, work, "*", span)
+    times = partial(compute, ctx, "*", span)
     data, columns = split(other, table.size)
     nothing = not (isinstance(data, Linear) or np.any(data))
-    product = 0.0 if nothing else _binary(work, "*", factor, data, table, span)
+    product = 0.0 if nothing else _binary(ctx, "*", factor, data, table, span)
     blocks = list(blocks_of(product))
     for terms in columns:
         if terms.atom is not None:
-            blocks += termwise(work, factor, terms, table, span, times)
+            blocks += termwise(ctx, factor, terms, table, span, times)
             continue
-        each = work.gather(factor, terms.row, span)
-        each = _binary(work, "*", each, terms.coefficient, table.take(terms.row), span)
-        sure = np.broadcast_to(constant_of(each), len(terms.row))
-        blocks.append(terms._replace(coefficient=sure))
+        each = ctx.gather(factor, terms.row, span)
+        each = _binary(ctx, "*", each, terms.coefficient, table.take(terms.row), span)
+        certain = np.broadcast_to(constant_of(each), len(terms.row))
+        blocks.append(terms._replace(coefficient=certain))
         blocks += [
             Terms(terms.row[b.row], terms.column[b.row], b.coefficient, b.atom)
             for b in blocks_of(each)
@@ -174,44 +174,44 @@ def _random_product(
 
 
 def _binary(
-    work: Workspace, name: str, left: Value, right: Value, table: Table, span: Span
+    ctx: Context, name: str, left: Value, right: Value, table: Bindings, span: Span
 ) -> Value:
     if not isinstance(right, Linear):
         if not isinstance(left, Linear):
-            return compute(work, name, span, (left, right), table)
+            return compute(ctx, name, span, (left, right), table)
         if name in ("*", "/"):
-            return _scaled(work, left, name, right, table, span)
+            return _scaled(ctx, left, name, right, table, span)
     elif name == "*" and not isinstance(left, Linear):
-        return _scaled(work, right, name, left, table, span)
+        return _scaled(ctx, right, name, left, table, span)
     elif name == "/" and _has_columns(left):
-        return _binary(work, "*", left, _binary(work, "/", 1.0, right, table, span), table, span)
+        return _binary(ctx, "*", left, _binary(ctx, "/", 1.0, right, table, span), table, span)
     elif isinstance(left, Linear) and (_has_columns(left) or _has_columns(right)):
         factor, other = (right, left) if _has_columns(left) else (left, right)
-        return _random_product(work, factor, other, table, span)
-    return pointwise(work, [left, right], table, span, partial(compute, work, name, span))
+        return _random_product(ctx, factor, other, table, span)
+    return pointwise(ctx, [left, right], table, span, partial(compute, ctx, name, span))
 
 
 def added(
-    work: Workspace, values: Sequence[Value], signs: Sequence[str], table: Table, span: Span
+    ctx: Context, values: Sequence[Value], signs: Sequence[str], table: Bindings, span: Span
 ) -> Value:
     """`signs` stand between the values."""
     constant, blocks = constant_of(values[0]), list(blocks_of(values[0]))
     for sign, value in zip(signs, values[1:], strict=True):
-        constant = compute(work, sign, span, (constant, constant_of(value)), table)
+        constant = compute(ctx, sign, span, (constant, constant_of(value)), table)
         if isinstance(value, Linear):
             blocks += blocks_of(negated(value) if sign == "-" else value)
     if blocks:
-        work.check_nonzeros(sum(len(block.row) for block in blocks), span)
+        ctx.check_nonzeros(sum(len(block.row) for block in blocks), span)
     return linear(table.size, cancelled(constant, map(constant_of, values)), blocks)
 
 
 def cancelled(total: Numbers, terms: Iterable[Numbers]) -> Numbers:
     """0 where only rounding is left of the terms: 0.3 - 0.1 - 0.2 must not make a row false."""
     size = np.abs(total)
-    faint = (size > 0) & (size < _FAINT)
-    if not (faint.any() if isinstance(faint, np.ndarray) else faint):
+    tiny = (size > 0) & (size < _TINY)
+    if not (tiny.any() if isinstance(tiny, np.ndarray) else tiny):
         return total
-    noise = faint & (size <= _ROUNDING * sum(np.abs(term) for term in terms))
+    noise = tiny & (size <= _ROUNDING * sum(np.abs(term) for term in terms))
     if isinstance(total, np.ndarray):
         return np.where(noise, 0.0, total)
     return 0.0 if noise else total
@@ -224,32 +224,29 @@ def operands_of(expr: Operation | Prefix | Apply) -> list[Expr]:
 
 
 def combine(
-    work: Workspace, expr: Operation | Prefix | Apply, values: Sequence[Value], table: Table
+    ctx: Context, expr: Operation | Prefix | Apply, values: Sequence[Value], table: Bindings
 ) -> Value:
     """An arithmetic node, given the values of its operands."""
     for operand, value in zip(operands_of(expr), values, strict=True):
-        numeric(work, value, table, operand.span)
+        numeric(ctx, value, table, operand.span)
     if isinstance(expr, Prefix):
         return negated(values[0]) if expr.operator == "-" else values[0]
     if isinstance(expr, Apply):
-        return pointwise(
-            work, values, table, expr.span, partial(compute, work, expr.name, expr.span)
-        )
+        return pointwise(ctx, values, table, expr.span, partial(compute, ctx, expr.name, expr.span))
     if expr.level == "terms":
-        return added(work, values, expr.operators, table, expr.span)
+        return added(ctx, values, expr.operators, table, expr.span)
     result = values[0]
     for name, operand, value in zip(expr.operators, expr.operands[1:], values[1:], strict=True):
-        result = _binary(work, name, result, value, table, expr.span.to(operand.span))
+        result = _binary(ctx, name, result, value, table, expr.span.to(operand.span))
     return result
 
 
-def finite_sum(work: Workspace, total: Value, terms: Value, table: Table, span: Span) -> Value:
+def finite_sum(ctx: Context, total: Value, terms: Value, table: Bindings, span: Span) -> Value:
     """Checks what `sum` added up: infinite terms may give infinity, and finite ones may not."""
     constant = constant_of(total)
     if (row := first_row(np.isnan(constant))) >= 0:
-        raise work.fail("undefined", span, table, row, what="infinity - infinity")
-    if (row := first_row(np.abs(constant) > LARGEST)) >= 0 and np.isfinite(
-        constant_of(terms)
-    ).all():
-        raise work.fail("overflow", span, table, row, what="this sum")
+        raise ctx.fail("undefined", span, table, row, what="infinity - infinity")
+    row = first_row(np.abs(constant) > LARGEST)
+    if row >= 0 and np.isfinite(constant_of(terms)).all():
+        raise ctx.fail("overflow", span, table, row, what="this sum")
     return total

@@ -8,9 +8,9 @@ import numpy as np
 
 from smagic.expand.evaluate import conditions, indexing, references, sets
 from smagic.expand.evaluate.arithmetic import combine, operands_of
-from smagic.expand.evaluate.outcomes import masked, spread
-from smagic.expand.values.bindings import Domain, Ragged, Stored, Table, single
-from smagic.expand.values.joins import Index, Numbers
+from smagic.expand.evaluate.outcomes import masked, per_outcome
+from smagic.expand.values.bindings import Bindings, IndexDomain, Ragged, Stored, single
+from smagic.expand.values.joins import KeyIndex, Numbers
 from smagic.expand.values.linear import Linear, Value, at, first_row, summed
 from smagic.graph import Ints
 from smagic.language import tree
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from smagic.expand.evaluate.scope import Scope
 
 
-def evaluate(scope: Scope, expr: tree.Expr, table: Table) -> Ragged:
+def evaluate(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
     expr = tree.bare(expr)
     if expr.kind is tree.Kind.SCALAR:
         return Ragged(table.size, np.arange(table.size), (), scope.value(expr, table))
@@ -43,26 +43,26 @@ def _unkeyed(array: Ragged) -> Ragged:
     return Ragged(array.count, array.owner, (), array.values)
 
 
-def _list(scope: Scope, expr: tree.Brackets, table: Table) -> Ragged:
+def _list(scope: Scope, expr: tree.Brackets, table: Bindings) -> Ragged:
     written = [i.value for i in expr.items if isinstance(i, tree.Constant)]
     if len(written) == len(expr.items) and table.size == 1:
-        return single((), len(written), np.array([scope.work.texts.code(v) for v in written]))
+        return single((), len(written), np.array([scope.ctx.strings.code(v) for v in written]))
     pieces = [(_unkeyed(evaluate(scope, item, table)), None) for item in expr.items]
     return sets.concatenated(scope, pieces, table.size, expr.span)
 
 
-def _repeat(scope: Scope, expr: tree.Operation, table: Table) -> Ragged:
+def _repeat(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
     times = indexing.counts(scope, expr.operands[0], table, "a repeat count", expr.span)
     item = evaluate(scope, expr.operands[1], table)
-    owner, steps = scope.work.runs(np.zeros_like(times), times * item.sizes, expr.span)
+    owner, steps = scope.ctx.runs(np.zeros_like(times), times * item.sizes, expr.span)
     entries = item.start[owner] + steps % item.sizes[owner]
-    return Ragged(table.size, owner, (), scope.work.gather(item.values, entries, expr.span))
+    return Ragged(table.size, owner, (), scope.ctx.gather(item.values, entries, expr.span))
 
 
 def _slice(
-    scope: Scope, expr: tree.Name, symbol: tree.Declaration, stored: Stored, table: Table
+    scope: Scope, expr: tree.Name, symbol: tree.Declaration, stored: Stored, table: Bindings
 ) -> Ragged:
-    work, domain = scope.work, stored.domain
+    ctx, domain = scope.ctx, stored.domain
     if expr.subscripts:
         references.check_width(expr, domain)
     given = {
@@ -72,12 +72,12 @@ def _slice(
     }
     if not given:
         sizes = np.full(table.size, len(domain))
-        owner, places = work.runs(np.zeros_like(sizes), sizes, expr.span)
+        owner, places = ctx.runs(np.zeros_like(sizes), sizes, expr.span)
     else:
         owner, places = _matching(scope, expr, domain, given, table)
     keys = {k: key[places] for k, key in enumerate(domain.keys) if k not in given}
     if any(isinstance(value, Linear) for value in given.values()):
-        every = {**keys, **{k: work.gather(value, owner, expr.span) for k, value in given.items()}}
+        every = {**keys, **{k: ctx.gather(value, owner, expr.span) for k, value in given.items()}}
         subscripts = [every[k] for k in sorted(every)]
         values = references.look_up(scope, expr, stored, subscripts, table.take(owner))
     else:
@@ -86,34 +86,34 @@ def _slice(
 
 
 def _matching(
-    scope: Scope, expr: tree.Name, domain: Domain, given: dict[int, Value], table: Table
+    scope: Scope, expr: tree.Name, domain: IndexDomain, given: dict[int, Value], table: Bindings
 ) -> tuple[Ints, Ints]:
     """The rows and entries of a slice. A random subscript's first outcome gives its shape."""
     fixed: list[Numbers] = [value for value in given.values() if not isinstance(value, Linear)]
     if len(fixed) < len(given):
-        wide = spread(scope.work, list(given.values()), table, expr.span)
+        wide = per_outcome(scope.ctx, list(given.values()), table, expr.span)
         first = np.searchsorted(wide.rows, np.arange(table.size))
         fixed = [at(values, first) for values in wide.values]
     columns = [domain.keys[k] for k in given] if len(domain) else []
-    index = scope.work.once((domain, *given), Index, columns, len(domain))
+    index = scope.ctx.once((domain, *given), KeyIndex, columns, len(domain))
     start, sizes, order = index.matches(fixed, table.size)
     if (row := first_row(sizes == 0)) >= 0:
         keys = dict(zip(given, fixed, strict=True))
         pattern = [keys.get(k) for k in range(len(expr.subscripts))]
         raise references.outside(scope, expr, domain, pattern, table, row)
-    owner, places = scope.work.runs(start, sizes, expr.span)
+    owner, places = scope.ctx.runs(start, sizes, expr.span)
     return owner, order[places]
 
 
 def pairing(
-    scope: Scope, lead: Ragged, other: Ragged, names: tuple[str, str], span: Span, table: Table
+    scope: Scope, lead: Ragged, other: Ragged, names: tuple[str, str], span: Span, table: Bindings
 ) -> Ints:
     """The entry of `other` for each of `lead`: by index, or in order if either is a list."""
-    work = scope.work
+    ctx = scope.ctx
     if not (lead.keys and other.keys and len(lead) and len(other)):
         if (row := first_row(lead.sizes != other.sizes)) >= 0:
             wanted, found = counted(int(lead.sizes[row]), "value"), f"{other.sizes[row]:,}"
-            raise work.fail("length", span, table, row, name=names[0], wanted=wanted, found=found)
+            raise ctx.fail("length", span, table, row, name=names[0], wanted=wanted, found=found)
         return np.arange(len(lead))
     if len(lead.keys) != len(other.keys):
         raise error("widths", span, a=names[0], b=names[1], m=len(lead.keys), n=len(other.keys))
@@ -123,23 +123,23 @@ def pairing(
         lacking, names = other, (names[1], names[0])
         unmatched = lead.index.find([other.owner, *other.keys]) < 0
     if (place := first_row(unmatched)) >= 0:
-        key = work.texts.show_all(key[place] for key in lacking.keys)
+        key = ctx.strings.show_all(key[place] for key in lacking.keys)
         row = int(lacking.owner[place])
-        raise work.fail("domains", span, table, row, key=key, a=names[0], b=names[1])
+        raise ctx.fail("domains", span, table, row, key=key, a=names[0], b=names[1])
     return places
 
 
 def filled(
-    scope: Scope, name: str, domain: Domain, array: Ragged, span: Span, table: Table
+    scope: Scope, name: str, domain: IndexDomain, array: Ragged, span: Span, table: Bindings
 ) -> Value:
     """One array's values in the order of a declared domain."""
-    lead = scope.work.once(("entries", domain), single, domain.keys, len(domain))
+    lead = scope.ctx.once(("entries", domain), single, domain.keys, len(domain))
     places = pairing(scope, lead, array, (name, span.text), span, table)
-    return scope.work.gather(array.values, places, span)
+    return scope.ctx.gather(array.values, places, span)
 
 
 def _elementwise(
-    scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Table
+    scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Bindings
 ) -> Ragged:
     operands = operands_of(expr)
     found = {op: evaluate(scope, op, table) for op in operands if op.kind is tree.Kind.ARRAY}
@@ -152,14 +152,14 @@ def _elementwise(
             places = pairing(scope, lead, found[operand], names, expr.span, table)
         else:
             value, places = scope.value(operand, table), lead.owner
-        values.append(scope.work.gather(value, places, expr.span))
+        values.append(scope.ctx.gather(value, places, expr.span))
     if not len(lead):
         return lead
-    result = combine(scope.work, expr, values, table.take(lead.owner))
+    result = combine(scope.ctx, expr, values, table.take(lead.owner))
     return Ragged(table.size, lead.owner, lead.keys, result)
 
 
-def _choice(scope: Scope, expr: tree.Choice, table: Table) -> Ragged:
+def _choice(scope: Scope, expr: tree.Choice, table: Bindings) -> Ragged:
     cases = [
         (evaluate(scope, expr.branches[k], part), part, rows)
         for k, part, rows in conditions.cases(scope, expr.conditions, table)
@@ -170,7 +170,7 @@ def _choice(scope: Scope, expr: tree.Choice, table: Table) -> Ragged:
     for array, part, rows in cases:
         values = array.values
         if random:
-            values = masked(scope.work, values, part.take(array.owner), expr.span)
+            values = masked(scope.ctx, values, part.take(array.owner), expr.span)
         place = np.arange(len(array)) - array.start[array.owner]
         keys = array.keys if keyed else (place.astype(np.float64),)
         pieces.append((Ragged(array.count, array.owner, keys, values), rows))

@@ -10,8 +10,8 @@ import numpy as np
 
 from smagic.expand.evaluate import sets
 from smagic.expand.evaluate.arithmetic import compare
-from smagic.expand.evaluate.outcomes import masked, pointwise, spread
-from smagic.expand.values.bindings import EMPTY, NO_ROWS, Table
+from smagic.expand.evaluate.outcomes import masked, per_outcome, pointwise
+from smagic.expand.values.bindings import EMPTY, NO_ROWS, Bindings
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import Linear, Value, entry, first_row, full, gathered, summed
 from smagic.graph import Ints
@@ -20,46 +20,46 @@ from smagic.language.tree import Choice, Expr, Operation, parts
 if TYPE_CHECKING:
     from smagic.expand.evaluate.scope import Scope
 
-Side = tuple[Table, Ints | None]  # some rows of a table, and which; None for all
+Subset = tuple[Bindings, Ints | None]  # some rows of a table, and which; None for all
 
 
-def _truth(scope: Scope, condition: Expr, value: Numbers, table: Table) -> Numbers:
+def _truth(scope: Scope, condition: Expr, value: Numbers, table: Bindings) -> Numbers:
     if not condition.logical and (row := first_row((value != 0) & (value != 1))) >= 0:
-        shown = scope.work.texts.show(entry(value, row))
-        raise scope.work.fail(
+        shown = scope.ctx.strings.show(entry(value, row))
+        raise scope.ctx.fail(
             "condition", condition.span, table, row, what=condition.span.text, value=shown
         )
     return value
 
 
-def where(table: Table, flags: Numbers) -> Side:
+def where(table: Bindings, flags: Numbers) -> Subset:
     if not isinstance(flags, np.ndarray):
         return (table, None) if flags else (EMPTY, NO_ROWS)
     rows = np.flatnonzero(flags)
     return (table, None) if len(rows) == table.size else (table.take(rows), rows)
 
 
-def passing(scope: Scope, condition: Expr, table: Table) -> Side:
+def passing(scope: Scope, condition: Expr, table: Bindings) -> Subset:
     """The rows that pass a condition that is not random."""
     return where(table, _truth(scope, condition, scope.numbers(condition, table), table))
 
 
-def divide(scope: Scope, condition: Expr, table: Table) -> tuple[Side, Side]:
+def divide(scope: Scope, condition: Expr, table: Bindings) -> tuple[Subset, Subset]:
     """Where a condition holds, and where it fails. If it is random, a row may be on both sides."""
     value = scope.value(condition, table)
     if not isinstance(value, Linear) and not (condition.random and isinstance(table.mask, Linear)):
         truth = _truth(scope, condition, value, table)
         return where(table, truth), where(table, 1 - truth)
-    wide = spread(scope.work, [value], table, condition.span)
+    wide = per_outcome(scope.ctx, [value], table, condition.span)
     truth = full(_truth(scope, condition, wide.values[0], wide.table), len(wide.rows))
 
-    def side(flags: Numbers) -> Side:
+    def subset(flags: Numbers) -> Subset:
         rows = np.unique(wide.rows[flags != 0])
-        part = Table(table.size, table.columns).take(rows)
+        part = Bindings(table.size, table.columns).take(rows)
         part.mask = gathered(wide.packed(flags, table.size), rows)
         return part, rows
 
-    return side(truth), side(1 - truth)
+    return subset(truth), subset(1 - truth)
 
 
 def within(outer: Ints | None, inner: Ints | None) -> Ints | None:
@@ -67,8 +67,8 @@ def within(outer: Ints | None, inner: Ints | None) -> Ints | None:
 
 
 def cases(
-    scope: Scope, conditions: Sequence[Expr], table: Table
-) -> Iterator[tuple[int, Table, Ints | None]]:
+    scope: Scope, conditions: Sequence[Expr], table: Bindings
+) -> Iterator[tuple[int, Bindings, Ints | None]]:
     """The rows for which each condition is the first to hold, and then those that are left."""
     rows = None
     for position, condition in enumerate(conditions):
@@ -81,41 +81,43 @@ def cases(
     yield len(conditions), table, rows
 
 
-def choose(scope: Scope, expr: Choice, table: Table) -> Value:
+def choose(scope: Scope, expr: Choice, table: Bindings) -> Value:
     pieces = []
     random = any(condition.random for condition in expr.conditions)
     for position, part, rows in cases(scope, expr.conditions, table):
         value = scope.value(expr.branches[position], part)
         if rows is None:
             return value
-        pieces.append((masked(scope.work, value, part, expr.span) if random else value, rows))
+        pieces.append((masked(scope.ctx, value, part, expr.span) if random else value, rows))
     return summed(pieces, table.size)
 
 
-def _indicator(sides: Sequence[Side], table: Table) -> Value:
+def _indicator(subsets: Sequence[Subset], table: Bindings) -> Value:
     """1 on the given sides, which do not overlap, and 0 elsewhere."""
-    if any(rows is None for _, rows in sides):
+    if any(rows is None for _, rows in subsets):
         return 1.0
-    pieces = [(part.mask, rows) for part, rows in sides if rows is not None and part.size]
+    pieces = [(part.mask, rows) for part, rows in subsets if rows is not None and part.size]
     return summed(pieces, table.size)
 
 
-def _plain(expr: Expr, table: Table) -> Table:
+def _plain(expr: Expr, table: Bindings) -> Bindings:
     """A condition that is not random has one value whatever the outcome."""
     return (
-        table if expr.random or isinstance(table.mask, float) else Table(table.size, table.columns)
+        table
+        if expr.random or isinstance(table.mask, float)
+        else Bindings(table.size, table.columns)
     )
 
 
-def negation(scope: Scope, condition: Expr, table: Table) -> Value:
+def negation(scope: Scope, condition: Expr, table: Bindings) -> Value:
     return _indicator([divide(scope, condition, _plain(condition, table))[1]], table)
 
 
-def logic(scope: Scope, expr: Operation, table: Table) -> Value:
+def logic(scope: Scope, expr: Operation, table: Bindings) -> Value:
     """Each operand is evaluated only where those before it leave the answer open."""
     both = expr.operators[0] == "and"
     undecided, rows = _plain(expr, table), None
-    true: list[Side] = []
+    true: list[Subset] = []
     for operand in expr.operands:
         yes, no = divide(scope, operand, undecided)
         if not both:
@@ -127,28 +129,28 @@ def logic(scope: Scope, expr: Operation, table: Table) -> Value:
     return _indicator([(undecided, rows)] if both else true, table)
 
 
-def comparison(scope: Scope, expr: Operation, table: Table) -> Value:
+def comparison(scope: Scope, expr: Operation, table: Bindings) -> Value:
     values = [scope.value(part, table) for operand in expr.operands for part in parts(operand)]
     width = len(values) // len(expr.operands)
 
-    def holds(numbers: Sequence[Numbers], rows: Table) -> Numbers:
+    def holds(numbers: Sequence[Numbers], rows: Bindings) -> Numbers:
         result: Numbers = 1.0
         for link, relation in enumerate(expr.operators):
-            test = partial(compare, scope.work, "=" if relation == "<>" else relation, expr.span)
+            test = partial(compare, scope.ctx, "=" if relation == "<>" else relation, expr.span)
             pairs = [numbers[link * width + k :: width][:2] for k in range(width)]
             every = reduce(np.minimum, [test(pair, rows) for pair in pairs])
             result = result * (1 - every if relation == "<>" else every)
         return result
 
-    return pointwise(scope.work, values, table, expr.span, holds)
+    return pointwise(scope.ctx, values, table, expr.span, holds)
 
 
-def membership(scope: Scope, expr: Operation, table: Table) -> Value:
+def membership(scope: Scope, expr: Operation, table: Bindings) -> Value:
     item, members = expr.operands
 
-    def holds(numbers: Sequence[Numbers], rows: Table) -> Numbers:
+    def holds(numbers: Sequence[Numbers], rows: Bindings) -> Numbers:
         found = sets.contains(scope, members, numbers, rows, expr.span)
         return 1 - found if expr.operators[0] == "not" else found
 
     values = [scope.value(part, table) for part in parts(item)]
-    return pointwise(scope.work, values, table, expr.span, holds)
+    return pointwise(scope.ctx, values, table, expr.span, holds)

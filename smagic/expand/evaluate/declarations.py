@@ -7,12 +7,12 @@ import numpy as np
 
 from smagic.errors import InputError
 from smagic.expand import overrides
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate import arrays, distributions, indexing, sets
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.values.bindings import SCALAR, UNIT, Domain, Ragged, Stored, single
+from smagic.expand.values.bindings import SCALAR, UNIT, IndexDomain, Ragged, Stored, single
 from smagic.expand.values.linear import Linear, Value, entry, full
-from smagic.expand.values.strings import is_text
+from smagic.expand.values.strings import is_string
 from smagic.graph import Floats, spell
 from smagic.language import tree
 from smagic.language.loader import beside
@@ -24,39 +24,39 @@ def declare(scope: Scope, declarations: Iterable[tree.Declaration]) -> None:
     """In order, so that a long chain of definitions needs no recursion."""
     for declaration in declarations:
         if not declaration.varying:
-            if declaration not in scope.work.shared:
-                scope.work.shared[declaration] = _define(scope, declaration)
+            if declaration not in scope.ctx.shared:
+                scope.ctx.shared[declaration] = _define(scope, declaration)
         elif declaration not in scope.values:
             value = scope.cached(declaration, declaration.reads, _define, declaration)
             scope.values[declaration] = value
 
 
-def domain_of(scope: Scope, declaration: tree.Declaration) -> Domain:
+def domain_of(scope: Scope, declaration: tree.Declaration) -> IndexDomain:
     domain = declaration.domain
     return scope.cached(domain, domain.reads, _domain, domain) if domain else SCALAR
 
 
-def _domain(scope: Scope, domain: tree.Indexing) -> Domain:
+def _domain(scope: Scope, domain: tree.Indexing) -> IndexDomain:
     bound = indexing.bind(scope, domain, UNIT)
-    scope.work.hold(bound.table.size, domain.span)
-    made = Domain(bound.table, tuple(bound.keys))
+    scope.ctx.count_entries(bound.table.size, domain.span)
+    made = IndexDomain(bound.table, tuple(bound.keys))
     if not domain.reads:
         return made
-    return scope.work.once((domain, "equal", *map(scope.work.token, made.keys)), lambda: made)
+    return scope.ctx.once((domain, "equal", *map(scope.ctx.token, made.keys)), lambda: made)
 
 
-def stored_data(work: Workspace, domain: Domain, values: Floats) -> Stored:
+def stored_data(ctx: Context, domain: IndexDomain, values: Floats) -> Stored:
     """One object for equal arrays, so that what reads them is computed once."""
-    return work.once((domain, work.token(values)), Stored, domain, values)
+    return ctx.once((domain, ctx.token(values)), Stored, domain, values)
 
 
-def stored_sets(work: Workspace, domain: Domain, members: Ragged) -> Stored:
+def stored_sets(ctx: Context, domain: IndexDomain, members: Ragged) -> Stored:
     keys = members.keys if len(members) else ()
-    key = domain, "sets", work.token(members.owner), *map(work.token, keys)
-    return work.once(key, Stored, domain, 0.0, members)
+    key = domain, "sets", ctx.token(members.owner), *map(ctx.token, keys)
+    return ctx.once(key, Stored, domain, 0.0, members)
 
 
-def values_over(scope: Scope, name: str, domain: Domain, expr: tree.Expr) -> Value:
+def values_over(scope: Scope, name: str, domain: IndexDomain, expr: tree.Expr) -> Value:
     """A formula of the domain's indices, or one array for the whole of it."""
     if expr.kind is tree.Kind.ARRAY:
         return arrays.filled(scope, name, domain, scope.arrays(expr, UNIT), expr.span, UNIT)
@@ -64,12 +64,12 @@ def values_over(scope: Scope, name: str, domain: Domain, expr: tree.Expr) -> Val
 
 
 def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
-    work, expr, domain = scope.work, declaration.value, domain_of(scope, declaration)
+    ctx, expr, domain = scope.ctx, declaration.value, domain_of(scope, declaration)
     found: Value | Ragged
     if expr is None:
-        return work.once((declaration, "columns", domain), Stored, domain)
-    if declaration in work.overrides:
-        found = overrides.replacement(work, declaration, domain)
+        return ctx.once((declaration, "columns", domain), Stored, domain)
+    if declaration in ctx.overrides:
+        found = overrides.replacement(ctx, declaration, domain)
     elif isinstance(expr, tree.File):
         found = _read(scope, declaration, expr, domain)
     elif isinstance(expr, tree.Distribution):
@@ -79,37 +79,37 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
     else:
         found = values_over(scope, declaration.name, domain, expr)
     if isinstance(found, Ragged):
-        work.hold(len(found), declaration.span)
+        ctx.count_entries(len(found), declaration.span)
         return (
-            stored_sets(work, domain, found) if declaration.varying else Stored(domain, 0.0, found)
+            stored_sets(ctx, domain, found) if declaration.varying else Stored(domain, 0.0, found)
         )
     if isinstance(found, Linear):
-        work.hold(sum(len(block.row) for block in found.blocks), declaration.span)
+        ctx.count_entries(sum(len(block.row) for block in found.blocks), declaration.span)
         return Stored(domain, found)
     if not declaration.domain:
         return entry(found, 0)
-    work.hold(len(domain) if declaration.varying else 0, declaration.span)
+    ctx.count_entries(len(domain) if declaration.varying else 0, declaration.span)
     values = full(found, len(domain))
-    return stored_data(work, domain, values) if declaration.varying else Stored(domain, values)
+    return stored_data(ctx, domain, values) if declaration.varying else Stored(domain, values)
 
 
-def _folder(work: Workspace, file: Path) -> Path:
+def _folder(ctx: Context, file: Path) -> Path:
     """Where a file's data are: --data-dir stands in for the model's folder."""
-    if work.data_dir is None or not file.parent.is_relative_to(work.folder):
+    if ctx.data_dir is None or not file.parent.is_relative_to(ctx.folder):
         return file.parent
-    inside = file.parent.relative_to(work.folder)
-    return file.parent if ".." in inside.parts or inside.is_absolute() else work.data_dir / inside
+    inside = file.parent.relative_to(ctx.folder)
+    return file.parent if ".." in inside.parts or inside.is_absolute() else ctx.data_dir / inside
 
 
 def _read(
-    scope: Scope, declaration: tree.Declaration, file: tree.File, domain: Domain
+    scope: Scope, declaration: tree.Declaration, file: tree.File, domain: IndexDomain
 ) -> Floats | Ragged:
-    work, texts = scope.work, scope.work.texts
+    ctx, strings = scope.ctx, scope.ctx.strings
     name = scope.one(file.path)
-    if not is_text(name):
-        raise work.fail("not text", file.span, UNIT, 0, value=texts.show(name))
-    path = beside(_folder(work, file.span.file.path), texts.strings[name], file.span)
-    given = {word: [texts.plain(scope.one(e)) for e in exprs] for word, exprs in file.options}
+    if not is_string(name):
+        raise ctx.fail("not text", file.span, UNIT, 0, value=strings.show(name))
+    path = beside(_folder(ctx, file.span.file.path), strings.by_code[name], file.span)
+    given = {word: [strings.plain(scope.one(e)) for e in exprs] for word, exprs in file.options}
     selection = Selection(
         column=spell(given["column"][0]) if "column" in given else None,
         keys=tuple(map(spell, given["keys"])) if given.get("keys") else None,
@@ -119,11 +119,11 @@ def _read(
     )
     try:
         if declaration.role == "set":
-            members = tuple(map(texts.encode, work.files.read_set(path, selection)))
+            members = tuple(map(strings.encode, ctx.files.read_set(path, selection)))
             return single(members, len(members[0]))
         if not len(domain):
             return np.zeros(0)
-        keys = [texts.decode(key) for key in domain.keys]
-        return texts.encode(work.files.read_array(path, declaration.name, keys, selection))
+        keys = [strings.decode(key) for key in domain.keys]
+        return strings.encode(ctx.files.read_array(path, declaration.name, keys, selection))
     except InputError as failure:
         raise noted(failure, "read for", name=declaration.name, place=file.span.place) from None

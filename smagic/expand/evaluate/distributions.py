@@ -8,7 +8,7 @@ import numpy as np
 from smagic.expand.evaluate import arrays, indexing, sets
 from smagic.expand.evaluate.arithmetic import numeric
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.values.bindings import Domain, Ragged, Table
+from smagic.expand.values.bindings import Bindings, IndexDomain, Ragged
 from smagic.expand.values.draws import Draw
 from smagic.expand.values.linear import (
     NO_COLUMN,
@@ -27,32 +27,33 @@ from smagic.language.messages import error
 from smagic.limits import LARGEST
 from smagic.wording import counted
 
-SAMPLES = 20
+SAMPLES = 20  # outcomes of a continuous distribution, unless the model gives `samples`
+_Outcomes = tuple[Floats, Floats]  # the values of one draw, and their probabilities
 
 
 def draw(
-    scope: Scope, declaration: tree.Declaration, law: tree.Distribution, domain: Domain
+    scope: Scope, declaration: tree.Declaration, dist: tree.Distribution, domain: IndexDomain
 ) -> Value:
     """Makes an independent draw for each entry of the domain."""
-    work, table = scope.work, domain.table
+    ctx, table = scope.ctx, domain.table
     if not table.size:
         return np.zeros(0)
-    outcomes = (_discrete if law.name == "discrete" else _continuous)(scope, law, table)
-    block = Block(declaration.name, tuple(map(work.texts.decode, domain.keys)))
+    outcomes = (_discrete if dist.name == "discrete" else _continuous)(scope, dist, table)
+    block = Block(declaration.name, tuple(map(ctx.strings.decode, domain.keys)))
     constant, blocks = np.zeros(table.size), []
-    for row, (values, chances) in enumerate(outcomes):
+    for row, (values, probabilities) in enumerate(outcomes):
         if len(values) == 1:
             constant[row] = values[0]
             continue
-        atoms = work.draws.add(Draw(block.label(row), values, chances), law.span)
+        atoms = ctx.draws.add(Draw(block.label(row), values, probabilities), dist.span)
         blocks.append(
             Terms(np.full(len(atoms), row), np.full(len(atoms), NO_COLUMN), values, atoms)
         )
     return linear(table.size, constant, blocks)
 
 
-def _discrete(scope: Scope, law: tree.Distribution, table: Table) -> list[tuple[Floats, Floats]]:
-    work, given = scope.work, law.arguments[0]
+def _discrete(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_Outcomes]:
+    ctx, given = scope.ctx, dist.arguments[0]
     if given.kind is tree.Kind.SET:
         found = sets.each(scope, given, table)
         if len(found.keys) > 1:
@@ -61,65 +62,66 @@ def _discrete(scope: Scope, law: tree.Distribution, table: Table) -> list[tuple[
     else:
         found = scope.arrays(given, table)
     if (row := first_row(found.sizes == 0)) >= 0:
-        raise work.fail("no outcomes", given.span, table, row, name=given.span.text)
+        raise ctx.fail("no outcomes", given.span, table, row, name=given.span.text)
     values = full(constant_of(found.values), len(found))
-    chances = (
-        _chances(scope, law, found, table) if law.arguments[1:] else 1 / found.sizes[found.owner]
-    )
+    probabilities = _probabilities(scope, dist, found, table)
     outcomes = []
     for row, (start, end) in enumerate(pairwise(found.start)):
-        own = chances[start:end]
-        total, span = float(own.sum()), law.arguments[-1].span
+        own = probabilities[start:end]
+        total, span = float(own.sum()), dist.arguments[-1].span
         if own.min() < 0:
-            raise work.fail("negative chance", span, table, row, value=number(own.min()))
+            raise ctx.fail("negative probability", span, table, row, value=number(own.min()))
         if not abs(total - 1) <= PROBABILITY_TOLERANCE * (1 + 1e-6):
-            raise work.fail("chance sum", span, table, row, value=number(total))
+            raise ctx.fail("probability sum", span, table, row, value=number(total))
         outcomes.append((values[start:end][own > 0], own[own > 0] / total))
     return outcomes
 
 
-def _chances(scope: Scope, law: tree.Distribution, found: Ragged, table: Table) -> Floats:
+def _probabilities(scope: Scope, dist: tree.Distribution, found: Ragged, table: Bindings) -> Floats:
     """By index; or in order, if they are only numbered 1, 2, ... and the outcomes are not."""
-    work, (given, expr) = scope.work, law.arguments
-    chances = scope.arrays(expr, table)
-    if (row := first_row(found.sizes != chances.sizes)) >= 0:
-        values, count = counted(found.sizes[row], "value"), counted(chances.sizes[row], "chance")
-        raise work.fail("chance count", law.span, table, row, values=values, chances=count)
-    numeric(work, chances.values, table.take(chances.owner), expr.span)
-    numbers = full(constant_of(chances.values), len(chances))
-    if len(chances.keys) == len(found.keys) == 1 and given.kind is tree.Kind.SET:
-        ordinal = np.arange(len(chances)) - chances.start[chances.owner] + 1
-        strangers = chances.index.find([found.owner, *found.keys]) < 0
-        if strangers.any() and (chances.keys[0] == ordinal).all():
+    if len(dist.arguments) == 1:
+        return 1 / found.sizes[found.owner]
+    ctx, (given, expr) = scope.ctx, dist.arguments
+    probabilities = scope.arrays(expr, table)
+    if (row := first_row(found.sizes != probabilities.sizes)) >= 0:
+        values = counted(found.sizes[row], "value")
+        n = counted(probabilities.sizes[row], "chance")
+        raise ctx.fail("probability count", dist.span, table, row, values=values, probabilities=n)
+    numeric(ctx, probabilities.values, table.take(probabilities.owner), expr.span)
+    numbers = full(constant_of(probabilities.values), len(probabilities))
+    if len(probabilities.keys) == len(found.keys) == 1 and given.kind is tree.Kind.SET:
+        ordinal = np.arange(len(probabilities)) - probabilities.start[probabilities.owner] + 1
+        unmatched = probabilities.index.find([found.owner, *found.keys]) < 0
+        if unmatched.any() and (probabilities.keys[0] == ordinal).all():
             return numbers
     names = given.span.text, expr.span.text
-    return numbers[arrays.pairing(scope, found, chances, names, law.span, table)]
+    return numbers[arrays.pairing(scope, found, probabilities, names, dist.span, table)]
 
 
-def _continuous(scope: Scope, law: tree.Distribution, table: Table) -> list[tuple[Floats, Floats]]:
-    work, settings = scope.work, []
-    for argument in law.arguments:
+def _continuous(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_Outcomes]:
+    ctx, settings = scope.ctx, []
+    for argument in dist.arguments:
         values = full(scope.numbers(argument, table), table.size)
-        numeric(work, values, table, argument.span)
+        numeric(ctx, values, table, argument.span)
         if (row := first_row(np.isinf(values))) >= 0:
             what, shown = f"`{argument.span.text}`", number(values[row])
-            raise work.fail("not finite", argument.span, table, row, what=what, value=shown)
+            raise ctx.fail("not finite", argument.span, table, row, what=what, value=shown)
         settings.append(values.tolist())
     counts = np.full(table.size, SAMPLES)
-    if law.samples:
+    if dist.samples:
         counts = indexing.counts(
-            scope, law.samples, table, "`samples`", law.span.to(law.samples.span), least=1
+            scope, dist.samples, table, "`samples`", dist.span.to(dist.samples.span), least=1
         )
-    work.check_size(counts.sum(), law.span)
+    ctx.check_size(counts.sum(), dist.span)
     outcomes = []
     for row, (a, b, count) in enumerate(zip(*settings, counts.tolist(), strict=True)):
-        if law.name == "uniform" and b < a:
-            raise work.fail("interval", law.span, table, row, low=number(a), high=number(b))
-        if law.name != "uniform" and b < 0:
-            raise work.fail("spread", law.arguments[1].span, table, row, value=number(b))
-        points = slice_means(law.name, a, b, count)
+        if dist.name == "uniform" and b < a:
+            raise ctx.fail("interval", dist.span, table, row, low=number(a), high=number(b))
+        if dist.name != "uniform" and b < 0:
+            raise ctx.fail("spread", dist.arguments[1].span, table, row, value=number(b))
+        points = slice_means(dist.name, a, b, count)
         if not (abs(points) <= LARGEST).all():
-            raise work.fail("overflow", law.span, table, row, what=f"`{law.span.text}`")
+            raise ctx.fail("overflow", dist.span, table, row, what=f"`{dist.span.text}`")
         outcomes.append((points, np.full(count, 1 / count)))
     return outcomes
 

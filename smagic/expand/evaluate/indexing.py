@@ -10,8 +10,8 @@ import numpy as np
 from smagic.errors import InputError
 from smagic.expand.evaluate import conditions
 from smagic.expand.evaluate.arithmetic import numeric
-from smagic.expand.values.bindings import NO_ROWS, Ragged, Table
-from smagic.expand.values.joins import Index, Numbers
+from smagic.expand.values.bindings import NO_ROWS, Bindings, Ragged
+from smagic.expand.values.joins import KeyIndex, Numbers
 from smagic.expand.values.linear import entry, first_row, full
 from smagic.expand.values.strings import number
 from smagic.graph import Floats, Ints
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 Step = Binder | Expr
 
 
-class Bound(NamedTuple):
-    table: Table
+class InnerRows(NamedTuple):
+    table: Bindings
     parent: Ints  # the outer row of each row, ascending
     keys: list[Floats]  # the new indices, named or not
 
@@ -35,27 +35,28 @@ def for_rows(scope: Scope, found: Ragged, which: Ints, span: Span) -> Ragged:
     """Gives each row its own copy of the set or array that it has."""
     if found.count == len(which) == 1:
         return found
-    owner, entries = scope.work.runs(found.start[which], found.sizes[which], span)
+    owner, entries = scope.ctx.runs(found.start[which], found.sizes[which], span)
     keys = tuple(key[entries] for key in found.keys)
-    return Ragged(len(which), owner, keys, scope.work.gather(found.values, entries, span))
+    return Ragged(len(which), owner, keys, scope.ctx.gather(found.values, entries, span))
 
 
-def counts(scope: Scope, expr: Expr, table: Table, what: str, whole: Span, least: int = 0) -> Ints:
+def counts(
+    scope: Scope, expr: Expr, table: Bindings, what: str, whole: Span, least: int = 0
+) -> Ints:
     """Whole numbers that give the size of `whole`."""
-    work, values = scope.work, scope.numbers(expr, table)
-    numeric(work, values, table, expr.span)
+    ctx, values = scope.ctx, scope.numbers(expr, table)
+    numeric(ctx, values, table, expr.span)
     nearest = np.rint(values)  # 0.3/0.1 is 3, but for rounding
-    if (
-        row := first_row((nearest < least) | (values > nearest + 1e-9) | (values < nearest - 1e-9))
-    ) >= 0:
+    wrong = (nearest < least) | (values > nearest + 1e-9) | (values < nearest - 1e-9)
+    if (row := first_row(wrong)) >= 0:
         shown = number(entry(values, row))
-        raise work.fail("count", expr.span, table, row, what=what, least=least, value=shown)
+        raise ctx.fail("count", expr.span, table, row, what=what, least=least, value=shown)
     values = full(nearest, table.size)
-    work.check_size(values.sum(), whole)
+    ctx.check_size(values.sum(), whole)
     return values.astype(np.int64)
 
 
-def bind(scope: Scope, indexing: Indexing, table: Table) -> Bound:
+def bind(scope: Scope, indexing: Indexing, table: Bindings) -> InnerRows:
     parent = np.arange(table.size)
     keys: list[Floats | str] = []  # a named index is in the table
     steps = list(indexing.steps)
@@ -76,20 +77,20 @@ def bind(scope: Scope, indexing: Indexing, table: Table) -> Bound:
     if not table.size:
         nothing = np.zeros(0)
         names = [*table.columns, *indexing.names]
-        return Bound(
-            Table(0, dict.fromkeys(names, nothing)), NO_ROWS, [nothing] * (indexing.arity or 1)
+        return InnerRows(
+            Bindings(0, dict.fromkeys(names, nothing)), NO_ROWS, [nothing] * (indexing.arity or 1)
         )
-    return Bound(table, parent, [table.columns[k] if isinstance(k, str) else k for k in keys])
+    return InnerRows(table, parent, [table.columns[k] if isinstance(k, str) else k for k in keys])
 
 
 def _members(
-    scope: Scope, binder: Binder, later: list[Step], table: Table, span: Span
+    scope: Scope, binder: Binder, later: list[Step], table: Bindings, span: Span
 ) -> tuple[Ints, list[Floats]]:
     """The outer row and the new indices of each new row. Takes from `later` what it applies."""
-    work = scope.work
+    ctx = scope.ctx
     if binder.members.kind is Kind.SCALAR:
         sizes = counts(scope, binder.members, table, "a size", span)
-        rows, members = work.runs(np.ones(table.size, np.int64), sizes, span)
+        rows, members = ctx.runs(np.ones(table.size, np.int64), sizes, span)
         return rows, [members.astype(np.float64)]
     found, which = scope.sets(binder.members, table)
     if not len(found):
@@ -102,8 +103,8 @@ def _members(
     pairs = [(scope.numbers(part, table), key) for part, key in positions if isinstance(part, Expr)]
     owner = found.owner
     if table.size > 1 and binder.names and later:
-        inner = Table(len(found), dict(zip(binder.names, fresh, strict=True)))
-        # With picks, only some members are reached, and a condition may rely on that.
+        inner = Bindings(len(found), dict(zip(binder.names, fresh, strict=True)))
+        # A pattern with fixed positions skips some members, and a condition may rely on that.
         inner, kept = (inner, None) if pairs else _filter_first(scope, later, inner)
         if kept is not None:
             owner, fresh = owner[kept], [key[kept] for key in fresh]
@@ -111,16 +112,16 @@ def _members(
     if not pairs and table.size == 1:
         return found.owner, fresh
     if not pairs and owner is found.owner:
-        rows, entries = work.runs(found.start[which], found.sizes[which], span)
+        rows, entries = ctx.runs(found.start[which], found.sizes[which], span)
     else:
-        index = Index([owner, *(key for _, key in pairs)], len(owner))
+        index = KeyIndex([owner, *(key for _, key in pairs)], len(owner))
         start, sizes, order = index.matches([which, *(key for key, _ in pairs)], table.size)
-        rows, places = work.runs(start, sizes, span)
+        rows, places = ctx.runs(start, sizes, span)
         entries = order[places]
     return rows, [key[entries] for key in fresh]
 
 
-def _filter_first(scope: Scope, later: list[Step], inner: Table) -> tuple[Table, Ints | None]:
+def _filter_first(scope: Scope, later: list[Step], inner: Bindings) -> tuple[Bindings, Ints | None]:
     """Applies to the set itself the next conditions that read only its own indices."""
     kept = None
     while later and isinstance(later[0], Expr) and later[0].indices <= inner.columns.keys():
@@ -131,7 +132,7 @@ def _filter_first(scope: Scope, later: list[Step], inner: Table) -> tuple[Table,
 
 
 def _equalities(
-    scope: Scope, later: list[Step], outer: Table, inner: Table
+    scope: Scope, later: list[Step], outer: Bindings, inner: Bindings
 ) -> list[tuple[Numbers, Floats]]:
     """Both sides of the later equalities between the new indices and the old."""
     pairs: list[tuple[Numbers, Floats]] = []

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smagic.expand.context import Workspace
-from smagic.expand.values.bindings import Table
+from smagic.expand.context import Context
+from smagic.expand.values.bindings import Bindings
 from smagic.expand.values.draws import grouped
-from smagic.expand.values.joins import Index, Numbers
+from smagic.expand.values.joins import KeyIndex, Numbers
 from smagic.expand.values.linear import (
     NO_COLUMN,
     Linear,
@@ -24,10 +24,10 @@ from smagic.graph import Ints
 from smagic.language.source import Span
 
 
-class Spread(NamedTuple):
+class PerOutcome(NamedTuple):
     """A table with a row for each old row and outcome, on which the values are plain numbers."""
 
-    table: Table
+    table: Bindings
     rows: Ints
     atoms: Ints
     values: list[Numbers]
@@ -35,46 +35,45 @@ class Spread(NamedTuple):
     def packed(self, result: Numbers, size: int) -> Value:
         """The way back: a random value for each old row."""
         numbers = full(result, len(self.rows))
-        sure = self.atoms == 0
+        certain = self.atoms == 0
         constant = np.zeros(size)
-        constant[self.rows[sure]] = numbers[sure]
-        kept = np.flatnonzero(~sure & (numbers != 0))
-        terms = Terms(
-            self.rows[kept], np.full(len(kept), NO_COLUMN), numbers[kept], self.atoms[kept]
-        )
+        constant[self.rows[certain]] = numbers[certain]
+        kept = np.flatnonzero(~certain & (numbers != 0))
+        no_column = np.full(len(kept), NO_COLUMN)
+        terms = Terms(self.rows[kept], no_column, numbers[kept], self.atoms[kept])
         return linear(size, constant, [terms])
 
 
-def _joint_groups(work: Workspace, blocks: Sequence[Terms], size: int, span: Span) -> Ints:
+def _joint_groups(ctx: Context, blocks: Sequence[Terms], size: int, span: Span) -> Ints:
     """For each row, the group of all the draws that it depends on."""
     joint = np.zeros(size, np.int64)
     if not blocks:
         return joint
     rows = np.concatenate([block.row for block in blocks])
-    groups = work.draws.group_at(np.concatenate([b.atom for b in blocks if b.atom is not None]))
-    first, _ = Index((rows, groups), len(rows)).distinct()
+    groups = ctx.draws.group_at(np.concatenate([b.atom for b in blocks if b.atom is not None]))
+    first, _ = KeyIndex((rows, groups), len(rows)).distinct()
     rows, groups = rows[first], groups[first]
     joint[rows] = groups
     shared = np.flatnonzero(np.bincount(rows)[rows] > 1)
     for batch in grouped(rows[shared]) if len(shared) else ():
         pairs = shared[batch]
-        joint[rows[pairs[0]]] = work.draws.merged(groups[pairs].tolist(), span)
+        joint[rows[pairs[0]]] = ctx.draws.merged(groups[pairs].tolist(), span)
     return joint
 
 
-def spread(work: Workspace, values: Sequence[Value], table: Table, span: Span) -> Spread:
+def per_outcome(ctx: Context, values: Sequence[Value], table: Bindings, span: Span) -> PerOutcome:
     """Outcomes that the table's mask rules out get no row."""
-    draws, every = work.draws, [*values, table.mask]
+    draws, every = ctx.draws, [*values, table.mask]
     randoms = [value.random if isinstance(value, Linear) else None for value in every]
-    joint = _joint_groups(work, [terms for terms in randoms if terms], table.size, span)
+    joint = _joint_groups(ctx, [terms for terms in randoms if terms], table.size, span)
     counts = draws.sizes(joint)
-    rows, atoms = work.runs(draws.starts[joint], counts, span)
+    rows, atoms = ctx.runs(draws.starts[joint], counts, span)
     start = np.cumsum(counts) - counts
     plain = []
     for value, terms in zip(every, randoms, strict=True):
         numbers = at(constant_of(value), rows)
         if terms and terms.atom is not None:
-            work.check_nonzeros(draws.lifted_count(terms.atom, joint[terms.row]), span)
+            ctx.check_nonzeros(draws.lifted_count(terms.atom, joint[terms.row]), span)
             whose, outcome = draws.lift(terms.atom, joint[terms.row])
             places = start[terms.row[whose]] + outcome
             numbers = numbers + totals(places, terms.coefficient[whose], len(rows))
@@ -83,61 +82,61 @@ def spread(work: Workspace, values: Sequence[Value], table: Table, span: Span) -
     if isinstance(mask, np.ndarray):
         kept = np.flatnonzero(mask)
         rows, atoms, plain = rows[kept], atoms[kept], [at(numbers, kept) for numbers in plain]
-    wide = Table(table.size, table.columns).take(rows)
+    wide = Bindings(table.size, table.columns).take(rows)
     wide.atoms = atoms
-    return Spread(wide, rows, atoms, plain)
+    return PerOutcome(wide, rows, atoms, plain)
 
 
 def pointwise(
-    work: Workspace,
+    ctx: Context,
     values: Sequence[Value],
-    table: Table,
+    table: Bindings,
     span: Span,
-    function: Callable[[Sequence[Numbers], Table], Numbers],
+    function: Callable[[Sequence[Numbers], Bindings], Numbers],
 ) -> Value:
     """Any function of data, outcome by outcome where they are random."""
     plain = [value for value in values if not isinstance(value, Linear)]
     if len(plain) == len(values):
         return function(plain, table)
-    wide = spread(work, values, table, span)
+    wide = per_outcome(ctx, values, table, span)
     return wide.packed(function(wide.values, wide.table), table.size)
 
 
 def termwise(
-    work: Workspace,
+    ctx: Context,
     factor: Value,
     terms: Terms,
-    table: Table,
+    table: Bindings,
     span: Span,
-    function: Callable[[Sequence[Numbers], Table], Numbers],
+    function: Callable[[Sequence[Numbers], Bindings], Numbers],
 ) -> list[Terms]:
     """A function of a random factor and of the coefficient of each column in each row."""
-    first, which = Index((terms.row, terms.column), len(terms.row)).distinct()
+    first, which = KeyIndex((terms.row, terms.column), len(terms.row)).distinct()
     rows, columns = terms.row[first], terms.column[first]
     coefficients: Value = Linear(len(first), 0.0, [terms._replace(row=which)])
     if terms.atom is None:
         coefficients = totals(which, terms.coefficient, len(first))
-    wide = spread(work, [work.gather(factor, rows, span), coefficients], table.take(rows), span)
+    wide = per_outcome(ctx, [ctx.gather(factor, rows, span), coefficients], table.take(rows), span)
     result = full(function(wide.values, wide.table), len(wide.rows))
     every = Terms(rows[wide.rows], columns[wide.rows], result, wide.atoms)
-    sure = np.flatnonzero((result != 0) & (wide.atoms == 0))
-    unsure = np.flatnonzero((result != 0) & (wide.atoms != 0))
+    certain = np.flatnonzero((result != 0) & (wide.atoms == 0))
+    random = np.flatnonzero((result != 0) & (wide.atoms != 0))
     return [
-        every.pick(sure, every.row[sure])._replace(atom=None),
-        every.pick(unsure, every.row[unsure]),
+        every.pick(certain, every.row[certain])._replace(atom=None),
+        every.pick(random, every.row[random]),
     ]
 
 
-def masked(work: Workspace, value: Value, table: Table, span: Span) -> Value:
+def masked(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
     """The value in the outcomes that the table's mask lets in, and 0 in the others."""
     if not isinstance(table.mask, Linear):
         return value
     data, columns = split(value, table.size)
-    wide = spread(work, [data], table, span)
+    wide = per_outcome(ctx, [data], table, span)
     kept = wide.packed(wide.values[0], table.size)
     blocks = list(kept.blocks) if isinstance(kept, Linear) else []
     for terms in columns:
-        blocks += termwise(work, 1.0, terms, table, span, lambda pair, _: pair[1])
+        blocks += termwise(ctx, 1.0, terms, table, span, lambda pair, _: pair[1])
     return linear(table.size, constant_of(kept), blocks)
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smagic.expand.evaluate.outcomes import masked, spread
-from smagic.expand.values.bindings import Domain, Stored, Table
+from smagic.expand.evaluate.outcomes import masked, per_outcome
+from smagic.expand.values.bindings import Bindings, IndexDomain, Stored
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import SLOT_BITS, Linear, Terms, Value, entry, first_row, summed
-from smagic.expand.values.strings import Texts
+from smagic.expand.values.strings import StringCodes
 from smagic.graph import Floats, Ints
 from smagic.language.messages import error
 from smagic.language.tree import Declaration, Name
@@ -25,28 +25,33 @@ if TYPE_CHECKING:
 _ONES = np.broadcast_to(1.0, 2**48)  # takes no memory
 
 
-def _axis(texts: Texts, key: Floats) -> str:
+def _axis(strings: StringCodes, key: Floats) -> str:
     members = list(dict.fromkeys(key.tolist()))
     if len(members) > 1 and members == [members[0] + k for k in range(len(members))]:
-        return f"{texts.show(members[0])}..{texts.show(members[-1])}"
-    return "{" + texts.show_all(members[:6]) + (",...}" if len(members) > 6 else "}")
+        return f"{strings.show(members[0])}..{strings.show(members[-1])}"
+    return "{" + strings.show_all(members[:6]) + (",...}" if len(members) > 6 else "}")
 
 
 def outside(
-    scope: Scope, expr: Name, domain: Domain, keys: Sequence[Numbers | None], table: Table, row: int
+    scope: Scope,
+    expr: Name,
+    domain: IndexDomain,
+    keys: Sequence[Numbers | None],
+    table: Bindings,
+    row: int,
 ) -> InputError:
     """A key of None is a `*`."""
-    texts = scope.work.texts
-    shown = ",".join("*" if key is None else texts.show(entry(key, row)) for key in keys)
-    axes = ", ".join(_axis(texts, key) for key in domain.keys)
+    strings = scope.ctx.strings
+    shown = ",".join("*" if key is None else strings.show(entry(key, row)) for key in keys)
+    axes = ", ".join(_axis(strings, key) for key in domain.keys)
     sparse = len(domain) < np.prod([float(len(np.unique(key))) for key in domain.keys])
     whole = f"the domain of {expr.name}, a part of [{axes}]" if sparse else f"{expr.name}[{axes}]"
-    return scope.work.fail(
+    return scope.ctx.fail(
         "outside", expr.span, table, row, entry=f"{expr.name}[{shown}]", domain=whole
     )
 
 
-def check_width(expr: Name, domain: Domain) -> None:
+def check_width(expr: Name, domain: IndexDomain) -> None:
     """For domains over set parameters, whose width the text does not show."""
     if len(domain) and len(expr.subscripts) != len(domain.keys):
         wanted = counted(len(domain.keys), "subscript")
@@ -63,7 +68,9 @@ def _tidied(key: Numbers) -> Floats:
     return values
 
 
-def locate(scope: Scope, expr: Name, domain: Domain, keys: Sequence[Numbers], table: Table) -> Ints:
+def locate(
+    scope: Scope, expr: Name, domain: IndexDomain, keys: Sequence[Numbers], table: Bindings
+) -> Ints:
     """The position in the domain for each row."""
     if not keys:
         return np.zeros(table.size, np.int64)
@@ -81,15 +88,17 @@ def entries(scope: Scope, expr: Name, symbol: Declaration, positions: Ints) -> V
     if symbol.role == "vars":
         columns = positions + (symbol.slot << SLOT_BITS)
         return Linear(count, 0.0, [Terms(np.arange(count), columns, _ONES[:count])])
-    return scope.work.gather(scope.stored(symbol).values, positions, expr.span)
+    return scope.ctx.gather(scope.stored(symbol).values, positions, expr.span)
 
 
-def look_up(scope: Scope, expr: Name, stored: Stored, keys: Sequence[Value], table: Table) -> Value:
+def look_up(
+    scope: Scope, expr: Name, stored: Stored, keys: Sequence[Value], table: Bindings
+) -> Value:
     assert expr.symbol
     plain = [key for key in keys if not isinstance(key, Linear)]
     if len(plain) == len(keys):
         return entries(scope, expr, expr.symbol, locate(scope, expr, stored.domain, plain, table))
-    wide = spread(scope.work, keys, table, expr.span)
+    wide = per_outcome(scope.ctx, keys, table, expr.span)
     positions = locate(scope, expr, stored.domain, wide.values, wide.table)
     found = entries(scope, expr, expr.symbol, positions)
     if not isinstance(found, Linear):
@@ -97,4 +106,4 @@ def look_up(scope: Scope, expr: Name, stored: Stored, keys: Sequence[Value], tab
     # A random subscript of random data: each entry counts only when it is the one picked.
     count = len(wide.rows)
     wide.table.mask = wide._replace(rows=np.arange(count)).packed(1.0, count)
-    return summed([(masked(scope.work, found, wide.table, expr.span), wide.rows)], table.size)
+    return summed([(masked(scope.ctx, found, wide.table, expr.span), wide.rows)], table.size)

@@ -14,7 +14,7 @@ import numpy as np
 from smagic.expand.evaluate import conditions, indexing, references
 from smagic.expand.evaluate.arithmetic import cancelled, combine, finite_sum, numeric, operands_of
 from smagic.expand.evaluate.outcomes import pointwise
-from smagic.expand.values.bindings import Ragged, Stored, Table
+from smagic.expand.values.bindings import Bindings, Ragged, Stored
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import Linear, Value, first_row, full, summed, totals
 from smagic.language import tree
@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from smagic.expand.evaluate.scope import Scope
 
 
-def _constant(scope: Scope, expr: tree.Constant, table: Table) -> Value:
-    return expr.value if isinstance(expr.value, float) else scope.work.texts.code(expr.value)
+def _constant(scope: Scope, expr: tree.Constant, table: Bindings) -> Value:
+    return expr.value if isinstance(expr.value, float) else scope.ctx.strings.code(expr.value)
 
 
-def _name(scope: Scope, expr: tree.Name, table: Table) -> Value:
+def _name(scope: Scope, expr: tree.Name, table: Bindings) -> Value:
     if expr.symbol is None:
         return table.columns[expr.name] if expr.indices else 0.0 if expr.model else math.inf
     stored = scope[expr.symbol]
@@ -39,37 +39,37 @@ def _name(scope: Scope, expr: tree.Name, table: Table) -> Value:
 
 
 def _arithmetic(
-    scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Table
+    scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Bindings
 ) -> Value:
     values = [scope.value(operand, table) for operand in operands_of(expr)]
-    return combine(scope.work, expr, values, table)
+    return combine(scope.ctx, expr, values, table)
 
 
-def _operation(scope: Scope, expr: tree.Operation, table: Table) -> Value:
+def _operation(scope: Scope, expr: tree.Operation, table: Bindings) -> Value:
     return _LEVELS.get(expr.level, _arithmetic)(scope, expr, table)
 
 
-def _prefix(scope: Scope, expr: tree.Prefix, table: Table) -> Value:
+def _prefix(scope: Scope, expr: tree.Prefix, table: Bindings) -> Value:
     if expr.operator == "not":
         return conditions.negation(scope, expr.operand, table)
     return _arithmetic(scope, expr, table)
 
 
-def _sum(scope: Scope, expr: tree.Sum, table: Table) -> Value:
+def _sum(scope: Scope, expr: tree.Sum, table: Bindings) -> Value:
     if not expr.indices and table.size > 1 and isinstance(table.mask, float):
         once, which = table.distinct(expr.indices)
-        return scope.work.gather(_sum(scope, expr, once), which, expr.span)
+        return scope.ctx.gather(_sum(scope, expr, once), which, expr.span)
     inner, parent, _ = indexing.bind(scope, expr.indexing, table)
-    if expr.body.variable:  # before the memory is taken
-        scope.work.check_nonzeros(scope.work.terms + inner.size, expr.span)
-    terms = numeric(scope.work, scope.value(expr.body, inner), inner, expr.body.span)
+    if expr.body.variable:  # refuse a huge sum before it takes the memory
+        scope.ctx.check_nonzeros(scope.ctx.terms + inner.size, expr.span)
+    terms = numeric(scope.ctx, scope.value(expr.body, inner), inner, expr.body.span)
     total = summed([(terms, parent)], table.size)
     if isinstance(terms, np.ndarray) and not isinstance(total, Linear):
         total = cancelled(total, [totals(parent, np.abs(terms), table.size)])
-    return finite_sum(scope.work, total, terms, table, expr.span)
+    return finite_sum(scope.ctx, total, terms, table, expr.span)
 
 
-def _apply(scope: Scope, expr: tree.Apply, table: Table) -> Value:
+def _apply(scope: Scope, expr: tree.Apply, table: Bindings) -> Value:
     if expr.model:
         return 0.0
     argument = expr.arguments[0]
@@ -86,33 +86,33 @@ def _apply(scope: Scope, expr: tree.Apply, table: Table) -> Value:
         found = Ragged(found.count, found.owner, (), found.keys[0] if found.keys else 0.0)
     if expr.name == "card":
         return found.sizes[which].astype(np.float64)
-    return scope.work.gather(_extreme(scope, expr, found, few), which, expr.span)
+    return scope.ctx.gather(_extreme(scope, expr, found, few), which, expr.span)
 
 
-def _extreme(scope: Scope, expr: tree.Apply, found: Ragged, table: Table) -> Value:
+def _extreme(scope: Scope, expr: tree.Apply, found: Ragged, table: Bindings) -> Value:
     """The least or the greatest of each owner's entries."""
-    work, span = scope.work, expr.arguments[0].span
+    ctx, span = scope.ctx, expr.arguments[0].span
     if (row := first_row(found.sizes == 0)) >= 0:
-        raise work.fail("empty", span, table, row, name=expr.name, what=span.text)
-    values = numeric(work, found.values, table.take(found.owner), span)
+        raise ctx.fail("empty", span, table, row, name=expr.name, what=span.text)
+    values = numeric(ctx, found.values, table.take(found.owner), span)
     pick = np.minimum if expr.name == "min" else np.maximum
     if not isinstance(values, Linear):
         return pick.reduceat(full(values, len(found)), found.start[:-1])
 
-    def extreme(operands: Sequence[Numbers], rows: Table) -> Numbers:
+    def extreme(operands: Sequence[Numbers], rows: Bindings) -> Numbers:
         return np.asarray(pick.reduce([full(operand, rows.size) for operand in operands]))
 
     places = (np.minimum(k, found.sizes - 1) for k in range(found.sizes.max()))
-    operands = [work.gather(values, found.start[:-1] + place, span) for place in places]
-    return pointwise(work, operands, table, expr.span, extreme)
+    operands = [ctx.gather(values, found.start[:-1] + place, span) for place in places]
+    return pointwise(ctx, operands, table, expr.span, extreme)
 
 
-_LEVELS: dict[str, Callable[[Scope, tree.Operation, Table], Value]] = {
+_LEVELS: dict[str, Callable[[Scope, tree.Operation, Bindings], Value]] = {
     "logic": conditions.logic,
     "comparison": conditions.comparison,
     "member": conditions.membership,
 }
-RULES: dict[type, Callable[[Scope, Any, Table], Value]] = {
+RULES: dict[type, Callable[[Scope, Any, Bindings], Value]] = {
     tree.Constant: _constant,
     tree.Name: _name,
     tree.Apply: _apply,

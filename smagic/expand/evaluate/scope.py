@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate import arrays, scalars, sets
-from smagic.expand.values.bindings import NO_ROWS, UNIT, Ragged, Stored, Table
+from smagic.expand.values.bindings import NO_ROWS, UNIT, Bindings, Ragged, Stored
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import Linear, Value
 from smagic.graph import Ints
@@ -17,13 +17,13 @@ T = TypeVar("T")
 
 
 class Scope:
-    __slots__ = ("values", "work")
+    __slots__ = ("ctx", "values")
 
-    def __init__(self, work: Workspace, values: dict[Declaration, float | Stored]) -> None:
-        self.work, self.values = work, values
+    def __init__(self, ctx: Context, values: dict[Declaration, float | Stored]) -> None:
+        self.ctx, self.values = ctx, values
 
     def __getitem__(self, symbol: Declaration) -> float | Stored:
-        return self.values[symbol] if symbol.varying else self.work.shared[symbol]
+        return self.values[symbol] if symbol.varying else self.ctx.shared[symbol]
 
     def stored(self, symbol: Declaration) -> Stored:
         found = self[symbol]
@@ -35,13 +35,13 @@ class Scope:
     ) -> T:
         """Computes `make(self, ...)` once for all instances in which `reads` have equal values."""
         values = self.values
-        return self.work.once((key, *[values[name] for name in reads]), make, self, *arguments)
+        return self.ctx.once((key, *[values[name] for name in reads]), make, self, *arguments)
 
-    def value(self, expr: Expr, table: Table) -> Value:
+    def value(self, expr: Expr, table: Bindings) -> Value:
         """A single-valued expression in each row. Nothing is evaluated for no rows."""
         return scalars.RULES[type(expr)](self, expr, table) if table.size else np.zeros(0)
 
-    def numbers(self, expr: Expr, table: Table) -> Numbers:
+    def numbers(self, expr: Expr, table: Bindings) -> Numbers:
         """The same, where the checker has ruled out variables and random data."""
         value = self.value(expr, table)
         assert not isinstance(value, Linear)
@@ -50,15 +50,15 @@ class Scope:
     def one(self, expr: Expr) -> float:
         return float(np.ravel(self.numbers(expr, UNIT))[0])
 
-    def sets(self, expr: Expr, table: Table) -> tuple[Ragged, Ints]:
+    def sets(self, expr: Expr, table: Bindings) -> tuple[Ragged, Ints]:
         """The distinct sets that an expression gives, and which of them each row has."""
         if not table.size:
             return Ragged(0, NO_ROWS, ()), NO_ROWS
-        few, which = Table(table.size, table.columns).distinct(expr.indices)
+        few, which = Bindings(table.size, table.columns).distinct(expr.indices)
         if not expr.indices:
             return self.cached(expr, expr.reads, sets.evaluate, expr, few), which
         return sets.evaluate(self, expr, few), which
 
-    def arrays(self, expr: Expr, table: Table) -> Ragged:
+    def arrays(self, expr: Expr, table: Bindings) -> Ragged:
         """An array for each row."""
         return arrays.evaluate(self, expr, table) if table.size else Ragged(0, NO_ROWS, ())

@@ -9,7 +9,7 @@ import numpy as np
 
 from smagic.expand.evaluate import conditions, indexing, references
 from smagic.expand.evaluate.arithmetic import numeric
-from smagic.expand.values.bindings import NO_ROWS, Ragged, Table
+from smagic.expand.values.bindings import NO_ROWS, Bindings, Ragged
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import entry, first_row, full, summed
 from smagic.expand.values.strings import number
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from smagic.expand.evaluate.scope import Scope
 
 
-def evaluate(scope: Scope, expr: tree.Expr, table: Table) -> Ragged:
+def evaluate(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
     expr = tree.bare(expr)
     if isinstance(expr, tree.Name):
         assert expr.symbol
@@ -46,7 +46,7 @@ def evaluate(scope: Scope, expr: tree.Expr, table: Table) -> Ragged:
     return _combined(scope, expr, table)
 
 
-def each(scope: Scope, expr: tree.Expr, table: Table) -> Ragged:
+def each(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
     return indexing.for_rows(scope, *scope.sets(expr, table), expr.span)
 
 
@@ -59,19 +59,18 @@ def concatenated(
         return Ragged(count, NO_ROWS, ())
     if len(widths := sorted({len(piece.keys) for piece, _ in pieces})) > 1:
         raise error("arity", span, a=widths[0], b=widths[1])
-    scope.work.check_size(sum(len(piece) for piece, _ in pieces), span)
+    scope.ctx.check_size(sum(len(piece) for piece, _ in pieces), span)
     owner = np.concatenate([p.owner if rows is None else rows[p.owner] for p, rows in pieces])
     order = np.argsort(owner, kind="stable")
     columns = zip(*(piece.keys for piece, _ in pieces), strict=True)
     keys = tuple(np.concatenate(column)[order] for column in columns)
-    places = np.split(
-        np.argsort(order), np.cumsum([len(piece) for piece, _ in pieces[:-1]], dtype=int)
-    )
+    ends = np.cumsum([len(piece) for piece, _ in pieces[:-1]], dtype=int)
+    places = np.split(np.argsort(order), ends)
     values = [(piece.values, place) for (piece, _), place in zip(pieces, places, strict=True)]
     return Ragged(count, owner[order], keys, summed(values, len(owner)))
 
 
-def _listed(scope: Scope, expr: tree.Brackets, table: Table) -> Ragged:
+def _listed(scope: Scope, expr: tree.Brackets, table: Bindings) -> Ragged:
     if len(expr.items) == 1 and expr.items[0].kind is tree.Kind.SET:
         return evaluate(scope, expr.items[0], table)
     pieces, owner = [], np.arange(table.size)
@@ -84,33 +83,31 @@ def _listed(scope: Scope, expr: tree.Brackets, table: Table) -> Ragged:
     return concatenated(scope, [(p, None) for p in pieces], table.size, expr.span).distinct()
 
 
-def _ends(scope: Scope, expr: tree.Operation, table: Table) -> list[Floats]:
+def _ends(scope: Scope, expr: tree.Operation, table: Bindings) -> list[Floats]:
     ends = []
     for operand in expr.operands:
         values = scope.numbers(operand, table)
-        numeric(scope.work, values, table, operand.span)
+        numeric(scope.ctx, values, table, operand.span)
         ends.append(full(values, table.size))
     return ends
 
 
-def _range(scope: Scope, expr: tree.Operation, table: Table) -> Ragged:
+def _range(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
     low, high = _ends(scope, expr, table)
     for end in (low, high):
         if (row := first_row(np.isinf(end))) >= 0:
             shown = number(entry(end, row))
-            raise scope.work.fail(
+            raise scope.ctx.fail(
                 "not finite", expr.span, table, row, what="the end of a range", value=shown
             )
     sizes = np.maximum(np.floor(high - low + 1e-9) + 1, 0)  # 1..0.3/0.1 has three members
-    scope.work.check_size(sizes.sum(), expr.span)
-    owner, steps = scope.work.runs(
-        np.zeros(table.size, np.int64), sizes.astype(np.int64), expr.span
-    )
+    scope.ctx.check_size(sizes.sum(), expr.span)
+    owner, steps = scope.ctx.runs(np.zeros(table.size, np.int64), sizes.astype(np.int64), expr.span)
     members = Ragged(table.size, owner, (low[owner] + steps,))
     return members if abs(high).max() < 2**52 else members.distinct()
 
 
-def _combined(scope: Scope, expr: tree.Operation, table: Table) -> Ragged:
+def _combined(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
     pending = [each(scope, expr.operands[0], table)]  # a run of unions is made in one step
 
     def united() -> Ragged:
@@ -128,7 +125,7 @@ def _combined(scope: Scope, expr: tree.Operation, table: Table) -> Ragged:
 
 
 def contains(
-    scope: Scope, expr: tree.Expr, item: Sequence[Numbers], table: Table, span: Span
+    scope: Scope, expr: tree.Expr, item: Sequence[Numbers], table: Bindings, span: Span
 ) -> Numbers:
     """1 in the rows whose set holds their item, and 0 in the others."""
     found, which = scope.sets(expr, table)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate import conditions, indexing
 from smagic.expand.evaluate.arithmetic import compute, numeric
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.values.bindings import Table
+from smagic.expand.values.bindings import Bindings
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import at, entry, first_row, full
 from smagic.expand.values.strings import number
@@ -20,26 +20,27 @@ from smagic.graph import Ints
 from smagic.graph.model import PROBABILITY_TOLERANCE
 from smagic.language import tree
 
-NEARLY = 0.025  # chances this close to 1 in sum were meant to be 1
+NEARLY = 0.025  # probabilities whose sum is this close to 1 were meant to add up to 1
 
 
 class Weighted(NamedTuple):
     """Rows of a table with their weights, and the factors that those were written with."""
 
-    table: Table
+    table: Bindings
     weight: Numbers
-    factors: tuple[Numbers, ...] = ()
+    multiplicands: tuple[Numbers, ...] = ()
 
-    def on(self, table: Table, rows: Ints | None) -> "Weighted":
+    def on(self, table: Bindings, rows: Ints | None) -> "Weighted":
         if rows is None:
-            return Weighted(table, self.weight, self.factors)
-        return Weighted(table, at(self.weight, rows), tuple(at(f, rows) for f in self.factors))
+            return Weighted(table, self.weight, self.multiplicands)
+        kept = tuple(at(values, rows) for values in self.multiplicands)
+        return Weighted(table, at(self.weight, rows), kept)
 
     def signed(self, sign: str) -> "Weighted":
-        return Weighted(self.table, -self.weight, self.factors) if sign == "-" else self
+        return Weighted(self.table, -self.weight, self.multiplicands) if sign == "-" else self
 
 
-class Site(NamedTuple):
+class CallSite(NamedTuple):
     """A call in the text, and the rows for which it is made."""
 
     call: tree.Expr
@@ -48,13 +49,14 @@ class Site(NamedTuple):
     rows: Weighted
 
 
-def sites(scope: Scope, expr: tree.Expr, rows: Weighted) -> Iterator[Site]:
+def sites(scope: Scope, expr: tree.Expr, rows: Weighted) -> Iterator[CallSite]:
     """Nothing is evaluated where the weight is 0."""
     if not (expr.calls and rows.table.size):
         return
     if isinstance(expr, tree.Name | tree.Apply):
         assert expr.model
-        yield Site(expr, expr.model, expr.arguments if isinstance(expr, tree.Apply) else [], rows)
+        arguments = expr.arguments if isinstance(expr, tree.Apply) else []
+        yield CallSite(expr, expr.model, arguments, rows)
     elif isinstance(expr, tree.Brackets):
         yield from sites(scope, expr.items[0], rows)
     elif isinstance(expr, tree.Prefix):
@@ -74,52 +76,52 @@ def sites(scope: Scope, expr: tree.Expr, rows: Weighted) -> Iterator[Site]:
         yield from sites(scope, inside, _multiplied(scope, expr, rows))
 
 
-def _factors(product: tree.Operation) -> Iterator[tuple[str, tree.Expr]]:
+def _multiplicands(product: tree.Operation) -> Iterator[tuple[str, tree.Expr]]:
     """Looks inside `(discount/3)` too."""
     for name, operand in zip(["*", *product.operators], product.operands, strict=True):
         inner = tree.bare(operand)
         plain = isinstance(inner, tree.Operation) and set(inner.operators) <= {"*", "/"}
         if name == "*" and isinstance(inner, tree.Operation) and plain and not inner.calls:
-            yield from _factors(inner)
+            yield from _multiplicands(inner)
         else:
             yield name, operand
 
 
 def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weighted:
-    work, (table, weight, factors) = scope.work, rows
-    for name, operand in _factors(product):
+    ctx, (table, weight, multiplicands) = scope.ctx, rows
+    for name, operand in _multiplicands(product):
         if not operand.calls:
             value = scope.numbers(operand, table)
-            numeric(work, value, table, operand.span)
-            weight = compute(work, name, product.span, (weight, value), table)
-            factors += (value if name == "*" else 1 / value,)
+            numeric(ctx, value, table, operand.span)
+            weight = compute(ctx, name, product.span, (weight, value), table)
+            multiplicands += (value if name == "*" else 1 / value,)
     if (row := first_row(abs(weight) == np.inf)) >= 0:
         shown = number(entry(weight, row))
-        raise work.fail(
+        raise ctx.fail(
             "not finite", product.span, table, row, what="the weight of a call", value=shown
         )
-    rows = Weighted(table, weight, factors)
+    rows = Weighted(table, weight, multiplicands)
     return rows.on(*conditions.where(table, weight))
 
 
-def check_chances(work: Workspace, made: Sequence[Site]) -> None:
+def check_probabilities(ctx: Context, made: Sequence[CallSite]) -> None:
     """Warns of chances that nearly add up to 1. A factor that all calls have is a discount."""
     if sum(site.rows.table.size for site in made) < 2:
         return
     total = sum(float(np.abs(full(s.rows.weight, s.rows.table.size)).sum()) for s in made)
     if abs(total - 1) <= PROBABILITY_TOLERANCE:
         return
-    common = _uniform_factors(made[0])
+    common = _uniform_multiplicands(made[0])
     for site in made[1:]:
-        common &= _uniform_factors(site)
-    factors = list(common.elements())[:8]
-    discounts = [prod(some) for k in range(len(factors) + 1) for some in combinations(factors, k)]
+        common &= _uniform_multiplicands(site)
+    shared = list(common.elements())[:8]
+    discounts = [prod(some) for k in range(len(shared) + 1) for some in combinations(shared, k)]
     sums = [total / discount for discount in reversed(discounts) if discount]
     if not any(abs(value - 1) <= PROBABILITY_TOLERANCE for value in sums):
         for value in sums:
             if abs(value - 1) <= NEARLY:
-                work.warn("near one", made[0].call.span, value=number(value))
+                ctx.warn("near one", made[0].call.span, value=number(value))
 
 
-def _uniform_factors(site: Site) -> Counter[float]:
-    return Counter(abs(entry(f, 0)) for f in site.rows.factors if np.ptp(f) == 0)
+def _uniform_multiplicands(site: CallSite) -> Counter[float]:
+    return Counter(abs(entry(f, 0)) for f in site.rows.multiplicands if np.ptp(f) == 0)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from smagic.errors import InputError
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.calls import Site
-from smagic.expand.instances.template import Objective, Plan
+from smagic.expand.instances.calls import CallSite
+from smagic.expand.instances.template import ObjectiveSpec, Template
 from smagic.expand.values.bindings import Stored
 from smagic.expand.values.linear import constant_of, full
 from smagic.graph import Argument, spell
@@ -18,7 +18,7 @@ _SHOWN = 3  # calls at each end of a chain, in a message
 
 
 class Call(NamedTuple):
-    site: Site
+    site: CallSite
     children: list["Instance"]  # one for each row
 
 
@@ -32,34 +32,34 @@ class Calls:
 
 @dataclass(eq=False, slots=True)
 class Instance:
-    plan: Plan
+    template: Template
     scope: Scope
     caller: "Instance | None"
     span: Span  # of the first call of it
     depth: int
     number: int = -1  # its node; given in breadth-first order
-    objective: Objective | None = None
+    objective: ObjectiveSpec | None = None
     calls: Calls | None = None
 
     @property
     def arguments(self) -> dict[str, Argument]:
         values = self.scope.values
         return {
-            p.name: _argument(self.scope.work, values[p]) for p in self.plan.data if p in values
+            p.name: _argument(self.scope.ctx, values[p]) for p in self.template.data if p in values
         }
 
     @property
     def title(self) -> str:
         shown = (f"{name}={spell(value)}" for name, value in self.arguments.items())
         values = ", ".join(text if len(text) <= 50 else text[:47] + "..." for text in shown)
-        return f"{self.plan.model.name}({values})" if values else self.plan.model.name
+        return f"{self.template.model.name}({values})" if values else self.template.model.name
 
     @property
     def maximize(self) -> bool:
         assert self.objective
         return self.objective.goal.maximize
 
-    def blame(self, failure: InputError) -> InputError:
+    def with_call_chain(self, failure: InputError) -> InputError:
         """Adds the chain of calls that led here."""
         chain = [self]
         while chain[-1].caller:
@@ -79,10 +79,11 @@ class Instance:
         return failure
 
 
-def _argument(work: Workspace, value: float | Stored) -> Argument:
+def _argument(ctx: Context, value: float | Stored) -> Argument:
     if not isinstance(value, Stored):
-        return work.texts.plain(value)
+        return ctx.strings.plain(value)
     if value.sets is None:
-        return tuple(work.texts.decode(full(constant_of(value.values), len(value.domain))).tolist())
-    columns = [work.texts.decode(key).tolist() for key in value.sets.keys]
+        numbers = full(constant_of(value.values), len(value.domain))
+        return tuple(ctx.strings.decode(numbers).tolist())
+    columns = [ctx.strings.decode(key).tolist() for key in value.sets.keys]
     return tuple(columns[0]) if len(columns) == 1 else tuple(zip(*columns, strict=True))

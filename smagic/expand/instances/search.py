@@ -5,15 +5,15 @@ from itertools import repeat
 import numpy as np
 
 from smagic.errors import InputError
-from smagic.expand.context import Workspace
+from smagic.expand.context import Context
 from smagic.expand.evaluate import arrays
 from smagic.expand.evaluate.declarations import declare, domain_of, stored_data, stored_sets
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.calls import Site, Weighted, sites
+from smagic.expand.instances.calls import CallSite, Weighted, sites
 from smagic.expand.instances.instance import Call, Calls, Instance
 from smagic.expand.instances.statements import reached
-from smagic.expand.instances.template import Piece, Plan
-from smagic.expand.values.bindings import SCALAR, UNIT, Ragged, Stored, Table
+from smagic.expand.instances.template import Piece, Template
+from smagic.expand.values.bindings import SCALAR, UNIT, Bindings, Ragged, Stored
 from smagic.expand.values.linear import constant_of, full
 from smagic.language import tree
 from smagic.language.messages import error, noted
@@ -23,11 +23,11 @@ from smagic.limits import Limits
 Given = float | Stored | Ragged  # an array is not yet matched with the parameter's domain
 
 
-class Instances:
-    def __init__(self, work: Workspace) -> None:
-        self.work = work
+class InstanceSearch:
+    def __init__(self, ctx: Context) -> None:
+        self.ctx = ctx
         self.known: dict[tuple[object, ...], Instance] = {}
-        self.plans: dict[tree.Unit, Plan] = {}
+        self.templates: dict[tree.Unit, Template] = {}
         self.links = self.members = 0
 
     def follow(self, instance: Instance) -> Calls:
@@ -35,7 +35,7 @@ class Instances:
         try:
             return instance.calls or self._follow(instance)
         except InputError as failure:
-            raise instance.blame(failure) from None
+            raise instance.with_call_chain(failure) from None
 
     def descend(self, instance: Instance | None) -> None:
         """Follows one chain of calls to its end: the short way to find that it has none."""
@@ -44,17 +44,17 @@ class Instances:
             instance = next((child for child in callees if not child.calls), None)
 
     def _follow(self, instance: Instance) -> Calls:
-        scope, plan = instance.scope, instance.plan
-        declare(scope, plan.early)
-        goals = [goal for goal, _ in reached(scope, plan, plan.goals)]
+        scope, template = instance.scope, instance.template
+        declare(scope, template.for_calls)
+        goals = [goal for goal, _ in reached(scope, template, template.goals)]
         if not goals:
-            raise error("no objective reached", plan.goals[0].span, name=instance.title)
+            raise error("no objective reached", template.goals[0].span, name=instance.title)
         if len(goals) > 1:
             raise error(
                 "two objectives", goals[1].span, name=instance.title, line=goals[0].span.line
             )
         assert isinstance(goals[0], tree.Goal)
-        instance.objective = plan.objectives[goals[0]]
+        instance.objective = template.objectives[goals[0]]
         piece = instance.objective.calls
         instance.calls = scope.cached(piece, piece.reads, self._calls, piece, instance)
         return instance.calls
@@ -66,12 +66,12 @@ class Instances:
         )
         return Calls([Call(site, self.callees(scope, site, caller)) for site in found])
 
-    def callees(self, scope: Scope, site: Site, caller: Instance | None) -> list[Instance]:
+    def callees(self, scope: Scope, site: CallSite, caller: Instance | None) -> list[Instance]:
         model, table, span = site.model, site.rows.table, site.call.span
         self.links += table.size
-        if self.links > self.work.limits.size:
-            raise error("links", span, limit=self.work.limits.size)
-        plan = self.plans.get(model) or self._plan(model, span)
+        if self.links > self.ctx.limits.size:
+            raise error("links", span, limit=self.ctx.limits.size)
+        template = self.templates.get(model) or self._template(model, span)
         pairs = [
             pair
             for pair in zip(model.parameters, site.arguments, strict=True)
@@ -82,23 +82,24 @@ class Instances:
         for row, given in enumerate(
             zip(*columns, strict=True) if columns else repeat((), table.size)
         ):
-            if plan.heading:
-                given = self._matched(plan, given, dict(pairs), table.take(np.array([row])))
-            children.append(self.known.get((plan, *given)) or self._add(plan, given, caller, span))
+            if template.for_arguments:
+                given = self._matched(template, given, dict(pairs), table.take(np.array([row])))
+            known = self.known.get((template, *given))
+            children.append(known or self._add(template, given, caller, span))
         return children
 
-    def _plan(self, model: tree.Unit, span: Span) -> Plan:
-        plan = self.plans[model] = Plan(model)
+    def _template(self, model: tree.Unit, span: Span) -> Template:
+        template = self.templates[model] = Template(model)
         try:
-            declare(Scope(self.work, {}), plan.fixed)
+            declare(Scope(self.ctx, {}), template.fixed)
         except InputError as failure:
             if self.known:
                 failure = noted(failure, "entering", name=model.name, place=span.place)
             raise failure from None
-        return plan
+        return template
 
     def _given(
-        self, scope: Scope, parameter: tree.Declaration, argument: tree.Expr, table: Table
+        self, scope: Scope, parameter: tree.Declaration, argument: tree.Expr, table: Bindings
     ) -> list[Given]:
         if argument.kind is tree.Kind.SCALAR:
             values = scope.numbers(argument, table)
@@ -110,21 +111,21 @@ class Instances:
             found = scope.arrays(argument, few)
         each: list[Given] = [found.of_owner(owner) for owner in range(found.count)]
         if parameter.role == "set":
-            each = [stored_sets(self.work, SCALAR, one) for one in each if isinstance(one, Ragged)]
+            each = [stored_sets(self.ctx, SCALAR, one) for one in each if isinstance(one, Ragged)]
         return [each[owner] for owner in which.tolist()]
 
     def _matched(
         self,
-        plan: Plan,
+        template: Template,
         given: tuple[Given, ...],
         arguments: dict[tree.Declaration, tree.Expr],
-        row: Table,
+        row: Bindings,
     ) -> tuple[Given, ...]:
         """Puts array arguments in the order of their domains, which may read other arguments."""
-        values = dict(zip(plan.data, given, strict=True))
+        values = dict(zip(template.data, given, strict=True))
         plain = {p: v for p, v in values.items() if not (p.domain or isinstance(v, Ragged))}
-        scope = Scope(self.work, {p: v for p, v in plain.items() if not isinstance(v, Ragged)})
-        for declaration in plan.heading:
+        scope = Scope(self.ctx, {p: v for p, v in plain.items() if not isinstance(v, Ragged)})
+        for declaration in template.for_arguments:
             if declaration not in values or not declaration.domain:
                 declare(scope, [declaration])
                 continue
@@ -137,26 +138,26 @@ class Instances:
                 )
             else:
                 numbers = value
-            scope.values[declaration] = stored_data(self.work, domain, full(numbers, len(domain)))
-        return tuple(scope.values[parameter] for parameter in plan.data)
+            scope.values[declaration] = stored_data(self.ctx, domain, full(numbers, len(domain)))
+        return tuple(scope.values[parameter] for parameter in template.data)
 
     def _add(
-        self, plan: Plan, given: tuple[Given, ...], caller: Instance | None, span: Span
+        self, template: Template, given: tuple[Given, ...], caller: Instance | None, span: Span
     ) -> Instance:
-        limits = self.work.limits
+        limits = self.ctx.limits
         if len(self.known) >= limits.instances:
             raise error("instances", span, limit=limits.instances)
         depth, most = caller.depth + 1 if caller else 1, max(limits.instances, Limits.instances)
         if depth > most // 4:
             raise error("depth", span, depth=most // 4, limit=most)
         values: dict[tree.Declaration, float | Stored] = {}
-        for parameter, value in zip(plan.data, given, strict=True):
+        for parameter, value in zip(template.data, given, strict=True):
             assert not isinstance(value, Ragged)
             values[parameter] = value
             if isinstance(value, Stored):
                 self.members += len(value.domain if value.sets is None else value.sets)
         if self.members > limits.size:
             raise error("argument size", span, limit=limits.size)
-        instance = Instance(plan, Scope(self.work, values), caller, span, depth)
-        self.known[(plan, *given)] = instance
+        instance = Instance(template, Scope(self.ctx, values), caller, span, depth)
+        self.known[(template, *given)] = instance
         return instance

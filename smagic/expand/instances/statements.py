@@ -4,34 +4,34 @@ from collections.abc import Iterator
 
 from smagic.expand.evaluate import conditions, indexing
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.instances.template import Plan
-from smagic.expand.values.bindings import UNIT, Table
+from smagic.expand.instances.template import Template
+from smagic.expand.values.bindings import UNIT, Bindings
 from smagic.language import tree
 
 
 def reached(
-    scope: Scope, plan: Plan, body: list[tree.Statement], table: Table = UNIT
-) -> Iterator[tuple[tree.Goal | tree.Constraint, Table]]:
+    scope: Scope, template: Template, body: list[tree.Statement], table: Bindings = UNIT
+) -> Iterator[tuple[tree.Goal | tree.Constraint, Bindings]]:
     """Each statement with its table, which is the same object in instances where it is equal."""
     for statement in body:
         if isinstance(statement, tree.Loop):
             loop = statement.indexing
-            inner = scope.cached((loop, table), loop.reads, _bound, loop, table)
+            inner = scope.cached((loop, table), loop.reads, _loop_rows, loop, table)
             if inner.size:
-                yield from reached(scope, plan, statement.body, inner)
+                yield from reached(scope, template, statement.body, inner)
         elif isinstance(statement, tree.Branch):
-            reads = plan.reads[statement]
+            reads = template.reads[statement]
             for case, part in scope.cached((statement, table), reads, _cases, statement, table):
-                yield from reached(scope, plan, statement.bodies[case], part)
+                yield from reached(scope, template, statement.bodies[case], part)
         else:
             yield statement, table
 
 
-def _bound(scope: Scope, loop: tree.Indexing, table: Table) -> Table:
+def _loop_rows(scope: Scope, loop: tree.Indexing, table: Bindings) -> Bindings:
     inner = indexing.bind(scope, loop, table).table
-    scope.work.hold(inner.size, loop.span)
+    scope.ctx.count_entries(inner.size, loop.span)
     return inner
 
 
-def _cases(scope: Scope, branch: tree.Branch, table: Table) -> list[tuple[int, Table]]:
+def _cases(scope: Scope, branch: tree.Branch, table: Bindings) -> list[tuple[int, Bindings]]:
     return [(case, part) for case, part, _ in conditions.cases(scope, branch.conditions, table)]

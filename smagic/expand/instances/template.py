@@ -22,7 +22,7 @@ class Piece:
 
 
 @dataclass(eq=False)
-class Rule:
+class RowSpec:
     """lower <= body <= upper. A side is None if open, and 0 if it has no pieces."""
 
     statement: tree.Constraint
@@ -44,7 +44,7 @@ class Rule:
 
 
 @dataclass(eq=False)
-class Objective:
+class ObjectiveSpec:
     goal: tree.Goal
     cost: list[Piece]
     calls: Piece
@@ -85,31 +85,34 @@ def _only_calls(expr: Expr) -> bool:
     return expr.calls
 
 
-def _objective(goal: tree.Goal) -> Objective:
+def _objective(goal: tree.Goal) -> ObjectiveSpec:
     terms = list(_terms(goal.value))
     calls = [(sign, term) for sign, term in terms if term.calls]
     reads = frozenset[Declaration]().union(*(term.reads for _, term in calls))
     cost = [(sign, term) for sign, term in terms if not (term.calls and _only_calls(term))]
     span = goal.value.span
-    return Objective(goal, _pieces(cost, span), Piece(calls, reads, span))
+    return ObjectiveSpec(goal, _pieces(cost, span), Piece(calls, reads, span))
 
 
-def _rules(constraint: tree.Constraint, name: str) -> list[Rule]:
-    sides, relations = constraint.relation.operands, constraint.relation.operators
+def _row_specs(constraint: tree.Constraint, name: str) -> list[RowSpec]:
+    operands, relations = constraint.relation.operands, constraint.relation.operators
     span = constraint.relation.span
-    if relations in (["<=", "<="], [">=", ">="]) and not (sides[0].variable or sides[2].variable):
-        low, body, high = sides if relations[0] == "<=" else sides[::-1]
-        pieces = [_pieces(_terms(side), span) for side in (body, low, high)]
-        return [Rule(constraint, name, *pieces)]
-    rules: list[Rule] = []
-    for relation, (left, right) in zip(relations, pairwise(sides), strict=True):
-        if right.variable and not left.variable:  # so that the price is that of the data side
+    two_sided = relations in (["<=", "<="], [">=", ">="])
+    if two_sided and not (operands[0].variable or operands[2].variable):
+        low, body, high = operands if relations[0] == "<=" else operands[::-1]
+        pieces = [_pieces(_terms(operand), span) for operand in (body, low, high)]
+        return [RowSpec(constraint, name, *pieces)]
+    specs: list[RowSpec] = []
+    for relation, (left, right) in zip(relations, pairwise(operands), strict=True):
+        if right.variable and not left.variable:  # so that the dual is that of the data
             left, right, relation = right, left, {"<=": ">=", ">=": "<="}.get(relation, "=")
         difference = _pieces([*_terms(left), *_terms(right, "-")], span)
-        label = f"{name}.{len(rules) + 1}" if rules else name
+        label = f"{name}.{len(specs) + 1}" if specs else name
         lower: list[Piece] | None = None if relation == "<=" else []
-        rules.append(Rule(constraint, label, difference, lower, None if relation == ">=" else []))
-    return rules
+        specs.append(
+            RowSpec(constraint, label, difference, lower, None if relation == ">=" else [])
+        )
+    return specs
 
 
 def _leaves(body: list[tree.Statement]) -> Iterator[tree.Statement]:
@@ -122,14 +125,12 @@ def _leaves(body: list[tree.Statement]) -> Iterator[tree.Statement]:
                 yield from _leaves(inner)
 
 
-class Plan:
+class Template:
     def __init__(self, model: tree.Unit) -> None:
         self.model = model
-        self.goals, self.constraints = (
-            model.statements("objective"),
-            model.statements("constraints"),
-        )
-        self.attitude = next(iter(model.attitudes), None)
+        self.goals = model.statements("objective")
+        self.constraints = model.statements("constraints")
+        self.risk = next(iter(model.risks), None)
         self.data = [p for p in model.parameters if p.role != "vars"]
         self.states = [p for p in model.parameters if p.role == "vars"]
         self.declarations = model.declarations
@@ -143,8 +144,8 @@ class Plan:
         }
         statements = [*_leaves(self.goals), *_leaves(self.constraints)]
         self.objectives = {s: _objective(s) for s in statements if isinstance(s, tree.Goal)}
-        self.rules = {
-            s: _rules(s, s.label.name if s.label else f"line_{s.span.line}")
+        self.row_specs = {
+            s: _row_specs(s, s.label.name if s.label else f"line_{s.span.line}")
             for s in statements
             if isinstance(s, tree.Constraint)
         }
@@ -153,12 +154,12 @@ class Plan:
             for s in statements
             if isinstance(s, tree.Branch)
         }
-        # What must be known to tell instances apart, and then to follow their calls.
-        self.heading = self._needed(p for p in self.data if p.domain)
+        # The declarations needed to tell instances apart, to follow calls, and to size the state.
+        self.for_arguments = self._needed(p for p in self.data if p.domain)
         tested = [self.reads[s] for s in _leaves(self.goals) if isinstance(s, tree.Branch)]
         called = [objective.calls.reads for objective in self.objectives.values()]
-        self.early = [d for d in self._needed(set().union(*tested, *called)) if d.varying]
-        self.entering = [d for d in self._needed(self.states) if d.varying]
+        self.for_calls = [d for d in self._needed(set().union(*tested, *called)) if d.varying]
+        self.for_states = [d for d in self._needed(self.states) if d.varying]
         self.fixed = [d for d in self.declarations if not d.varying]
         self.varying = [d for d in self.declarations if d.varying]
 

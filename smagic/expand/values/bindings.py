@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from smagic.expand.values.joins import Index, offsets
+from smagic.expand.values.joins import KeyIndex, offsets
 from smagic.expand.values.linear import Value, gathered
 from smagic.graph import Floats, Ints
 
 
 @dataclass(eq=False)
-class Table:
+class Bindings:
     """A row for each combination of index values. An expression is evaluated for all at once."""
 
     size: int
@@ -20,23 +20,23 @@ class Table:
     mask: Value = 1.0  # inside an `if` on random data: 1 in the outcomes that come here, else 0
     atoms: Ints | None = None  # where each row stands for one outcome, that outcome
 
-    def take(self, rows: Ints) -> "Table":
+    def take(self, rows: Ints) -> "Bindings":
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return Table(len(rows), columns, gathered(self.mask, rows))
+        return Bindings(len(rows), columns, gathered(self.mask, rows))
 
-    def distinct(self, names: frozenset[str]) -> tuple["Table", Ints]:
+    def distinct(self, names: frozenset[str]) -> tuple["Bindings", Ints]:
         """One row for each combination of these indices, and which of them each row here has."""
         if self.size == 1 or not isinstance(self.mask, float):
             return self, np.arange(self.size)
         if not names:
             return UNIT, np.zeros(self.size, np.int64)
         kept = {name: column for name, column in self.columns.items() if name in names}
-        first, which = Index(list(kept.values()), self.size).distinct()
-        return Table(self.size, kept).take(first), which
+        first, which = KeyIndex(list(kept.values()), self.size).distinct()
+        return Bindings(self.size, kept).take(first), which
 
 
-UNIT = Table(1)
-EMPTY = Table(0)
+UNIT = Bindings(1)  # outside any loop: one row, and no indices
+EMPTY = Bindings(0)
 NO_ROWS = np.zeros(0, np.int64)
 
 
@@ -61,9 +61,9 @@ class Ragged:
         return np.diff(self.start)
 
     @cached_property
-    def index(self) -> Index:
+    def index(self) -> KeyIndex:
         """By owner and keys."""
-        return Index((self.owner, *self.keys), len(self))
+        return KeyIndex((self.owner, *self.keys), len(self))
 
     def pick(self, entries: Ints, owner: Ints, count: int) -> "Ragged":
         keys = tuple(key[entries] for key in self.keys)
@@ -85,27 +85,27 @@ def single(keys: tuple[Floats, ...], size: int, values: Value = 0.0) -> Ragged:
 
 
 @dataclass(eq=False)
-class Domain:
+class IndexDomain:
     """The entries of a declared name, in row-major order."""
 
-    table: Table  # with the indices that have names
+    table: Bindings  # with the indices that have names
     keys: tuple[Floats, ...]
 
     def __len__(self) -> int:
         return self.table.size
 
     @cached_property
-    def index(self) -> Index:
-        return Index(self.keys, len(self))
+    def index(self) -> KeyIndex:
+        return KeyIndex(self.keys, len(self))
 
 
-SCALAR = Domain(UNIT, ())
+SCALAR = IndexDomain(UNIT, ())
 
 
 @dataclass(eq=False)
 class Stored:
     """What a name stands for, unless it is one certain number: data, sets or variables."""
 
-    domain: Domain
+    domain: IndexDomain
     values: Value = 0.0
     sets: Ragged | None = None  # one for each entry of the domain

@@ -11,7 +11,7 @@ from math import prod
 
 import numpy as np
 
-from smagic.expand.values.joins import Index, offsets
+from smagic.expand.values.joins import KeyIndex, offsets
 from smagic.graph import Floats, Ints
 from smagic.language.messages import error, listed
 from smagic.language.source import Span
@@ -26,7 +26,7 @@ class Draw:
 
 def grouped(*labels: Ints) -> Iterator[Ints]:
     """The positions that have each combination of labels."""
-    first, which = Index(labels, len(labels[0])).distinct()
+    first, which = KeyIndex(labels, len(labels[0])).distinct()
     order, start = np.argsort(which, kind="stable"), offsets(which, len(first)).tolist()
     return (order[start[kind] : start[kind + 1]] for kind in range(len(first)))
 

@@ -67,29 +67,29 @@ class _Axis:
         return codes
 
 
-class Index:
+class KeyIndex:
     """Gives equal rows equal codes, which are few enough to address an array."""
 
     def __init__(self, columns: Sequence[Floats | Ints], size: int) -> None:
-        self.size, self.span = size, 1
-        self.stages: list[tuple[_Axis, _Axis | None]] = []
+        self.size, self.code_count = size, 1
+        self.axes: list[tuple[_Axis, _Axis | None]] = []
         self.codes = np.zeros(size, np.int64)
         for column in columns if size else ():
             axis, squeeze = _Axis(column), None
             self.codes *= axis.size
             self.codes += axis.codes(column)
-            self.span *= axis.size
-            if self.span > 4 * size + 256:
+            self.code_count *= axis.size
+            if self.code_count > 4 * size + 256:
                 squeeze = _Axis(self.codes)
-                self.codes, self.span = squeeze.codes(self.codes), squeeze.size
-            self.stages.append((axis, squeeze))
+                self.codes, self.code_count = squeeze.codes(self.codes), squeeze.size
+            self.axes.append((axis, squeeze))
 
     def _encode(self, keys: Keys) -> Ints:
         """One code if all keys are single numbers; -1 where no row can match."""
-        if not self.stages:
+        if not self.axes:
             return np.full(max(map(np.size, keys), default=1), 0 if self.size else -1)
         codes = None
-        for key, (axis, squeeze) in zip(keys, self.stages, strict=True):
+        for key, (axis, squeeze) in zip(keys, self.axes, strict=True):
             own = axis.codes(key) if isinstance(key, np.ndarray) else np.array([axis.code(key)])
             if codes is None:
                 codes = own
@@ -104,17 +104,17 @@ class Index:
     @cached_property
     def _in_order(self) -> bool:
         """Whether each row's code is its position, as in a full array over ranges."""
-        return self.span == self.size and bool((self.codes[1:] > self.codes[:-1]).all())
+        return self.code_count == self.size and bool((self.codes[1:] > self.codes[:-1]).all())
 
     @cached_property
     def _first(self) -> Ints:
-        first = np.full(self.span + 1, -1)  # the spare entry answers for code -1
+        first = np.full(self.code_count + 1, -1)  # the spare entry answers for code -1
         first[self.codes[::-1]] = np.arange(self.size - 1, -1, -1)
         return first
 
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:
-        return np.argsort(self.codes, kind="stable"), offsets(self.codes, self.span)
+        return np.argsort(self.codes, kind="stable"), offsets(self.codes, self.code_count)
 
     def find(self, keys: Keys) -> Ints:
         """The first row with each key, or -1."""

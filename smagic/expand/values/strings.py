@@ -14,25 +14,25 @@ _FIRST = -sys.float_info.max
 _STEP = math.ulp(sys.float_info.max)
 
 
-def is_text(values: Any) -> Any:
+def is_string(values: Any) -> Any:
     return (values < -LARGEST) & (values >= _FIRST)
 
 
-class Texts:
+class StringCodes:
     def __init__(self) -> None:
         self.codes: dict[str, float] = {}
-        self.strings: dict[float, str] = {}
+        self.by_code: dict[float, str] = {}
 
     def code(self, value: float | str) -> float:
         if not isinstance(value, str):
             return -math.inf if value < -LARGEST else float(value)
         if value not in self.codes:
             self.codes[value] = _FIRST + len(self.codes) * _STEP
-            self.strings[self.codes[value]] = value
+            self.by_code[self.codes[value]] = value
         return self.codes[value]
 
     def plain(self, value: float) -> float | str:
-        return self.strings.get(value, float(value))
+        return self.by_code.get(value, float(value))
 
     def encode(self, members: Members) -> Floats:
         if members.dtype != object:
@@ -40,9 +40,9 @@ class Texts:
         return np.fromiter(map(self.code, members), np.float64, len(members))
 
     def decode(self, values: Floats) -> Members:
-        if not self.codes or not is_text(values).any():
+        if not self.codes or not is_string(values).any():
             return values
-        return np.array([self.strings.get(value, value) for value in values.tolist()], object)
+        return np.array([self.by_code.get(value, value) for value in values.tolist()], object)
 
     def show(self, value: float) -> str:
         """As it would be written in a model."""

@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 
 from smagic.formats.document import Document
 from smagic.formats.msp.problem import Problem
-from smagic.formats.patch import Entry, Patcher, Table, handing_on
+from smagic.formats.patch import Entry, OutcomeTable, Patcher, handing_on
 from smagic.formats.source import Reading, natural
 from smagic.graph import Argument, Floats, Graph, Names, Node
 from smagic.graph.model import PROBABILITY_TOLERANCE
@@ -131,7 +131,7 @@ class _Builder:
         return self.problem.evaluate(period, drawn, names), drawn
 
     def _folded(self, period: int, chances: Chances) -> Node:
-        table = Table(np.array(list(chances.values())), *self._values(period, list(chances)))
+        table = OutcomeTable(np.array(list(chances.values())), *self._values(period, list(chances)))
         program, factors = self.patcher.randomised(self.problem.stages[period].program, [table])
         return replace(self._node(period, {}), program=program, factors=factors)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from smagic.formats.mps.cards import Cards, in_either_format
 from smagic.formats.mps.read import read_mps
-from smagic.formats.patch import Entry, Patcher, Table, handing_on
+from smagic.formats.patch import Entry, OutcomeTable, Patcher, handing_on
 from smagic.formats.smps.core import Cell, Core
 from smagic.formats.smps.draws import Draw, read_draws
 from smagic.formats.smps.stoch import Stoch, read_stoch
@@ -162,14 +162,14 @@ class _Builder:
             self.programs[key] = self.patcher.randomised(fixed, tables)
         return self.programs[key]
 
-    def _table(self, period: int, draw: Draw, fixed: dict[Cell, float]) -> Table:
+    def _table(self, period: int, draw: Draw, fixed: dict[Cell, float]) -> OutcomeTable:
         """A row's side and its range meet in its limits, and the node may have fixed one."""
         cells = dict(draw.values[period])
         for cell in cells.keys() & fixed.keys():
             cells[cell] = cells[cell] + (fixed[cell] - self.core.value(cell))
         entries = self._entries(period, fixed | cells)
         drawn = {entry: values for entry, values in entries.items() if np.ndim(values)}
-        return Table(draw.chances, drawn, {draw.name: draw.drawn})
+        return OutcomeTable(draw.chances, drawn, {draw.name: draw.drawn})
 
     def _entries(self, period: int, cells: dict[Cell, Any]) -> dict[Entry, Any]:
         local = self.stages[period].local

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from smagic.formats.document import Document, Steps
-from smagic.formats.patch import Patcher, Table, handing_on
+from smagic.formats.patch import OutcomeTable, Patcher, handing_on
 from smagic.formats.sof import schema
 from smagic.formats.sof.subproblem import Subproblem
 from smagic.formats.source import Reading
@@ -110,7 +110,7 @@ class _Builder:
         names = subproblem.columns, subproblem.rows
         return Node(name, {}, program, len(subproblem.states), *names, factors, successors)
 
-    def _tables(self, name: str) -> list[Table]:
+    def _tables(self, name: str) -> list[OutcomeTable]:
         subproblem, realizations = self._subproblem(name), self.nodes[name].realizations
         steps = ("nodes", name, "realizations")
         if not realizations:
@@ -124,7 +124,7 @@ class _Builder:
                 raise self.document.error((*steps, n, "support"), f"{min(odd)} {fault}")
         chances = self._chances([r.probability for r in realizations], steps, f"the node {name}")
         drawn = {v: np.array([r.support[v] for r in realizations]) for v in subproblem.random}
-        return [Table(chances, subproblem.values(drawn), drawn)]
+        return [OutcomeTable(chances, subproblem.values(drawn), drawn)]
 
     def _check_cycles(self, nodes: list[Node]) -> None:
         """The total is finite if every node leads to one whose chances add up to less than 1."""

@@ -25,9 +25,9 @@ def test_draws_that_meet_are_merged_and_keep_their_labels():
         'CONSTRAINTS c: a[k]*d["peak"]*x = d["base"];'
     )
     assert [list(factor.draws) for factor in node.factors] == [["k", "d[peak]"], ["d[base]"]]
-    for chance, draws, program in outcomes(node):
+    for probability, draws, program in outcomes(node):
         size, weight = (3, 0.25) if draws["k"] == "peak" else (5, 0.75)
-        assert chance == weight / 4
+        assert probability == weight / 4
         side = draws["d[base]"]
         assert rows(node, program)["c"] == (side, {"x": size * draws["d[peak]"]}, side)
 
@@ -47,7 +47,7 @@ def test_a_certain_draw_is_data():
     assert (node.factors, node.program.upper[0]) == ((), 7)
 
 
-def test_a_draw_that_cancels_a_side_leaves_no_rounding_error():
+def test_a_draw_that_cancels_a_right_hand_side_leaves_no_rounding_error():
     node = root("RANDOM d ~ discrete([0.3, 0.8]); VARS x; CONSTRAINTS x = d - 0.1 - 0.2;")
     first, second = (program.row_upper[0] for _, _, program in outcomes(node))
     assert first == 0

@@ -37,7 +37,7 @@ def test_a_cycle_needs_a_spectral_radius_below_one(seed):
     ("tail", "weight", "shrinks"), [(0.61, 1, True), (0.6, 1, False), (0.1, 0.99, True)]
 )
 def test_a_cycle_under_risk(tail, weight, shrinks):
-    """Staying has chance 0.6, which cvar raises to (1 - weight)*0.6 + weight*min(1, 0.6/tail)."""
+    """Cvar raises the probability of staying to (1 - weight)*0.6 + weight*min(1, 0.6/tail)."""
     text = f"""MODEL A RISK cvar(tail = {tail}, weight = {weight});
     OBJECTIVE minimize 1 + 0.4*B + 0.6*A; END MODEL MODEL B OBJECTIVE minimize 0; END MODEL"""
     assert accepted(text) == shrinks

@@ -28,23 +28,23 @@ class Writer:
     def __init__(self, seed):
         self.random, self.count = random.Random(seed), itertools.count()
 
-    def pick(self, forms, names, depth, chance):
+    def pick(self, forms, names, depth, probability):
         """In a form, {i} is a subscript, {n} a number, {c} a condition and {e} a linear term."""
         smg, python = self.random.choice(forms)
         for key in "ijnmce":
             if f"{{{key}}}" in smg:
                 method = {"i": self.subscript, "j": self.subscript, "c": self.condition}
                 method |= {"n": self.number, "m": self.number, "e": self.linear}
-                one, other = method[key](names, depth - 1, chance)
+                one, other = method[key](names, depth - 1, probability)
                 smg, python = smg.replace(f"{{{key}}}", one), python.replace(f"{{{key}}}", other)
         return smg, python
 
-    def subscript(self, names, depth, chance):
-        forms = [(text, text) for text in ["1", "3", *names, *names, *["u"] * chance]]
+    def subscript(self, names, depth, probability):
+        forms = [(text, text) for text in ["1", "3", *names, *names, *["u"] * probability]]
         forms += [("b[{i},{j}]", "b[{i}][{j}]")] * (depth > 0)
-        return self.pick(forms, names, depth, chance)
+        return self.pick(forms, names, depth, probability)
 
-    def condition(self, names, depth, chance):
+    def condition(self, names, depth, probability):
         forms = [
             ("{i} = {j}", "{i} == {j}"),
             ("{n} < {m}", "{n} < {m}"),
@@ -57,9 +57,9 @@ class Writer:
                 ("(({c}) or {n} >= 2)", "(({c}) or {n} >= 2)"),
                 ("({n} <> 0 and 4/{n} > 1)", "({n} != 0 and 4/{n} > 1)"),
             ]
-        return self.pick(forms, names, depth, chance)
+        return self.pick(forms, names, depth, probability)
 
-    def total(self, body, names, depth, chance):
+    def total(self, body, names, depth, probability):
         new, other = f"k{next(self.count)}", f"k{next(self.count)}"
         forms = [
             (f"{new} IN S", f"for {new} in S"),
@@ -80,15 +80,15 @@ class Writer:
         if self.random.random() < 0.4:
             one, two = self.condition([*names, new], 1, False)
             smg, python = f"{smg}, {one}", f"{python} if {two}"
-        one, two = body([*names, new], depth - 1, chance)
+        one, two = body([*names, new], depth - 1, probability)
         return f"(sum{{{smg}}} {one})", f"sum({two} {python})"
 
-    def number(self, names, depth, chance):
+    def number(self, names, depth, probability):
         forms = [("2", "2"), ("a[{i}]", "a[{i}]"), ("{i}", "{i}")]
-        forms += [("v[1]", "v[1]"), ("v[2]", "v[2]"), ("d[{i}]", "d[{i}]")] * chance
+        forms += [("v[1]", "v[1]"), ("v[2]", "v[2]"), ("d[{i}]", "d[{i}]")] * probability
         if depth > 0:
             if self.random.random() < 0.15:
-                return self.total(self.number, names, depth, chance)
+                return self.total(self.number, names, depth, probability)
             same = ["({n} + {m})", "({n} - {m})", "({n}*{m})", "max({n}, {m})", "abs({n})"]
             forms = [(text, text) for text in same] + [
                 ("({n} mod 3)", "({n} % 3)"),
@@ -96,20 +96,20 @@ class Writer:
                 ("(if {c} then {n} else {m})", "({n} if {c} else {m})"),
                 ("(if {n} = 0 then 1 else 1/{n}*{n})", "1"),
             ]
-        return self.pick(forms, names, depth, chance)
+        return self.pick(forms, names, depth, probability)
 
-    def linear(self, names, depth, chance):
+    def linear(self, names, depth, probability):
         one, two = self.subscript(names, 0, False)
         forms = [(f"x[{one}]", f"x[{two}]")]
         if depth > 0:
             if self.random.random() < 0.25:
-                return self.total(self.linear, names, depth, chance)
+                return self.total(self.linear, names, depth, probability)
             same = ["({n}*{e})", "({e}*{n})", f"({{e}} - {{n}}*x[{one}] + {{m}})", "(-{e})"]
             forms = [(text, text) for text in same] + [
                 ("({e}/(1 + abs({n})))", "({e}/(1 + abs({n})))"),
                 ("(if {c} then {e} else {n})", "({e} if {c} else {n})"),
             ]
-        return self.pick(forms, names, depth, chance)
+        return self.pick(forms, names, depth, probability)
 
 
 def coefficients(python, **names):

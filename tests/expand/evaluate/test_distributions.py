@@ -7,14 +7,16 @@ from scipy import integrate, stats
 from tests.expand.models import root
 
 
-def drawn(law, declarations=""):
-    (factor,) = root(f"{declarations} RANDOM d ~ {law}; VARS x free; CONSTRAINTS x >= d;").factors
+def drawn(distribution, declarations=""):
+    (factor,) = root(
+        f"{declarations} RANDOM d ~ {distribution}; VARS x free; CONSTRAINTS x >= d;"
+    ).factors
     assert factor.changes[:, 0].tolist() == factor.draws["d"].tolist()
     return factor.draws["d"].tolist(), factor.probabilities.tolist()
 
 
 @pytest.mark.parametrize(
-    ("text", "law", "count"),
+    ("text", "distribution", "count"),
     [
         ("normal(100, 20) samples 5", stats.norm(100, 20), 5),
         ("lognormal(1, 0.5) samples 4", stats.lognorm(0.5, scale=np.e), 4),
@@ -22,10 +24,11 @@ def drawn(law, declarations=""):
     ],
     ids=["normal", "lognormal", "uniform"],
 )
-def test_points_are_the_means_of_equally_likely_slices(text, law, count):
-    edges = law.ppf(np.linspace(0, 1, count + 1))
+def test_points_are_the_means_of_equally_likely_slices(text, distribution, count):
+    edges = distribution.ppf(np.linspace(0, 1, count + 1))
     means = [
-        count * integrate.quad(lambda x: x * law.pdf(x), *edges[k : k + 2])[0] for k in range(count)
+        count * integrate.quad(lambda x: x * distribution.pdf(x), *edges[k : k + 2])[0]
+        for k in range(count)
     ]
     assert drawn(text) == (pytest.approx(means), pytest.approx([1 / count] * count))
 

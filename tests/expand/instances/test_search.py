@@ -18,8 +18,10 @@ def test_endless_recursion_shows_its_chain():
 
 
 def test_endless_recursion_is_found_along_one_chain(monkeypatch):
-    followed, follow = [], search.Instances._follow
-    monkeypatch.setattr(search.Instances, "_follow", lambda *a: followed.append(1) or follow(*a))
+    followed, follow = [], search.InstanceSearch._follow
+    monkeypatch.setattr(
+        search.InstanceSearch, "_follow", lambda *a: followed.append(1) or follow(*a)
+    )
     with pytest.raises(InputError, match="overflows"):
         compiled(ENDLESS.format("0.5*F(1.5*t) + 0.5*F(3*t + 1)"))
     assert len(followed) < 3000
