@@ -1,4 +1,17 @@
-"""Pass two: from the checked tree and its data to the model link graph."""
+"""Turns the checked syntax tree and its data into the model link graph: the compiler's second pass.
+
+Each layer imports only those below it:
+
+    compiler    runs the steps in order
+    checks/     looks for growing cycles, clashing names and likely mistakes
+    build/      turns one instance into one node
+    instances/  finds the instances, and the calls between them
+    evaluate/   evaluates expressions and declarations
+    overrides   converts data given from outside the model
+    context     holds the state of one compilation
+    values/     defines tables of bindings, joins, linear forms, strings and draws
+    stack       makes room for deep recursion
+"""
 
 from smagic.expand.compiler import Compiled, compile_model
 

@@ -1,4 +1,4 @@
-"""The compiler's entry point: a .smg file and its data, to a model link graph."""
+"""Compiles a .smg file and its data into a model link graph."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -32,6 +32,8 @@ _EARLY_BUILD = 500  # instances found before any is built
 
 @dataclass(frozen=True)
 class Compiled:
+    """Holds the result of a compilation: the graph, and what the user should be told about it."""
+
     graph: Graph
     warnings: tuple[Diagnostic, ...]  # and notes
     target: Path | None  # the folder after `>>`
@@ -44,7 +46,10 @@ def compile_model(
     data_dir: Path | None = None,
     limits: Limits = Limits(),  # noqa: B008 - it is frozen
 ) -> Compiled:
-    """`data` replaces the DATA and SET of modules, and `data_dir` the folder of data files."""
+    """Compile the model in `path`, or raise an InputError that says what is wrong with it.
+
+    `data` replaces the DATA and SET of modules, and `data_dir` the folder of data files.
+    """
     path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
     ctx = Context(path.parent, None if data_dir is None else Path(data_dir), limits)
     try:
@@ -54,6 +59,7 @@ def compile_model(
 
 
 def _compile(ctx: Context, path: Path, data: Mapping[str, object]) -> Compiled:
+    """Run both passes, and collect their warnings."""
     checked = check(path, ctx.limits)
     ctx.overrides = overrides.match(data, checked.modules, checked.models)
     with np.errstate(all="ignore"):  # every result is checked where its place is known
@@ -63,6 +69,7 @@ def _compile(ctx: Context, path: Path, data: Mapping[str, object]) -> Compiled:
 
 
 def _expand(ctx: Context, checked: Checked) -> Graph:
+    """Evaluate the modules, find the instances, build a node for each, and check the graph."""
     scope, call = Scope(ctx, {}), checked.root
     for module in checked.modules:
         declare(scope, module.declarations)
@@ -81,10 +88,11 @@ def _expand(ctx: Context, checked: Checked) -> Graph:
 
 
 def _find(search: InstanceSearch, root: Instance, nodes: dict[Instance, Node]) -> list[Instance]:
-    """All instances, breadth first. That is much cheaper than building them, so limits come soon.
+    """Find and number all instances, breadth first.
 
-    Early on, some are built as a trial: an error there, such as a stage beyond the end of the data,
-    explains an endless recursion better than a limit does.
+    That is much cheaper than building them, so a limit is met soon. Early on, some are built into
+    `nodes` anyway: an error there, such as a stage beyond the end of the data, explains an endless
+    recursion better than a limit does.
     """
     found, root.number = [root], 0
     for instance in found:
@@ -102,11 +110,13 @@ def _find(search: InstanceSearch, root: Instance, nodes: dict[Instance, Node]) -
 
 
 def _ready(instance: Instance) -> bool:
+    """Tell whether an instance can be built, which needs the objectives of its children."""
     calls = instance.calls.made if instance.calls else []
     return all(child.objective for call in calls for child in call.children)
 
 
 def _build(nodes: dict[Instance, Node], instances: list[Instance]) -> None:
+    """Build and check a node for each instance that is not yet in `nodes`."""
     for instance in instances:
         try:
             if instance not in nodes:
@@ -117,7 +127,7 @@ def _build(nodes: dict[Instance, Node], instances: list[Instance]) -> None:
 
 
 def _reachable(graph: Graph) -> Graph:
-    """Without the instances whose calls have all cancelled out."""
+    """Remove the nodes that the root does not reach, because all calls to them cancelled out."""
     kept = np.array(depths(graph)) >= 0
     if kept.all():
         return graph

@@ -1,4 +1,4 @@
-"""What one compilation keeps: limits, caches, shared values, warnings."""
+"""Holds the state of one compilation: its limits, caches, shared values and warnings."""
 
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
@@ -26,6 +26,8 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 
 class Context:
+    """Holds what all instances share during one compilation, and enforces the limits on size."""
+
     def __init__(self, folder: Path, data_dir: Path | None, limits: Limits) -> None:
         self.folder, self.data_dir, self.limits = folder, data_dir, limits
         self.strings = StringCodes()
@@ -41,7 +43,10 @@ class Context:
         self._arrays: dict[Hashable, list[Any]] = {}
 
     def once(self, key: Hashable, make: Callable[..., T], *arguments: Any) -> T:
-        """Keys hold numbers, and objects that are compared by identity."""
+        """Return `make(*arguments)`, computed only the first time that `key` is seen.
+
+        Keys hold numbers, and objects that are compared by identity.
+        """
         try:
             found: T = self._memo[key]
         except KeyError:
@@ -52,7 +57,10 @@ class Context:
         return made
 
     def intern(self, array: Array, span: Span | None = None) -> Array:
-        """One object for all equal arrays. With a span, a new one counts as nonzeros."""
+        """Return the one object that stands for all arrays equal to this one.
+
+        If a span is given, a new array counts towards the limit on nonzeros.
+        """
         key = array.dtype.char, array.shape, crc32(np.ascontiguousarray(array).data)
         alike: list[Array] = self._arrays.setdefault(key, [])
         for known in alike:
@@ -65,29 +73,36 @@ class Context:
         return array
 
     def token(self, array: NDArray[Any]) -> int:
-        """A key that equal arrays share."""
+        """Return a cache key that all equal arrays share."""
         return id(self.intern(array + 0))  # the sum makes -0.0 into 0.0
 
     def check_size(self, count: float, span: Span) -> None:
+        """Refuse a set or an array with more entries than the limit on size."""
         if not count <= self.limits.size:
             shown = f"{int(count):,}" if count < 1e15 else number(count)
             raise error("size", span, what=f"`{span.text}`", count=shown, limit=self.limits.size)
 
     def check_nonzeros(self, count: float, span: Span) -> None:
+        """Refuse a count of coefficients beyond the limit on nonzeros."""
         if count > self.limits.nonzeros:
             raise error("nonzeros", span, limit=self.limits.nonzeros)
 
     def count_entries(self, entries: int, span: Span) -> None:
-        """Counts what stays in memory to the end, since many arrays may each be within `size`."""
+        """Count entries that stay in memory to the end, and refuse too many in total.
+
+        The limit on size is not enough, since many arrays may each be within it.
+        """
         self.entries += entries
         if self.entries > self.limits.nonzeros:
             raise error("held", span, limit=self.limits.nonzeros)
 
     def runs(self, starts: Ints, counts: Ints, span: Span) -> tuple[Ints, Ints]:
+        """Concatenate ranges as `joins.runs` does, after checking the size of the result."""
         self.check_size(int(counts.sum()), span)
         return runs(starts, counts)
 
     def gather(self, value: Value, rows: Ints, span: Span) -> Value:
+        """Select rows of a value as `gathered` does, after checking the size of the result."""
         if isinstance(value, Linear):
             self.check_nonzeros(value.count_for(rows), span)
         return gathered(value, rows)
@@ -95,7 +110,7 @@ class Context:
     def fail(
         self, key: str, span: Span, table: Bindings, row: int, /, **fields: object
     ) -> InputError:
-        """An error that gives the values of the indices and draws in one row of a table."""
+        """Make an error that gives the values of the indices and draws in one row of a table."""
         bound = [(name, float(column[row])) for name, column in table.columns.items()]
         bound += [] if table.atoms is None else self.draws.drawn(int(table.atoms[row]))
         values = ", ".join(f"{name} = {self.strings.show(value)}" for name, value in bound)
@@ -103,11 +118,12 @@ class Context:
         return error(key, span, notes=(), hint="", where=where, **fields)
 
     def warn(self, key: str, span: Span, /, **fields: object) -> None:
-        """Once for each place in the text."""
+        """Record a warning, at most once for each place in the text."""
         if (key, span) not in self.warnings:
             self.warnings[key, span] = warning(key, span, notes=(), **fields)
 
     def source(self, span: Span) -> Source:
+        """Return the file and line of a span, relative to the model's folder if it is inside."""
         path = span.file.path
         inside = path.is_relative_to(self.folder)
         return Source((path.relative_to(self.folder) if inside else path).as_posix(), span.line)

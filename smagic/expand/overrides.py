@@ -1,4 +1,4 @@
-"""Values given from outside, by -D or from Python, in place of a module's DATA and SET."""
+"""Replaces a module's DATA and SET with values given from outside, by -D or from Python."""
 
 import math
 import os
@@ -23,7 +23,7 @@ from smagic.wording import counted
 
 
 class _ListPosition(NamedTuple):
-    """A position in a list, from 0, which stands for whatever member is there."""
+    """Stands for whichever member of a domain is at a position in a list, counted from 0."""
 
     number: int
 
@@ -31,6 +31,7 @@ class _ListPosition(NamedTuple):
 def match(
     data: Mapping[str, object], modules: Sequence[Unit], models: Sequence[Unit]
 ) -> dict[Declaration, object]:
+    """Pair each given value with the modules' declarations of its name, and refuse other names."""
     declarations = [declaration for module in modules for declaration in module.declarations]
     matched = {}
     for given, value in data.items():
@@ -47,6 +48,7 @@ def match(
 
 
 def replacement(ctx: Context, declaration: Declaration, domain: IndexDomain) -> Numbers | Ragged:
+    """Convert the value given for a declaration to a set, a number or an array on its domain."""
     given, converter = ctx.overrides[declaration], _Converter(ctx, declaration)
     if declaration.role == "set":
         return converter.members(given)
@@ -65,16 +67,20 @@ def replacement(ctx: Context, declaration: Declaration, domain: IndexDomain) -> 
 
 
 class _Converter:
+    """Converts Python objects to the value of one declaration, and names it in errors."""
+
     def __init__(self, ctx: Context, declaration: Declaration) -> None:
         self.ctx, self.declaration = ctx, declaration
 
     def refusal(self, key: str, /, **fields: object) -> InputError:
+        """Make the error for a value that cannot be used, with the reason under `key`."""
         declaration = self.declaration
         return error(
             "override value", declaration.span, name=declaration.name, reason=say(key, **fields)
         )
 
     def code(self, value: object) -> float:
+        """Encode one number, string, path or date as a float."""
         if isinstance(value, date) and value == value:  # as a table's dates are spelt
             timed = isinstance(value, datetime) and (value.hour or value.minute or value.second)
             value = value.isoformat().replace("T", " ")[: 19 if timed else 10]
@@ -92,7 +98,7 @@ class _Converter:
         return self.ctx.strings.code(number)
 
     def scalar(self, value: object) -> float:
-        """Takes the type of the value that it replaces, where the text shows that."""
+        """Encode a single value, in the type of the one that it replaces if the text shows that."""
         code, written = self.code(value), self.declaration.value
         is_string = isinstance(value, str)
         if not isinstance(written, Constant) or isinstance(written.value, str) == is_string:
@@ -102,6 +108,7 @@ class _Converter:
         raise self.refusal("bad number", value=self.ctx.strings.show(code))
 
     def codes(self, values: Any) -> Floats:
+        """Encode a numpy array of any shape as a flat array of floats."""
         if values.dtype.kind not in "biuf":
             return np.fromiter(map(self.code, values.ravel().tolist()), np.float64, values.size)
         if np.isnan(values).any():
@@ -109,6 +116,7 @@ class _Converter:
         return self.ctx.strings.encode(values.astype(np.float64).ravel())
 
     def listed(self, given: Any, domain: IndexDomain) -> Floats:
+        """Convert an array or nested lists, whose values are in the order of the domain."""
         if isinstance(given, set | frozenset):
             raise self.refusal("bad order")
         values = given
@@ -130,6 +138,7 @@ class _Converter:
         return self.codes(values)
 
     def keyed(self, given: Any, domain: IndexDomain) -> Floats:
+        """Convert a dictionary, series or frame, which must give each entry exactly once."""
         strings, leaves = self.ctx.strings, list(_leaves(given, self))
         keys = self.resolved([key for key, _ in leaves], domain)
         for key in keys:
@@ -148,7 +157,7 @@ class _Converter:
         return values
 
     def resolved(self, keys: list[tuple[Any, ...]], domain: IndexDomain) -> list[list[float]]:
-        """With each place in a list turned into the member that the domain has there."""
+        """Encode keys, turning each list position into the member that the domain has there."""
         following: dict[tuple[float, ...], list[float]] = {}
         if any(isinstance(part, _ListPosition) for key in keys for part in key):
             rows = list(zip(*(key.tolist() for key in domain.keys), strict=True))
@@ -168,6 +177,7 @@ class _Converter:
         return found
 
     def members(self, given: Any) -> Ragged:
+        """Convert a collection of members, or of tuples, to an ordered set."""
         if hasattr(given, "itertuples"):  # a data frame, with a member in each row
             given = given.itertuples(index=False)
         if self.declaration.domain or isinstance(given, str) or not hasattr(given, "__iter__"):
@@ -185,7 +195,7 @@ class _Converter:
 
 
 def _has_labels(given: list[Any], depth: int) -> bool:
-    """Whether these nested lists hold a dictionary or a series, whose keys must be heeded."""
+    """Tell whether nested lists hold a dictionary or a series, whose keys must be heeded."""
     level = given
     for _ in range(depth):
         if any(hasattr(kind, "items") for kind in set(map(type, level))):
@@ -196,7 +206,7 @@ def _has_labels(given: list[Any], depth: int) -> bool:
 
 
 def _leaves(given: Any, converter: _Converter) -> Iterator[tuple[tuple[Any, ...], Any]]:
-    """The values in nested dictionaries and lists, with their keys."""
+    """Yield each value in nested dictionaries and lists, with the keys that lead to it."""
     stack: list[tuple[tuple[Any, ...], Any]] = [((), given)]
     while stack:
         key, value = stack.pop()

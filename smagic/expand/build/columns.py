@@ -1,4 +1,4 @@
-"""A node's columns: their order, names, integrality and bounds."""
+"""Builds a node's columns: their order, names, integrality and bounds."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -24,6 +24,12 @@ from smagic.language.tree import Declaration, Expr
 
 @dataclass(eq=False)
 class ColumnLayout:
+    """Says where each variable's columns are in the LP. The incoming state comes first.
+
+    Expressions name a column by its variable's slot and its position in that variable, so that they
+    stay valid in instances whose variables differ in size.
+    """
+
     variables: list[Declaration]
     domains: list[IndexDomain]
     starts: Ints  # of each slot: the variables, then the auxiliary columns, then the end
@@ -36,7 +42,7 @@ class ColumnLayout:
         return int(self.starts[-1])
 
     def place(self, columns: Ints) -> Ints:
-        """From slots and positions to the program's columns."""
+        """Convert columns from slots and positions to their numbers in the LP."""
         placed: Ints = self._shifts[columns >> SLOT_BITS]
         placed += columns
         return placed
@@ -47,7 +53,7 @@ class ColumnLayout:
 
 
 def auxiliary_blocks(ctx: Context, aux: Auxiliaries | None) -> list[Block]:
-    """`CALLEE.parameter[n]`, where n counts through the node."""
+    """Name the auxiliary columns or rows `CALLEE.parameter[n]`, counting n through the node."""
     blocks, count = [], 0
     for (name, span), run in groupby(aux.origins if aux else ()):
         serial = np.arange(len(list(run))) + count + 1.0
@@ -57,6 +63,7 @@ def auxiliary_blocks(ctx: Context, aux: Auxiliaries | None) -> list[Block]:
 
 
 def _block(ctx: Context, variable: Declaration, domain: IndexDomain) -> Block:
+    """Name the columns of one variable."""
     keys = tuple(map(ctx.strings.decode, domain.keys))
     return Block(variable.name, keys, ctx.source(variable.span))
 
@@ -64,6 +71,7 @@ def _block(ctx: Context, variable: Declaration, domain: IndexDomain) -> Block:
 def _layout(
     ctx: Context, template: Template, domains: list[IndexDomain], aux: Auxiliaries | None
 ) -> ColumnLayout:
+    """Lay out the variables over their domains, and then the auxiliary columns."""
     variables = template.variables
     sizes = [*map(len, domains), len(aux.origins) if aux else 0]
     ctx.check_nonzeros(sum(sizes), template.model.span)
@@ -84,11 +92,14 @@ def _layout(
 
 
 def layout_of(scope: Scope, template: Template, aux: Auxiliaries | None) -> ColumnLayout:
+    """Return an instance's column layout, which those with equal domains share."""
     domains = [scope.stored(variable).domain for variable in template.variables]
     return scope.ctx.once((template, aux, *domains), _layout, scope.ctx, template, domains, aux)
 
 
 class ColumnBounds(NamedTuple):
+    """Holds the lower or the upper bounds of all columns, with their random terms apart."""
+
     values: Floats
     random: list[tuple[int, Part]]  # with the first column of each
 
@@ -96,6 +107,7 @@ class ColumnBounds(NamedTuple):
 def _bound(
     scope: Scope, variable: Declaration, relation: str, expr: Expr, domain: IndexDomain
 ) -> Part:
+    """Evaluate one declared bound over a variable's domain, and check that it makes sense."""
     ctx, table, span = scope.ctx, domain.table, expr.span
     value = numeric(ctx, values_over(scope, variable.name, domain, expr), table, span)
     if variable.has("binary"):
@@ -116,6 +128,7 @@ def _bound(
 
 
 def _default(variable: Declaration, relation: str) -> float:
+    """Return the bound that a variable has if none is declared."""
     if relation == ">=":
         return -np.inf if variable.parameter or variable.has("free") else 0.0
     return 1.0 if variable.has("binary") else np.inf
@@ -124,6 +137,7 @@ def _default(variable: Declaration, relation: str) -> float:
 def _bounds(
     ctx: Context, layout: ColumnLayout, relation: str, parts: dict[Declaration, Part]
 ) -> ColumnBounds:
+    """Combine the declared bounds and the defaults into one array for all columns."""
     defaults = [_default(variable, relation) for variable in layout.variables]
     values = np.repeat([*defaults, -np.inf if relation == ">=" else np.inf], np.diff(layout.starts))
     for variable, part in parts.items():
@@ -136,6 +150,7 @@ def _bounds(
 def bounds_of(
     scope: Scope, template: Template, layout: ColumnLayout, relation: str
 ) -> ColumnBounds:
+    """Return an instance's lower bounds if `relation` is ">=", or else its upper bounds."""
     parts = {}
     for variable, expr in template.bounds[relation]:
         domain = layout.domains[variable.slot]

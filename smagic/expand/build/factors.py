@@ -21,7 +21,10 @@ _OUTWARDS = {Target.LOWER: -1, Target.UPPER: 1, Target.ROW_LOWER: -1, Target.ROW
 
 
 class Placement(NamedTuple):
-    """Where a part's random terms go: COST and COEFFICIENT take just those in variables."""
+    """Says where in the LP the random terms of a part go, and with what sign.
+
+    COST and COEFFICIENT take just the terms in variables, and the other targets the rest.
+    """
 
     part: Part
     target: Target
@@ -30,6 +33,8 @@ class Placement(NamedTuple):
 
 
 class _Changes(NamedTuple):
+    """Lists additive changes to an LP, each of which applies in the outcome `atom`."""
+
     target: Ints
     row: Ints
     column: Ints
@@ -43,6 +48,7 @@ class _Changes(NamedTuple):
 
 
 def _changes(layout: ColumnLayout, program: Program, placement: Placement) -> _Changes:
+    """Turn the random terms of one placement into changes to the LP."""
     part, target, start, sign = placement
     terms = part.random
     assert terms and terms.atom is not None
@@ -71,7 +77,10 @@ def _changes(layout: ColumnLayout, program: Program, placement: Placement) -> _C
 
 
 def _components(draws: Draws, groups: list[int]) -> Iterator[list[int]]:
-    """Groups that share a draw are not independent, and go together."""
+    """Yield the groups in sets that are independent of each other.
+
+    Groups that share a draw are not independent, and go together.
+    """
     having: dict[int, list[int]] = {}
     for group in groups:
         for draw in draws.members[group]:
@@ -89,6 +98,7 @@ def _components(draws: Draws, groups: list[int]) -> Iterator[list[int]]:
 
 
 def _factor(ctx: Context, joint: int, changes: _Changes, span: Span) -> Factor | None:
+    """Tabulate changes over the outcomes of the group `joint`. Return None if they all cancel."""
     draws, joints = ctx.draws, np.full(len(changes.atom), joint)
     first, entry = KeyIndex(changes[:3], len(joints)).distinct()
     count = int(draws.sizes(joints[:1])[0])
@@ -117,6 +127,7 @@ def _factor(ctx: Context, joint: int, changes: _Changes, span: Span) -> Factor |
 def factors_of(
     ctx: Context, layout: ColumnLayout, program: Program, placements: list[Placement]
 ) -> tuple[Factor, ...]:
+    """Return a node's random factors, one for each independent set of draws."""
     found = [_changes(layout, program, placement) for placement in placements]
     changes = _Changes(*(np.concatenate(column) for column in zip(*found, strict=True)))
     if not len(changes.atom):

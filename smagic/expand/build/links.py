@@ -1,4 +1,4 @@
-"""Turns an instance's calls into links: weights, variable maps, and the attitude to risk."""
+"""Turns an instance's calls into links, with their weights, state maps and risk measure."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -33,13 +33,17 @@ Expression = tuple[float, tuple[tuple[int, int, float], ...]]
 
 @dataclass(eq=False)
 class Auxiliaries:
-    """The arguments that are not plain variables. Each needs a column and a row."""
+    """Collects the state arguments that are not plain variables, such as `x + 1`.
+
+    A link can only pass on columns, so each of these needs a column, and a row that defines it.
+    """
 
     slot: int
     places: dict[Expression, int] = field(default_factory=dict)
     origins: list[tuple[str, Span]] = field(default_factory=list)  # the parameter each is for
 
     def column(self, expression: Expression, name: str, span: Span) -> int:
+        """Return the column that holds an expression: its variable, or an auxiliary one."""
         constant, terms = expression
         if not constant and len(terms) == 1 and terms[0][1:] == (0, 1.0):
             return terms[0][0]
@@ -51,6 +55,8 @@ class Auxiliaries:
 
 @dataclass(eq=False)
 class CallLinks:
+    """Holds an instance's links before their columns are placed in a layout."""
+
     children: Ints
     weights: Floats
     maps: list[Ints]  # the columns passed on each link, as slots and positions
@@ -58,6 +64,7 @@ class CallLinks:
 
 
 def _expressions(value: Value, size: int) -> list[Expression]:
+    """Convert a value to one hashable expression for each row, with like terms collected."""
     terms: list[dict[tuple[int, int], float]] = [{} for _ in range(size)]
     for block in value.blocks if isinstance(value, Linear) else ():
         atoms = [0] * len(block.row) if block.atom is None else block.atom.tolist()
@@ -79,7 +86,7 @@ def _state_values(
     domain: IndexDomain,
     row: int,
 ) -> Value:
-    """What one call passes for a `parameter vars`, in the order of the parameter's domain."""
+    """Return what one call passes for a `parameter vars`, in the order of its domain."""
     ctx, span = scope.ctx, argument.span
     table = site.rows.table if site.rows.table is UNIT else site.rows.table.take(np.array([row]))
     if argument.kind is tree.Kind.SCALAR:
@@ -97,6 +104,7 @@ def _state_values(
 
 
 def initial_state(scope: Scope, start: CallSite, root: Instance) -> Floats:
+    """Return the numbers that the first call passes as the root's incoming state."""
     declare(root.scope, root.template.for_states)
     states = [np.zeros(0)]
     for parameter, argument in zip(start.model.parameters, start.arguments, strict=True):
@@ -116,7 +124,7 @@ def _state(
     domain: IndexDomain,
     row: int,
 ) -> Ints | list[Expression]:
-    """The columns, if the argument is plain variables in order."""
+    """Return a state argument as columns if it is plain variables in order, else as expressions."""
     values, size = _state_values(scope, site, argument, name, array, domain, row), len(domain)
     if isinstance(values, Linear) and len(values.blocks) == 1 and not np.any(values.constant):
         rows, columns, coefficients, atoms = values.blocks[0]
@@ -126,7 +134,7 @@ def _state(
 
 
 def _arrays(scope: Scope, argument: tree.Expr, table: Bindings) -> list[Ragged]:
-    """The argument in each row. Rows, and instances, that read the same share an object."""
+    """Evaluate an argument in each row. Rows and instances that read the same share an object."""
     if not argument.indices:
         array = scope.cached(("argument", argument), argument.reads, Scope.arrays, argument, UNIT)
         return [array] * table.size
@@ -137,7 +145,7 @@ def _arrays(scope: Scope, argument: tree.Expr, table: Bindings) -> list[Ragged]:
 
 
 def _maps(scope: Scope, call: Call, aux: Auxiliaries) -> list[Ints]:
-    """The caller's columns for each row of a call; rows that pass the same share an array."""
+    """Return the columns that each row of a call passes. Rows that pass the same share an array."""
     ctx, site = scope.ctx, call.site
     pairs = zip(site.model.parameters, site.arguments, strict=True)
     states = [(p, a, _arrays(scope, a, site.rows.table)) for p, a in pairs if p.role == "vars"]
@@ -161,7 +169,7 @@ def _maps(scope: Scope, call: Call, aux: Auxiliaries) -> list[Ints]:
 
 
 def connect(instance: Instance) -> CallLinks:
-    """Equal calls add up, and those that come to 0 are dropped."""
+    """Turn an instance's calls into links. Equal calls add up, and any that cancel are dropped."""
     assert instance.calls
     scope, ctx = instance.scope, instance.scope.ctx
     aux = Auxiliaries(len(instance.template.variables))
@@ -194,6 +202,7 @@ def connect(instance: Instance) -> CallLinks:
 def _bad_weight(
     caller: Instance, callee: Instance, weight: float, site: CallSite, row: int
 ) -> Exception:
+    """Make the error for a weight that overflows, or whose sign makes the problem non-convex."""
     fail, span, table = caller.scope.ctx.fail, site.call.span, site.rows.table
     if abs(weight) == np.inf:
         return fail("overflow", span, table, row, what="the weight of this call")
@@ -203,6 +212,7 @@ def _bad_weight(
 
 
 def risk_of(instance: Instance) -> Cvar:
+    """Evaluate an instance's RISK section to a risk measure. The default is the expectation."""
     risk, scope = instance.template.risk, instance.scope
     if risk is None or risk.name != "cvar":
         return Cvar(0.0, 1.0) if risk and risk.name == "worst_case" else Cvar()

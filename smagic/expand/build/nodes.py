@@ -22,6 +22,7 @@ from smagic.language.messages import error
 
 
 def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]:
+    """Build an instance's node, and return it with its column layout and its row families."""
     scope, template, ctx = instance.scope, instance.template, instance.scope.ctx
     assert instance.objective
     declare(scope, template.varying)
@@ -56,6 +57,7 @@ def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]
 
 
 def _families(instance: Instance, aux: Auxiliaries | None) -> tuple[list[RowFamily], int]:
+    """Evaluate an instance's constraints, and return their row families and the number of rows."""
     scope, template = instance.scope, instance.template
     families = [
         family_of(scope, spec, table)
@@ -75,6 +77,7 @@ def _families(instance: Instance, aux: Auxiliaries | None) -> tuple[list[RowFami
 def _cost(
     ctx: Context, layout: ColumnLayout, goal: tree.Goal, parts: list[Part]
 ) -> tuple[Floats, float]:
+    """Return the cost vector and the objective's constant, both negated for a maximization."""
     cost, offset, span = np.zeros(layout.size), 0.0, goal.value.span
     for part in parts:
         offset += entry(part.constant, 0)
@@ -96,6 +99,10 @@ def _placements(
     upper: ColumnBounds,
     sign: float,
 ) -> list[Placement]:
+    """List where each part with random terms goes in the LP. `sign` is -1 for a maximization.
+
+    A random constant in a row's body moves to the right-hand side, and so changes sign.
+    """
     found = [
         Placement(p, t, 0, sign) for p in costs if p.random for t in (Target.COST, Target.OFFSET)
     ]
@@ -112,6 +119,7 @@ def _placements(
 
 
 def _successors(instance: Instance, links: CallLinks, layout: ColumnLayout) -> Successors | None:
+    """Return a node's successors, or None for a leaf. RISK needs weights that are probabilities."""
     if not len(links.children):
         return None
     ctx, risk = instance.scope.ctx, risk_of(instance)
@@ -123,6 +131,7 @@ def _successors(instance: Instance, links: CallLinks, layout: ColumnLayout) -> S
 
 
 def _placed(ctx: Context, links: CallLinks, layout: ColumnLayout, risk: Cvar) -> Successors:
+    """Convert links to the LP's column numbers. Equal successors become one object."""
     distinct = {id(columns): columns for columns in links.maps}
     placed = {key: ctx.intern(layout.place(columns)) for key, columns in distinct.items()}
     maps = tuple(placed[id(columns)] for columns in links.maps)

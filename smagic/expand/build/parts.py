@@ -1,4 +1,4 @@
-"""Evaluated pieces of objectives, constraints and bounds, ready to be put into a program."""
+"""Evaluates the pieces of objectives and constraints into parts, ready to be put into an LP."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,10 @@ _FEW = 8  # blocks of terms that are left apart: joining large ones would only c
 
 @dataclass(eq=False, slots=True)
 class Part:
-    """Instances that share a part share all that is made from it alone."""
+    """Holds the value of a piece or a bound, as a constant, certain terms and random terms.
+
+    Instances that share a part share all that is made from it alone.
+    """
 
     constant: Numbers
     certain: list[Terms]
@@ -27,6 +30,7 @@ class Part:
 
     @classmethod
     def of(cls, value: Value, span: Span) -> "Part":
+        """Make a part from a value, in a compact form since it is kept to the end."""
         if not isinstance(value, Linear):
             return cls(value, [], None, span)
         constant = constant_of(value) if np.any(value.constant) else 0.0
@@ -44,7 +48,10 @@ class Part:
 
 @dataclass(eq=False, slots=True)
 class RowFamily:
-    """The rows of one rule, or of the arguments passed: lower <= body <= upper."""
+    """Holds the rows `lower <= body <= upper` of one constraint, one for each row of `table`.
+
+    The rows that define auxiliary columns are a family too, with no `spec`.
+    """
 
     spec: RowSpec | None
     table: Bindings
@@ -56,6 +63,7 @@ class RowFamily:
 
 
 def _evaluate(scope: Scope, piece: Piece, table: Bindings) -> Part:
+    """Add up the terms of a piece in each row of a table."""
     ctx = scope.ctx
     values = [numeric(ctx, scope.value(term, table), table, term.span) for _, term in piece.terms]
     total = added(ctx, [0.0, *values], [sign for sign, _ in piece.terms], table, piece.span)
@@ -65,10 +73,12 @@ def _evaluate(scope: Scope, piece: Piece, table: Bindings) -> Part:
 
 
 def parts_of(scope: Scope, pieces: list[Piece], table: Bindings) -> list[Part]:
+    """Evaluate pieces, each once for all instances in which it reads equal values."""
     return [scope.cached((piece, table), piece.reads, _evaluate, piece, table) for piece in pieces]
 
 
 def family_of(scope: Scope, spec: RowSpec, table: Bindings) -> RowFamily:
+    """Evaluate the body and the right-hand sides of a constraint over a table."""
     lower = None if spec.lower is None else parts_of(scope, spec.lower, table)
     upper = None if spec.upper is None else parts_of(scope, spec.upper, table)
     body = parts_of(scope, spec.body, table)

@@ -1,4 +1,4 @@
-"""A node's rows: their matrix, sides and labels."""
+"""Builds a node's rows: their matrix, right-hand sides and labels."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from smagic.language.source import Span
 
 
 def auxiliary_family(aux: Auxiliaries) -> RowFamily:
-    """Each argument's column, less its expression, is 0."""
+    """Make the rows that define the auxiliary columns: column - expression = 0."""
     size, span = len(aux.origins), aux.origins[0][1]
     own = np.arange(size)
     blocks = [Terms(own, own + (aux.slot << SLOT_BITS), np.ones(size))]
@@ -38,7 +38,10 @@ def auxiliary_family(aux: Auxiliaries) -> RowFamily:
 
 
 def _compressed(layout: ColumnLayout, height: int, blocks: list[tuple[int, Terms]]) -> Matrix:
-    """This is the peak of a large model's memory, so arrays are filled and changed in place."""
+    """Assemble blocks of terms, each with its first row, into a column-compressed matrix.
+
+    This is the peak of a large model's memory, so arrays are filled and changed in place.
+    """
     ends = [0, *accumulate(len(terms.row) for _, terms in blocks)]
     places, values = np.empty(ends[-1], np.int64), np.empty(ends[-1])  # counted down the columns
     for (start, terms), (low, high) in zip(blocks, pairwise(ends), strict=True):
@@ -59,6 +62,7 @@ def _compressed(layout: ColumnLayout, height: int, blocks: list[tuple[int, Terms
 def _matrix(
     ctx: Context, layout: ColumnLayout, height: int, parts: list[tuple[int, Part]], span: Span
 ) -> Matrix:
+    """Assemble the certain terms of the parts, and check them. Equal matrices become one object."""
     blocks = [(start, terms) for start, part in parts for terms in part.certain]
     ctx.check_nonzeros(sum(len(terms.row) for _, terms in blocks), span)
     matrix = _compressed(layout, height, blocks)
@@ -72,11 +76,16 @@ def _matrix(
 def matrix_of(
     ctx: Context, layout: ColumnLayout, families: list[RowFamily], height: int, span: Span
 ) -> Matrix:
+    """Return a node's matrix, which is made once for each layout and list of parts."""
     parts = [(family.start, part) for family in families for part in family.body if part.certain]
     return ctx.once((layout, height, *parts), _matrix, ctx, layout, height, parts, span)
 
 
 def _rhs(ctx: Context, family: RowFamily, rhs: list[Part] | None, open_end: float) -> Numbers:
+    """Return a family's lower or upper right-hand side, less the constants of its body.
+
+    `open_end` is the infinity that stands for a missing one.
+    """
     if rhs is None:
         return open_end
     total: Numbers = 0.0
@@ -93,6 +102,7 @@ def _rhs(ctx: Context, family: RowFamily, rhs: list[Part] | None, open_end: floa
 def right_hand_sides(
     ctx: Context, families: list[RowFamily], height: int, span: Span
 ) -> tuple[Floats, Floats]:
+    """Return the lower and the upper right-hand sides of all rows."""
     lower, upper = np.empty(height), np.empty(height)
     for family in families:
         rows = slice(family.start, family.start + family.table.size)
@@ -103,7 +113,7 @@ def right_hand_sides(
 
 @dataclass(eq=False)
 class _Label:
-    """A family's keys as written, and with the loop indices that those left out."""
+    """Holds a family's keys as written, and also with the loop indices that those leave out."""
 
     spec: RowSpec
     size: int
@@ -112,6 +122,7 @@ class _Label:
 
 
 def _label(scope: Scope, spec: RowSpec, table: Bindings) -> _Label:
+    """Evaluate the subscripts of a constraint's label. With none, the loop indices stand in."""
     label = spec.statement.label
     given = label.subscripts if label else []
     written = [full(scope.numbers(key, table), table.size) for key in given]
@@ -121,6 +132,7 @@ def _label(scope: Scope, spec: RowSpec, table: Bindings) -> _Label:
 
 
 def _distinct(labels: list[_Label], keys: list[list[Floats]]) -> bool:
+    """Tell whether these keys give every row of these families a different label."""
     for width in set(map(len, keys)):
         alike = [k for k, own in enumerate(keys) if len(own) == width]
         columns = [np.concatenate(column) for column in zip(*(keys[k] for k in alike), strict=True)]
@@ -130,6 +142,11 @@ def _distinct(labels: list[_Label], keys: list[list[Floats]]) -> bool:
 
 
 def _names(ctx: Context, labels: list[_Label], aux: Auxiliaries | None) -> Names:
+    """Give every row a unique label.
+
+    The written keys are used if they are enough. If not, the loop indices are added, and as a last
+    resort later families get a suffix.
+    """
     by_name: dict[str, list[_Label]] = {}
     for label in labels:
         by_name.setdefault(label.spec.name, []).append(label)
@@ -148,7 +165,7 @@ def _names(ctx: Context, labels: list[_Label], aux: Auxiliaries | None) -> Names
 
 
 def _fresh(name: str, taken: Counter[str]) -> str:
-    """`name.2`, `name.3`, ...: no name of the user's has a point."""
+    """Return the next unused of `name.2`, `name.3`, ... No name of the user's has a point."""
     while True:
         taken[name] += 1
         if (candidate := f"{name}.{taken[name]}") not in taken:
@@ -156,6 +173,7 @@ def _fresh(name: str, taken: Counter[str]) -> str:
 
 
 def names_of(scope: Scope, families: list[RowFamily], aux: Auxiliaries | None) -> Names:
+    """Return the labels of a node's rows, which instances with equal labels share."""
     pairs = [(family.spec, family.table) for family in families if family.spec]
     labels = [scope.cached((spec, t), spec.label_reads, _label, spec, t) for spec, t in pairs]
     return scope.ctx.once(("rows", aux, *labels), _names, scope.ctx, labels, aux)

@@ -1,1 +1,1 @@
-"""x"""
+"""Checks finished nodes and the whole graph, for faults that no single expression shows."""

@@ -12,6 +12,7 @@ from smagic.language.messages import error, say
 
 
 def check_cycles(graph: Graph, instances: list[Instance]) -> None:
+    """Refuse a graph with a cycle whose weights do not shrink, and show that cycle."""
     if not (found := _growing_cycle(graph)):
         return
     cycle, by_risk = [instances[node] for node in found[0]], found[1]
@@ -24,7 +25,10 @@ def check_cycles(graph: Graph, instances: list[Instance]) -> None:
 
 
 def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
-    """The nodes of a cycle whose spectral radius is not below 1, and whether RISK makes it so."""
+    """Find a cycle in a component whose spectral radius is not below 1, if there is one.
+
+    Return its nodes, and whether it is only RISK that makes it grow.
+    """
     children = children_of(graph)
     if parents_first(children) is not None:
         return None
@@ -45,10 +49,11 @@ def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
 
 
 def _diverges(members: list[int], successors: Sequence[Successors]) -> int | None:
-    """The round of policy iteration in which v = 1 + Wv has no positive solution, if any.
+    """Return the round of policy iteration in which v = 1 + Wv has no positive solution, if any.
 
     v is the weighted count of future visits, which is finite just if the radius of W is below 1.
-    Chances are only exact to a tolerance, so a count beyond its inverse is taken as infinite.
+    Round 0 takes the weights as written, and later rounds the worst that the risk measures allow.
+    Probabilities are only exact to a tolerance, so a count beyond its inverse is taken as infinite.
     """
     from scipy.sparse import csc_array, identity
     from scipy.sparse.linalg import splu
@@ -73,7 +78,7 @@ def _diverges(members: list[int], successors: Sequence[Successors]) -> int | Non
 
 
 def _closed_path(members: list[int], children: list[list[int]]) -> list[int]:
-    """A closed path within a strongly connected component."""
+    """Return a closed path within a strongly connected component."""
     inside, node = set(members), members[0]
     path: dict[int, int] = {}
     while node not in path:

@@ -13,11 +13,12 @@ _CONFUSABLE = re.compile(r"[,\[\]]|^$|^-?(inf|[\d.]+(e[-+]\d+)?)$")
 
 
 def _repeated(names: Iterable[str]) -> str | None:
+    """Return the first name that occurs more than once, or None."""
     return next((name for name, count in Counter(names).items() if count > 1), None)
 
 
 def _labels(names: Names) -> Iterable[str]:
-    """Those of the blocks whose name has some keys that are strings."""
+    """Yield the labels that could clash: those of names with strings among their keys."""
     suspects = {b.name for b in names.blocks if any(key.dtype == object for key in b.keys)}
     return (b.label(k) for b in names.blocks if b.name in suspects for k in range(len(b)))
 
@@ -25,6 +26,10 @@ def _labels(names: Names) -> Iterable[str]:
 def check_name_clashes(
     strings: StringCodes, nodes: Sequence[Node], instances: Sequence[Instance]
 ) -> None:
+    """Refuse two nodes, or two columns or rows of a node, that are written alike.
+
+    That needs a string that is empty, looks like a number, or holds a comma or a bracket.
+    """
     if not any(map(_CONFUSABLE.search, strings.codes)):
         return
     seen: set[str | Names] = set()

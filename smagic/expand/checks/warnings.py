@@ -1,4 +1,4 @@
-"""Warnings about what is legal, and is probably not what was meant."""
+"""Warns about what is legal in a node, but is probably not what was meant."""
 
 from bisect import bisect_right
 
@@ -19,6 +19,7 @@ WIDEST = 1e9  # the ratio of the largest coefficient to the smallest
 def check_node(
     instance: Instance, node: Node, layout: ColumnLayout, families: list[RowFamily]
 ) -> None:
+    """Warn about a node's bad scaling, and about bounds in it that have no effect."""
     assert instance.objective
     ctx, goal, matrix = instance.scope.ctx, instance.objective.goal, node.program.matrix
     ctx.once(("scaling", matrix), _check_matrix, ctx, node, families)
@@ -29,10 +30,12 @@ def check_node(
 
 
 def _family_at(families: list[RowFamily], row: int) -> RowFamily:
+    """Return the family that a row belongs to."""
     return families[bisect_right([family.start for family in families], row) - 1]
 
 
 def _extremes(values: Floats) -> tuple[int, int] | None:
+    """Return the places of the smallest and largest nonzero magnitudes, if too far apart."""
     sizes = np.abs(values)
     smallest = sizes.min(where=sizes > 0, initial=np.inf)
     if sizes.max(initial=0) <= WIDEST * smallest:
@@ -41,6 +44,7 @@ def _extremes(values: Floats) -> tuple[int, int] | None:
 
 
 def _check_matrix(ctx: Context, node: Node, families: list[RowFamily]) -> None:
+    """Warn if the coefficients span too wide a range, pointing at the one furthest from 1."""
     matrix = node.program.matrix
     if places := _extremes(matrix.value):
         low, high = (
@@ -53,6 +57,7 @@ def _check_matrix(ctx: Context, node: Node, families: list[RowFamily]) -> None:
 
 
 def _check_costs(ctx: Context, node: Node, goal: Goal) -> None:
+    """Warn if the costs span too wide a range."""
     if places := _extremes(node.program.cost):
         low, high = (node.columns[k] for k in places)
         small, large = (number(abs(node.program.cost[k])) for k in places)
@@ -62,7 +67,10 @@ def _check_costs(ctx: Context, node: Node, goal: Goal) -> None:
 
 
 def _singletons(matrix: Matrix, layout: ColumnLayout) -> tuple[Ints, Ints, Floats]:
-    """The rows on one variable whose lower bound is the default."""
+    """Find the rows that hold just one variable, whose lower bound is the default of 0.
+
+    Return the rows, their columns and their coefficients.
+    """
     single = np.bincount(matrix.row, minlength=matrix.shape[0]) == 1
     alone = np.flatnonzero(single[matrix.row]) if single.any() else NO_ROWS
     columns = np.searchsorted(matrix.start, alone, side="right") - 1
@@ -78,6 +86,7 @@ def _check_redundant_bounds(
     columns: Ints,
     coefficients: Floats,
 ) -> None:
+    """Warn about a constraint such as `x >= -5`, which the default `x >= 0` overrides."""
     program = node.program
     rhs = np.where(coefficients > 0, program.row_lower[rows], program.row_upper[rows])
     least = rhs / coefficients

@@ -1,4 +1,4 @@
-"""Operators and functions on values, with every NaN, overflow and stray string reported."""
+"""Applies operators and functions to values, and reports every NaN, overflow and stray string."""
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
@@ -30,7 +30,7 @@ from smagic.limits import LARGEST
 
 
 def _round(value: Any, digits: Any = 0.0) -> Any:
-    """Halves go away from zero, as in a spreadsheet."""
+    """Round to `digits` decimals, with halves going away from zero as in a spreadsheet."""
     scale = np.power(10.0, digits)
     size = np.abs(value) * scale
     whole = np.floor(size)
@@ -65,7 +65,7 @@ _DIVISIONS = ("/", "mod", "div")
 
 
 def numeric(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
-    """Refuses text."""
+    """Return the value unchanged, or raise an error if it holds a string."""
     if not ctx.strings.codes:
         return value
     constant = constant_of(value)
@@ -79,7 +79,7 @@ def numeric(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
 
 
 def _ordinary(numbers: Numbers) -> bool:
-    """True only if all are finite, and none is text."""
+    """Test quickly that all numbers are finite and none is a string. False may be a false alarm."""
     if isinstance(numbers, float):
         return -LARGEST <= numbers <= LARGEST
     if len(numbers) < 32:  # Python is quicker; a NaN or an infinity carries through the sum
@@ -90,6 +90,10 @@ def _ordinary(numbers: Numbers) -> bool:
 def compute(
     ctx: Context, name: str, span: Span, operands: Sequence[Numbers], table: Bindings
 ) -> Numbers:
+    """Apply the operator or function `name` to plain numbers.
+
+    Division by zero, an undefined result and an overflow are errors that name the first bad row.
+    """
     if name in _DIVISIONS and (row := first_row(operands[1] == 0)) >= 0:
         raise ctx.fail("zero", span, table, row)
     result: Numbers = _FUNCTIONS[name](*operands)
@@ -111,7 +115,7 @@ def compute(
 def compare(
     ctx: Context, relation: str, span: Span, operands: Sequence[Numbers], table: Bindings
 ) -> Numbers:
-    """1 or 0. Strings are ordered by their characters."""
+    """Return 1 where the relation holds and 0 elsewhere. Strings are ordered by character."""
     left, right = operands
     test = _RELATIONS[relation]
     if ctx.strings.codes and relation not in ("=", "<>"):
@@ -128,6 +132,7 @@ def compare(
 def _scaled(
     ctx: Context, value: Linear, name: str, factor: Numbers, table: Bindings, span: Span
 ) -> Value:
+    """Multiply or divide a linear expression by numbers that are not random."""
     if name == "*" and (row := first_row(np.isinf(factor))) >= 0:
         shown = number(entry(factor, row))
         raise ctx.fail("not finite", span, table, row, what="a coefficient", value=shown)
@@ -146,13 +151,17 @@ def _scaled(
 
 
 def _has_columns(value: Value) -> bool:
+    """Tell whether a value has terms in variables, and is not just data."""
     return any(block.atom is None or block.column.max() >= 0 for block in blocks_of(value))
 
 
 def _random_product(
     ctx: Context, factor: Linear, other: Linear, table: Bindings, span: Span
 ) -> Value:
-    """Random data times anything. Where the other is certain, the draws stay apart."""
+    """Multiply random data by a value that may hold variables.
+
+    Where the other value is not random, the draws stay apart and no joint outcomes are listed.
+    """
     times = partial(compute, ctx, "*", span)
     data, columns = split(other, table.size)
     nothing = not (isinstance(data, Linear) or np.any(data))
@@ -176,6 +185,7 @@ def _random_product(
 def _binary(
     ctx: Context, name: str, left: Value, right: Value, table: Bindings, span: Span
 ) -> Value:
+    """Apply a binary operator other than + and -, in the cheapest way that its operands allow."""
     if not isinstance(right, Linear):
         if not isinstance(left, Linear):
             return compute(ctx, name, span, (left, right), table)
@@ -194,7 +204,7 @@ def _binary(
 def added(
     ctx: Context, values: Sequence[Value], signs: Sequence[str], table: Bindings, span: Span
 ) -> Value:
-    """`signs` stand between the values."""
+    """Add and subtract values. `signs` holds the "+" or "-" between each value and the next."""
     constant, blocks = constant_of(values[0]), list(blocks_of(values[0]))
     for sign, value in zip(signs, values[1:], strict=True):
         constant = compute(ctx, sign, span, (constant, constant_of(value)), table)
@@ -206,7 +216,10 @@ def added(
 
 
 def cancelled(total: Numbers, terms: Iterable[Numbers]) -> Numbers:
-    """0 where only rounding is left of the terms: 0.3 - 0.1 - 0.2 must not make a row false."""
+    """Set a total to 0 where it is only the rounding error of its terms.
+
+    Otherwise 0.3 - 0.1 - 0.2 could make a constraint infeasible.
+    """
     size = np.abs(total)
     tiny = (size > 0) & (size < _TINY)
     if not (tiny.any() if isinstance(tiny, np.ndarray) else tiny):
@@ -218,6 +231,7 @@ def cancelled(total: Numbers, terms: Iterable[Numbers]) -> Numbers:
 
 
 def operands_of(expr: Operation | Prefix | Apply) -> list[Expr]:
+    """Return the operands of an operator, or the arguments of a function."""
     if isinstance(expr, Prefix):
         return [expr.operand]
     return expr.arguments if isinstance(expr, Apply) else expr.operands
@@ -226,7 +240,7 @@ def operands_of(expr: Operation | Prefix | Apply) -> list[Expr]:
 def combine(
     ctx: Context, expr: Operation | Prefix | Apply, values: Sequence[Value], table: Bindings
 ) -> Value:
-    """An arithmetic node, given the values of its operands."""
+    """Evaluate an arithmetic expression, given the values of its operands."""
     for operand, value in zip(operands_of(expr), values, strict=True):
         numeric(ctx, value, table, operand.span)
     if isinstance(expr, Prefix):
@@ -242,7 +256,10 @@ def combine(
 
 
 def finite_sum(ctx: Context, total: Value, terms: Value, table: Bindings, span: Span) -> Value:
-    """Checks what `sum` added up: infinite terms may give infinity, and finite ones may not."""
+    """Return the total of a `sum`, unless it is undefined or has overflowed.
+
+    Infinite terms may add up to infinity, and finite ones may not.
+    """
     constant = constant_of(total)
     if (row := first_row(np.isnan(constant))) >= 0:
         raise ctx.fail("undefined", span, table, row, what="infinity - infinity")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def evaluate(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
+    """Return the array that an expression gives in each row. A single value is a list of one."""
     expr = tree.bare(expr)
     if expr.kind is tree.Kind.SCALAR:
         return Ragged(table.size, np.arange(table.size), (), scope.value(expr, table))
@@ -44,6 +45,7 @@ def _unkeyed(array: Ragged) -> Ragged:
 
 
 def _list(scope: Scope, expr: tree.Brackets, table: Bindings) -> Ragged:
+    """Evaluate `[a, b, ...]`, flattening the items that are arrays."""
     written = [i.value for i in expr.items if isinstance(i, tree.Constant)]
     if len(written) == len(expr.items) and table.size == 1:
         return single((), len(written), np.array([scope.ctx.strings.code(v) for v in written]))
@@ -52,6 +54,7 @@ def _list(scope: Scope, expr: tree.Brackets, table: Bindings) -> Ragged:
 
 
 def _repeat(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
+    """Evaluate `(#n)item`, a list that repeats the item n times."""
     times = indexing.counts(scope, expr.operands[0], table, "a repeat count", expr.span)
     item = evaluate(scope, expr.operands[1], table)
     owner, steps = scope.ctx.runs(np.zeros_like(times), times * item.sizes, expr.span)
@@ -62,6 +65,7 @@ def _repeat(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
 def _slice(
     scope: Scope, expr: tree.Name, symbol: tree.Declaration, stored: Stored, table: Bindings
 ) -> Ragged:
+    """Evaluate a whole array `a`, or a slice such as `a[i,*]`, keyed by its free indices."""
     ctx, domain = scope.ctx, stored.domain
     if expr.subscripts:
         references.check_width(expr, domain)
@@ -88,7 +92,10 @@ def _slice(
 def _matching(
     scope: Scope, expr: tree.Name, domain: IndexDomain, given: dict[int, Value], table: Bindings
 ) -> tuple[Ints, Ints]:
-    """The rows and entries of a slice. A random subscript's first outcome gives its shape."""
+    """Find the entries that match the given subscripts, as table rows and domain positions.
+
+    If a subscript is random, its first outcome gives the slice its shape.
+    """
     fixed: list[Numbers] = [value for value in given.values() if not isinstance(value, Linear)]
     if len(fixed) < len(given):
         wide = per_outcome(scope.ctx, list(given.values()), table, expr.span)
@@ -108,7 +115,10 @@ def _matching(
 def pairing(
     scope: Scope, lead: Ragged, other: Ragged, names: tuple[str, str], span: Span, table: Bindings
 ) -> Ints:
-    """The entry of `other` for each of `lead`: by index, or in order if either is a list."""
+    """Return the entry of `other` that goes with each entry of `lead`.
+
+    Entries are paired by index, or in order if either is a list. One with no partner is an error.
+    """
     ctx = scope.ctx
     if not (lead.keys and other.keys and len(lead) and len(other)):
         if (row := first_row(lead.sizes != other.sizes)) >= 0:
@@ -132,7 +142,7 @@ def pairing(
 def filled(
     scope: Scope, name: str, domain: IndexDomain, array: Ragged, span: Span, table: Bindings
 ) -> Value:
-    """One array's values in the order of a declared domain."""
+    """Return one array's values in the order of a declared domain."""
     lead = scope.ctx.once(("entries", domain), single, domain.keys, len(domain))
     places = pairing(scope, lead, array, (name, span.text), span, table)
     return scope.ctx.gather(array.values, places, span)
@@ -141,6 +151,7 @@ def filled(
 def _elementwise(
     scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Bindings
 ) -> Ragged:
+    """Evaluate arithmetic on arrays, entry by entry. A single value applies to every entry."""
     operands = operands_of(expr)
     found = {op: evaluate(scope, op, table) for op in operands if op.kind is tree.Kind.ARRAY}
     first = next((op for op, array in found.items() if array.keys), next(iter(found)))
@@ -160,6 +171,7 @@ def _elementwise(
 
 
 def _choice(scope: Scope, expr: tree.Choice, table: Bindings) -> Ragged:
+    """Evaluate an `if` whose branches are arrays."""
     cases = [
         (evaluate(scope, expr.branches[k], part), part, rows)
         for k, part, rows in conditions.cases(scope, expr.conditions, table)

@@ -1,4 +1,4 @@
-"""Conditions: which rows of a table, and which outcomes, go which way."""
+"""Evaluates conditions, by finding the rows of a table and the outcomes in which they hold."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ Subset = tuple[Bindings, Ints | None]  # some rows of a table, and which; None f
 
 
 def _truth(scope: Scope, condition: Expr, value: Numbers, table: Bindings) -> Numbers:
+    """Return the value of a condition, after checking that it is 0 or 1 in every row."""
     if not condition.logical and (row := first_row((value != 0) & (value != 1))) >= 0:
         shown = scope.ctx.strings.show(entry(value, row))
         raise scope.ctx.fail(
@@ -33,6 +34,7 @@ def _truth(scope: Scope, condition: Expr, value: Numbers, table: Bindings) -> Nu
 
 
 def where(table: Bindings, flags: Numbers) -> Subset:
+    """Return the rows of a table whose flag is not 0."""
     if not isinstance(flags, np.ndarray):
         return (table, None) if flags else (EMPTY, NO_ROWS)
     rows = np.flatnonzero(flags)
@@ -40,12 +42,15 @@ def where(table: Bindings, flags: Numbers) -> Subset:
 
 
 def passing(scope: Scope, condition: Expr, table: Bindings) -> Subset:
-    """The rows that pass a condition that is not random."""
+    """Return the rows that pass a condition that is not random."""
     return where(table, _truth(scope, condition, scope.numbers(condition, table), table))
 
 
 def divide(scope: Scope, condition: Expr, table: Bindings) -> tuple[Subset, Subset]:
-    """Where a condition holds, and where it fails. If it is random, a row may be on both sides."""
+    """Split a table into the rows where a condition holds and those where it fails.
+
+    If the condition is random, a row may be in both. Each mask then says in which outcomes.
+    """
     value = scope.value(condition, table)
     if not isinstance(value, Linear) and not (condition.random and isinstance(table.mask, Linear)):
         truth = _truth(scope, condition, value, table)
@@ -63,13 +68,17 @@ def divide(scope: Scope, condition: Expr, table: Bindings) -> tuple[Subset, Subs
 
 
 def within(outer: Ints | None, inner: Ints | None) -> Ints | None:
+    """Compose two selections of rows, where `inner` selects among `outer` and None means all."""
     return inner if outer is None else outer if inner is None else outer[inner]
 
 
 def cases(
     scope: Scope, conditions: Sequence[Expr], table: Bindings
 ) -> Iterator[tuple[int, Bindings, Ints | None]]:
-    """The rows for which each condition is the first to hold, and then those that are left."""
+    """Yield each branch of an `if` that some rows take: its number, its table and those rows.
+
+    A row takes the branch of the first condition that holds, and otherwise the last branch.
+    """
     rows = None
     for position, condition in enumerate(conditions):
         (yes, yes_rows), (table, no_rows) = divide(scope, condition, table)
@@ -82,6 +91,7 @@ def cases(
 
 
 def choose(scope: Scope, expr: Choice, table: Bindings) -> Value:
+    """Evaluate a single-valued `if`. Each branch is evaluated only in the rows that take it."""
     pieces = []
     random = any(condition.random for condition in expr.conditions)
     for position, part, rows in cases(scope, expr.conditions, table):
@@ -93,7 +103,7 @@ def choose(scope: Scope, expr: Choice, table: Bindings) -> Value:
 
 
 def _indicator(subsets: Sequence[Subset], table: Bindings) -> Value:
-    """1 on the given sides, which do not overlap, and 0 elsewhere."""
+    """Return 1 on the given subsets, which do not overlap, and 0 elsewhere."""
     if any(rows is None for _, rows in subsets):
         return 1.0
     pieces = [(part.mask, rows) for part, rows in subsets if rows is not None and part.size]
@@ -101,7 +111,7 @@ def _indicator(subsets: Sequence[Subset], table: Bindings) -> Value:
 
 
 def _plain(expr: Expr, table: Bindings) -> Bindings:
-    """A condition that is not random has one value whatever the outcome."""
+    """Drop the table's mask if the condition is not random, since no outcome changes its value."""
     return (
         table
         if expr.random or isinstance(table.mask, float)
@@ -110,11 +120,12 @@ def _plain(expr: Expr, table: Bindings) -> Bindings:
 
 
 def negation(scope: Scope, condition: Expr, table: Bindings) -> Value:
+    """Evaluate `not condition`."""
     return _indicator([divide(scope, condition, _plain(condition, table))[1]], table)
 
 
 def logic(scope: Scope, expr: Operation, table: Bindings) -> Value:
-    """Each operand is evaluated only where those before it leave the answer open."""
+    """Evaluate `and` or `or`, each operand only where those before it leave the answer open."""
     both = expr.operators[0] == "and"
     undecided, rows = _plain(expr, table), None
     true: list[Subset] = []
@@ -130,6 +141,7 @@ def logic(scope: Scope, expr: Operation, table: Bindings) -> Value:
 
 
 def comparison(scope: Scope, expr: Operation, table: Bindings) -> Value:
+    """Evaluate a chain of comparisons such as `a < b <= c`. Tuples compare by position."""
     values = [scope.value(part, table) for operand in expr.operands for part in parts(operand)]
     width = len(values) // len(expr.operands)
 
@@ -146,6 +158,7 @@ def comparison(scope: Scope, expr: Operation, table: Bindings) -> Value:
 
 
 def membership(scope: Scope, expr: Operation, table: Bindings) -> Value:
+    """Evaluate `item IN set`, or its negation."""
     item, members = expr.operands
 
     def holds(numbers: Sequence[Numbers], rows: Bindings) -> Numbers:

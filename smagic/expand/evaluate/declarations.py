@@ -21,7 +21,10 @@ from smagic.tables import Selection
 
 
 def declare(scope: Scope, declarations: Iterable[tree.Declaration]) -> None:
-    """In order, so that a long chain of definitions needs no recursion."""
+    """Evaluate the declarations that have no value yet, and store their values.
+
+    They are taken in order, so that a long chain of definitions needs no recursion.
+    """
     for declaration in declarations:
         if not declaration.varying:
             if declaration not in scope.ctx.shared:
@@ -32,11 +35,13 @@ def declare(scope: Scope, declarations: Iterable[tree.Declaration]) -> None:
 
 
 def domain_of(scope: Scope, declaration: tree.Declaration) -> IndexDomain:
+    """Return the domain of a declaration, which is SCALAR if it has no subscripts."""
     domain = declaration.domain
     return scope.cached(domain, domain.reads, _domain, domain) if domain else SCALAR
 
 
 def _domain(scope: Scope, domain: tree.Indexing) -> IndexDomain:
+    """Evaluate a domain. Instances in which it comes out equal get the same object."""
     bound = indexing.bind(scope, domain, UNIT)
     scope.ctx.count_entries(bound.table.size, domain.span)
     made = IndexDomain(bound.table, tuple(bound.keys))
@@ -46,24 +51,29 @@ def _domain(scope: Scope, domain: tree.Indexing) -> IndexDomain:
 
 
 def stored_data(ctx: Context, domain: IndexDomain, values: Floats) -> Stored:
-    """One object for equal arrays, so that what reads them is computed once."""
+    """Store an array as one object for all equal ones, so that what reads it is computed once."""
     return ctx.once((domain, ctx.token(values)), Stored, domain, values)
 
 
 def stored_sets(ctx: Context, domain: IndexDomain, members: Ragged) -> Stored:
+    """Store sets as one object for all equal ones, so that what reads them is computed once."""
     keys = members.keys if len(members) else ()
     key = domain, "sets", ctx.token(members.owner), *map(ctx.token, keys)
     return ctx.once(key, Stored, domain, 0.0, members)
 
 
 def values_over(scope: Scope, name: str, domain: IndexDomain, expr: tree.Expr) -> Value:
-    """A formula of the domain's indices, or one array for the whole of it."""
+    """Evaluate an expression for each entry of a domain.
+
+    It is either a formula of the domain's indices, or one array for the whole domain.
+    """
     if expr.kind is tree.Kind.ARRAY:
         return arrays.filled(scope, name, domain, scope.arrays(expr, UNIT), expr.span, UNIT)
     return scope.value(expr, domain.table)
 
 
 def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
+    """Compute a declaration's value, from an override, a file, a distribution or a formula."""
     ctx, expr, domain = scope.ctx, declaration.value, domain_of(scope, declaration)
     found: Value | Ragged
     if expr is None:
@@ -94,7 +104,7 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
 
 
 def _folder(ctx: Context, file: Path) -> Path:
-    """Where a file's data are: --data-dir stands in for the model's folder."""
+    """Return the folder of a file's data. --data-dir stands in for the model's folder."""
     if ctx.data_dir is None or not file.parent.is_relative_to(ctx.folder):
         return file.parent
     inside = file.parent.relative_to(ctx.folder)
@@ -104,6 +114,7 @@ def _folder(ctx: Context, file: Path) -> Path:
 def _read(
     scope: Scope, declaration: tree.Declaration, file: tree.File, domain: IndexDomain
 ) -> Floats | Ragged:
+    """Read a declaration's set or array from the data file named after `<<`."""
     ctx, strings = scope.ctx, scope.ctx.strings
     name = scope.one(file.path)
     if not is_string(name):

@@ -1,4 +1,4 @@
-"""RANDOM declarations: the outcomes and probabilities of each draw."""
+"""Evaluates RANDOM declarations, giving each draw its outcomes and their probabilities."""
 
 import math
 from itertools import pairwise
@@ -34,7 +34,7 @@ _Outcomes = tuple[Floats, Floats]  # the values of one draw, and their probabili
 def draw(
     scope: Scope, declaration: tree.Declaration, dist: tree.Distribution, domain: IndexDomain
 ) -> Value:
-    """Makes an independent draw for each entry of the domain."""
+    """Make an independent draw for each entry of the domain. One with a single outcome is data."""
     ctx, table = scope.ctx, domain.table
     if not table.size:
         return np.zeros(0)
@@ -53,6 +53,7 @@ def draw(
 
 
 def _discrete(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_Outcomes]:
+    """Evaluate `discrete(...)` in each row, and drop the outcomes of probability 0."""
     ctx, given = scope.ctx, dist.arguments[0]
     if given.kind is tree.Kind.SET:
         found = sets.each(scope, given, table)
@@ -78,7 +79,11 @@ def _discrete(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_O
 
 
 def _probabilities(scope: Scope, dist: tree.Distribution, found: Ragged, table: Bindings) -> Floats:
-    """By index; or in order, if they are only numbered 1, 2, ... and the outcomes are not."""
+    """Return the probability of each outcome in `found`. If none are given, they are equal.
+
+    Probabilities are paired with outcomes by index; or in order, if they are only numbered 1, 2,
+    ... and the outcomes are not.
+    """
     if len(dist.arguments) == 1:
         return 1 / found.sizes[found.owner]
     ctx, (given, expr) = scope.ctx, dist.arguments
@@ -99,6 +104,7 @@ def _probabilities(scope: Scope, dist: tree.Distribution, found: Ragged, table: 
 
 
 def _continuous(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_Outcomes]:
+    """Discretize a continuous distribution in each row, into equally likely outcomes."""
     ctx, settings = scope.ctx, []
     for argument in dist.arguments:
         values = full(scope.numbers(argument, table), table.size)
@@ -127,7 +133,11 @@ def _continuous(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[
 
 
 def slice_means(name: str, a: float, b: float, count: int) -> Floats:
-    """The means of `count` equally likely slices of a distribution."""
+    """Return the conditional means of `count` equally likely slices of a distribution.
+
+    `a` and `b` are the ends of a uniform distribution, or the mean and standard deviation of a
+    normal one or of the logarithm of a lognormal one.
+    """
     if name == "uniform":
         return a + (b - a) * (np.arange(count) + 0.5) / count
     from statistics import NormalDist

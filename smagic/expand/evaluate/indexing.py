@@ -26,13 +26,15 @@ Step = Binder | Expr
 
 
 class InnerRows(NamedTuple):
+    """Holds the table inside an indexing expression, and how it relates to the table outside."""
+
     table: Bindings
     parent: Ints  # the outer row of each row, ascending
     keys: list[Floats]  # the new indices, named or not
 
 
 def for_rows(scope: Scope, found: Ragged, which: Ints, span: Span) -> Ragged:
-    """Gives each row its own copy of the set or array that it has."""
+    """Give each row its own copy of a set or array: row r gets that of owner `which[r]`."""
     if found.count == len(which) == 1:
         return found
     owner, entries = scope.ctx.runs(found.start[which], found.sizes[which], span)
@@ -43,7 +45,10 @@ def for_rows(scope: Scope, found: Ragged, which: Ints, span: Span) -> Ragged:
 def counts(
     scope: Scope, expr: Expr, table: Bindings, what: str, whole: Span, least: int = 0
 ) -> Ints:
-    """Whole numbers that give the size of `whole`."""
+    """Evaluate an expression that must be a whole number of at least `least` in each row.
+
+    The numbers give the size of what stands at `whole`, so their sum is checked against the limit.
+    """
     ctx, values = scope.ctx, scope.numbers(expr, table)
     numeric(ctx, values, table, expr.span)
     nearest = np.rint(values)  # 0.3/0.1 is 3, but for rounding
@@ -57,6 +62,10 @@ def counts(
 
 
 def bind(scope: Scope, indexing: Indexing, table: Bindings) -> InnerRows:
+    """Extend a table by an indexing expression such as `{i IN S, j IN T[i], i < j}`.
+
+    From left to right, each binder repeats the rows for its members and each condition drops rows.
+    """
     parent = np.arange(table.size)
     keys: list[Floats | str] = []  # a named index is in the table
     steps = list(indexing.steps)
@@ -86,7 +95,10 @@ def bind(scope: Scope, indexing: Indexing, table: Bindings) -> InnerRows:
 def _members(
     scope: Scope, binder: Binder, later: list[Step], table: Bindings, span: Span
 ) -> tuple[Ints, list[Floats]]:
-    """The outer row and the new indices of each new row. Takes from `later` what it applies."""
+    """Join a table with a binder's set, and return each new row's outer row and new indices.
+
+    Conditions in `later` that can be applied during the join are applied, and removed from it.
+    """
     ctx = scope.ctx
     if binder.members.kind is Kind.SCALAR:
         sizes = counts(scope, binder.members, table, "a size", span)
@@ -122,7 +134,7 @@ def _members(
 
 
 def _filter_first(scope: Scope, later: list[Step], inner: Bindings) -> tuple[Bindings, Ints | None]:
-    """Applies to the set itself the next conditions that read only its own indices."""
+    """Apply to the set itself, before the join, the next conditions that read only its indices."""
     kept = None
     while later and isinstance(later[0], Expr) and later[0].indices <= inner.columns.keys():
         inner, rows = conditions.passing(scope, later[0], inner)
@@ -134,7 +146,10 @@ def _filter_first(scope: Scope, later: list[Step], inner: Bindings) -> tuple[Bin
 def _equalities(
     scope: Scope, later: list[Step], outer: Bindings, inner: Bindings
 ) -> list[tuple[Numbers, Floats]]:
-    """Both sides of the later equalities between the new indices and the old."""
+    """Take from `later` the equalities between old indices and new ones, to use as join keys.
+
+    Each is returned as its values in the rows of `outer` and in those of `inner`.
+    """
     pairs: list[tuple[Numbers, Floats]] = []
     for step in list(later):
         if not (isinstance(step, Operation) and step.operators == ["="]):

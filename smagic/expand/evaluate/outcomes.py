@@ -1,4 +1,4 @@
-"""Operations that are not linear in random data: the outcomes become more rows of the table."""
+"""Applies operations that are not linear in random data, by making each outcome a table row."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from smagic.language.source import Span
 
 
 class PerOutcome(NamedTuple):
-    """A table with a row for each old row and outcome, on which the values are plain numbers."""
+    """Holds a table with a row for each old row and outcome, where values are plain numbers."""
 
     table: Bindings
     rows: Ints
@@ -33,7 +33,7 @@ class PerOutcome(NamedTuple):
     values: list[Numbers]
 
     def packed(self, result: Numbers, size: int) -> Value:
-        """The way back: a random value for each old row."""
+        """Turn a number for each row and outcome back into a random value for each old row."""
         numbers = full(result, len(self.rows))
         certain = self.atoms == 0
         constant = np.zeros(size)
@@ -45,7 +45,7 @@ class PerOutcome(NamedTuple):
 
 
 def _joint_groups(ctx: Context, blocks: Sequence[Terms], size: int, span: Span) -> Ints:
-    """For each row, the group of all the draws that it depends on."""
+    """Return, for each row, the group of all the draws that it depends on."""
     joint = np.zeros(size, np.int64)
     if not blocks:
         return joint
@@ -62,7 +62,10 @@ def _joint_groups(ctx: Context, blocks: Sequence[Terms], size: int, span: Span) 
 
 
 def per_outcome(ctx: Context, values: Sequence[Value], table: Bindings, span: Span) -> PerOutcome:
-    """Outcomes that the table's mask rules out get no row."""
+    """Expand each row into the joint outcomes of the draws that its values depend on.
+
+    Outcomes that the table's mask rules out get no row.
+    """
     draws, every = ctx.draws, [*values, table.mask]
     randoms = [value.random if isinstance(value, Linear) else None for value in every]
     joint = _joint_groups(ctx, [terms for terms in randoms if terms], table.size, span)
@@ -94,7 +97,7 @@ def pointwise(
     span: Span,
     function: Callable[[Sequence[Numbers], Bindings], Numbers],
 ) -> Value:
-    """Any function of data, outcome by outcome where they are random."""
+    """Apply any function to data, outcome by outcome where they are random."""
     plain = [value for value in values if not isinstance(value, Linear)]
     if len(plain) == len(values):
         return function(plain, table)
@@ -110,7 +113,10 @@ def termwise(
     span: Span,
     function: Callable[[Sequence[Numbers], Bindings], Numbers],
 ) -> list[Terms]:
-    """A function of a random factor and of the coefficient of each column in each row."""
+    """Apply a function to a random factor and the coefficient of each column in each row.
+
+    Return the new terms in two blocks, the certain and the random.
+    """
     first, which = KeyIndex((terms.row, terms.column), len(terms.row)).distinct()
     rows, columns = terms.row[first], terms.column[first]
     coefficients: Value = Linear(len(first), 0.0, [terms._replace(row=which)])
@@ -128,7 +134,7 @@ def termwise(
 
 
 def masked(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
-    """The value in the outcomes that the table's mask lets in, and 0 in the others."""
+    """Return the value in the outcomes that the table's mask lets in, and 0 in the others."""
     if not isinstance(table.mask, Linear):
         return value
     data, columns = split(value, table.size)
@@ -141,7 +147,7 @@ def masked(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
 
 
 def split(value: Value, size: int) -> tuple[Value, list[Terms]]:
-    """The part of a value that is data, random or not, and its terms in variables."""
+    """Separate a value into its data, random or not, and its terms in variables."""
     if not isinstance(value, Linear):
         return value, []
     data, columns = [], [value.certain]

@@ -1,4 +1,4 @@
-"""Looking up entries of data and variables by their subscripts."""
+"""Looks up entries of data and variables by their subscripts."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ _ONES = np.broadcast_to(1.0, 2**48)  # takes no memory
 
 
 def _axis(strings: StringCodes, key: Floats) -> str:
+    """Describe the members of one index for a message, as a range or a short list."""
     members = list(dict.fromkeys(key.tolist()))
     if len(members) > 1 and members == [members[0] + k for k in range(len(members))]:
         return f"{strings.show(members[0])}..{strings.show(members[-1])}"
@@ -40,7 +41,7 @@ def outside(
     table: Bindings,
     row: int,
 ) -> InputError:
-    """A key of None is a `*`."""
+    """Make the error for subscripts that are outside the domain. A key of None is a `*`."""
     strings = scope.ctx.strings
     shown = ",".join("*" if key is None else strings.show(entry(key, row)) for key in keys)
     axes = ", ".join(_axis(strings, key) for key in domain.keys)
@@ -52,7 +53,10 @@ def outside(
 
 
 def check_width(expr: Name, domain: IndexDomain) -> None:
-    """For domains over set parameters, whose width the text does not show."""
+    """Refuse the wrong number of subscripts.
+
+    The checker cannot do it for a domain over a set parameter, whose width the text does not show.
+    """
     if len(domain) and len(expr.subscripts) != len(domain.keys):
         wanted = counted(len(domain.keys), "subscript")
         raise error(
@@ -61,7 +65,7 @@ def check_width(expr: Name, domain: IndexDomain) -> None:
 
 
 def _tidied(key: Numbers) -> Floats:
-    """Without the rounding error that parts 0.1 + 0.2 from 0.3. Strings are huge, and stay."""
+    """Round away the error that parts 0.1 + 0.2 from 0.3. Codes of strings are huge, and stay."""
     values = np.array(key, np.float64, ndmin=1)
     small = np.abs(values) < 1e6
     values[small] = values[small].round(9)
@@ -71,7 +75,7 @@ def _tidied(key: Numbers) -> Floats:
 def locate(
     scope: Scope, expr: Name, domain: IndexDomain, keys: Sequence[Numbers], table: Bindings
 ) -> Ints:
-    """The position in the domain for each row."""
+    """Return the position in the domain of each row's subscripts, or raise an error."""
     if not keys:
         return np.zeros(table.size, np.int64)
     check_width(expr, domain)
@@ -84,6 +88,7 @@ def locate(
 
 
 def entries(scope: Scope, expr: Name, symbol: Declaration, positions: Ints) -> Value:
+    """Return the data, or the variables, at the given positions of a name's domain."""
     count = len(positions)
     if symbol.role == "vars":
         columns = positions + (symbol.slot << SLOT_BITS)
@@ -94,6 +99,7 @@ def entries(scope: Scope, expr: Name, symbol: Declaration, positions: Ints) -> V
 def look_up(
     scope: Scope, expr: Name, stored: Stored, keys: Sequence[Value], table: Bindings
 ) -> Value:
+    """Evaluate `name[keys]` in each row. The subscripts may be random."""
     assert expr.symbol
     plain = [key for key in keys if not isinstance(key, Linear)]
     if len(plain) == len(keys):

@@ -1,6 +1,6 @@
 """Evaluates a single-valued expression in every row of a table at once.
 
-A call counts as 0 here: `calls.py` finds the calls and their weights.
+A call of a model counts as 0 here: `instances/calls.py` finds the calls and their weights.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ def _constant(scope: Scope, expr: tree.Constant, table: Bindings) -> Value:
 
 
 def _name(scope: Scope, expr: tree.Name, table: Bindings) -> Value:
+    """Evaluate a name: an index, a declared name, a call without arguments, or `infinity`."""
     if expr.symbol is None:
         return table.columns[expr.name] if expr.indices else 0.0 if expr.model else math.inf
     stored = scope[expr.symbol]
@@ -41,6 +42,7 @@ def _name(scope: Scope, expr: tree.Name, table: Bindings) -> Value:
 def _arithmetic(
     scope: Scope, expr: tree.Operation | tree.Prefix | tree.Apply, table: Bindings
 ) -> Value:
+    """Evaluate the operands of an operator or a function, and then apply it."""
     values = [scope.value(operand, table) for operand in operands_of(expr)]
     return combine(scope.ctx, expr, values, table)
 
@@ -56,6 +58,7 @@ def _prefix(scope: Scope, expr: tree.Prefix, table: Bindings) -> Value:
 
 
 def _sum(scope: Scope, expr: tree.Sum, table: Bindings) -> Value:
+    """Evaluate `sum{...} body`. If it reads no outer index, it is computed once for all rows."""
     if not expr.indices and table.size > 1 and isinstance(table.mask, float):
         once, which = table.distinct(expr.indices)
         return scope.ctx.gather(_sum(scope, expr, once), which, expr.span)
@@ -70,6 +73,7 @@ def _sum(scope: Scope, expr: tree.Sum, table: Bindings) -> Value:
 
 
 def _apply(scope: Scope, expr: tree.Apply, table: Bindings) -> Value:
+    """Evaluate a built-in function of numbers, or `card`, `min` or `max` of a set or an array."""
     if expr.model:
         return 0.0
     argument = expr.arguments[0]
@@ -90,7 +94,7 @@ def _apply(scope: Scope, expr: tree.Apply, table: Bindings) -> Value:
 
 
 def _extreme(scope: Scope, expr: tree.Apply, found: Ragged, table: Bindings) -> Value:
-    """The least or the greatest of each owner's entries."""
+    """Return the least or the greatest of each owner's entries."""
     ctx, span = scope.ctx, expr.arguments[0].span
     if (row := first_row(found.sizes == 0)) >= 0:
         raise ctx.fail("empty", span, table, row, name=expr.name, what=span.text)

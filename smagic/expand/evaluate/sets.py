@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def evaluate(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
+    """Return the set that an expression gives in each row, without `Scope.sets`'s sharing."""
     expr = tree.bare(expr)
     if isinstance(expr, tree.Name):
         assert expr.symbol
@@ -47,13 +48,17 @@ def evaluate(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
 
 
 def each(scope: Scope, expr: tree.Expr, table: Bindings) -> Ragged:
+    """Return a set for each row, evaluating it once for rows that agree in the indices it reads."""
     return indexing.for_rows(scope, *scope.sets(expr, table), expr.span)
 
 
 def concatenated(
     scope: Scope, pieces: Sequence[tuple[Ragged, Ints | None]], count: int, span: Span
 ) -> Ragged:
-    """Each owner's entries from all the pieces, in order. A piece may be for some owners only."""
+    """Join each owner's entries from all the pieces, in order.
+
+    A piece may be for some owners only, and then comes with their numbers.
+    """
     pieces = [(piece, rows) for piece, rows in pieces if len(piece)]
     if not pieces:
         return Ragged(count, NO_ROWS, ())
@@ -71,6 +76,7 @@ def concatenated(
 
 
 def _listed(scope: Scope, expr: tree.Brackets, table: Bindings) -> Ragged:
+    """Evaluate `{a, b, ...}`, whose items are members, tuples or sets."""
     if len(expr.items) == 1 and expr.items[0].kind is tree.Kind.SET:
         return evaluate(scope, expr.items[0], table)
     pieces, owner = [], np.arange(table.size)
@@ -84,6 +90,7 @@ def _listed(scope: Scope, expr: tree.Brackets, table: Bindings) -> Ragged:
 
 
 def _ends(scope: Scope, expr: tree.Operation, table: Bindings) -> list[Floats]:
+    """Evaluate the two ends of a range in each row."""
     ends = []
     for operand in expr.operands:
         values = scope.numbers(operand, table)
@@ -93,6 +100,7 @@ def _ends(scope: Scope, expr: tree.Operation, table: Bindings) -> list[Floats]:
 
 
 def _range(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
+    """Evaluate `low..high`, which counts up from `low` in steps of 1."""
     low, high = _ends(scope, expr, table)
     for end in (low, high):
         if (row := first_row(np.isinf(end))) >= 0:
@@ -108,6 +116,7 @@ def _range(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
 
 
 def _combined(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
+    """Evaluate unions, intersections and differences of sets, from left to right."""
     pending = [each(scope, expr.operands[0], table)]  # a run of unions is made in one step
 
     def united() -> Ragged:
@@ -127,7 +136,7 @@ def _combined(scope: Scope, expr: tree.Operation, table: Bindings) -> Ragged:
 def contains(
     scope: Scope, expr: tree.Expr, item: Sequence[Numbers], table: Bindings, span: Span
 ) -> Numbers:
-    """1 in the rows whose set holds their item, and 0 in the others."""
+    """Return 1 in the rows whose set holds their item, and 0 in the others."""
     found, which = scope.sets(expr, table)
     if not len(found):
         return 0.0

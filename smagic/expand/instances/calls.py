@@ -24,24 +24,26 @@ NEARLY = 0.025  # probabilities whose sum is this close to 1 were meant to add u
 
 
 class Weighted(NamedTuple):
-    """Rows of a table with their weights, and the factors that those were written with."""
+    """Holds rows of a table, the weight of each, and the numbers multiplied to give it."""
 
     table: Bindings
     weight: Numbers
     multiplicands: tuple[Numbers, ...] = ()
 
     def on(self, table: Bindings, rows: Ints | None) -> "Weighted":
+        """Carry the weights over to another table, whose rows come from `rows` of this one."""
         if rows is None:
             return Weighted(table, self.weight, self.multiplicands)
         kept = tuple(at(values, rows) for values in self.multiplicands)
         return Weighted(table, at(self.weight, rows), kept)
 
     def signed(self, sign: str) -> "Weighted":
+        """Negate the weights if `sign` is "-"."""
         return Weighted(self.table, -self.weight, self.multiplicands) if sign == "-" else self
 
 
 class CallSite(NamedTuple):
-    """A call in the text, and the rows for which it is made."""
+    """Holds a call in the text, and the rows for which it is made."""
 
     call: tree.Expr
     model: tree.Unit
@@ -50,7 +52,7 @@ class CallSite(NamedTuple):
 
 
 def sites(scope: Scope, expr: tree.Expr, rows: Weighted) -> Iterator[CallSite]:
-    """Nothing is evaluated where the weight is 0."""
+    """Yield the calls in an expression, with their weights. Nothing is evaluated at weight 0."""
     if not (expr.calls and rows.table.size):
         return
     if isinstance(expr, tree.Name | tree.Apply):
@@ -77,7 +79,7 @@ def sites(scope: Scope, expr: tree.Expr, rows: Weighted) -> Iterator[CallSite]:
 
 
 def _multiplicands(product: tree.Operation) -> Iterator[tuple[str, tree.Expr]]:
-    """Looks inside `(discount/3)` too."""
+    """Yield each operand of a product with its operator, looking inside `(discount/3)` too."""
     for name, operand in zip(["*", *product.operators], product.operands, strict=True):
         inner = tree.bare(operand)
         plain = isinstance(inner, tree.Operation) and set(inner.operators) <= {"*", "/"}
@@ -88,6 +90,7 @@ def _multiplicands(product: tree.Operation) -> Iterator[tuple[str, tree.Expr]]:
 
 
 def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weighted:
+    """Multiply the weights by a product's operands that hold no call. Drop rows of weight 0."""
     ctx, (table, weight, multiplicands) = scope.ctx, rows
     for name, operand in _multiplicands(product):
         if not operand.calls:
@@ -105,7 +108,10 @@ def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weight
 
 
 def check_probabilities(ctx: Context, made: Sequence[CallSite]) -> None:
-    """Warns of chances that nearly add up to 1. A factor that all calls have is a discount."""
+    """Warn if the weights of the calls look like probabilities that nearly add up to 1.
+
+    A number that multiplies all calls may be a discount, so the sum is also tried without it.
+    """
     if sum(site.rows.table.size for site in made) < 2:
         return
     total = sum(float(np.abs(full(s.rows.weight, s.rows.table.size)).sum()) for s in made)
@@ -124,4 +130,5 @@ def check_probabilities(ctx: Context, made: Sequence[CallSite]) -> None:
 
 
 def _uniform_multiplicands(site: CallSite) -> Counter[float]:
+    """Count the magnitudes of the multiplicands that are equal in all rows of a call."""
     return Counter(abs(entry(f, 0)) for f in site.rows.multiplicands if np.ptp(f) == 0)

@@ -1,4 +1,4 @@
-"""x"""
+"""Defines an instance of a model, and the calls that it makes."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,13 +18,15 @@ _SHOWN = 3  # calls at each end of a chain, in a message
 
 
 class Call(NamedTuple):
+    """Pairs a call in the text with the instances that it calls."""
+
     site: CallSite
     children: list["Instance"]  # one for each row
 
 
 @dataclass(eq=False, slots=True)
 class Calls:
-    """Instances whose calls read equal values share one of these."""
+    """Lists the calls of an instance. Instances whose calls read equal values share one list."""
 
     made: list[Call]
     numbered: bool = False
@@ -32,6 +34,11 @@ class Calls:
 
 @dataclass(eq=False, slots=True)
 class Instance:
+    """Represents a model with values for its data and set parameters. It becomes one node.
+
+    `objective` and `calls` are None until the search has followed it.
+    """
+
     template: Template
     scope: Scope
     caller: "Instance | None"
@@ -43,6 +50,7 @@ class Instance:
 
     @property
     def arguments(self) -> dict[str, Argument]:
+        """Return the values of the data and set parameters, by name."""
         values = self.scope.values
         return {
             p.name: _argument(self.scope.ctx, values[p]) for p in self.template.data if p in values
@@ -50,6 +58,7 @@ class Instance:
 
     @property
     def title(self) -> str:
+        """Return the name that messages use, such as `F(t=2)`."""
         shown = (f"{name}={spell(value)}" for name, value in self.arguments.items())
         values = ", ".join(text if len(text) <= 50 else text[:47] + "..." for text in shown)
         return f"{self.template.model.name}({values})" if values else self.template.model.name
@@ -60,7 +69,7 @@ class Instance:
         return self.objective.goal.maximize
 
     def with_call_chain(self, failure: InputError) -> InputError:
-        """Adds the chain of calls that led here."""
+        """Add to an error the chain of calls that led to this instance."""
         chain = [self]
         while chain[-1].caller:
             chain.append(chain[-1].caller)
@@ -80,6 +89,7 @@ class Instance:
 
 
 def _argument(ctx: Context, value: float | Stored) -> Argument:
+    """Decode a parameter's value to the number, string or tuple that the graph records."""
     if not isinstance(value, Stored):
         return ctx.strings.plain(value)
     if value.sets is None:

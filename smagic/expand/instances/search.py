@@ -1,4 +1,4 @@
-"""Finds every instance, from the root, with a work list. No LP is built here."""
+"""Finds instances by following calls, with no recursion on the length of a chain of calls."""
 
 from itertools import repeat
 
@@ -24,6 +24,8 @@ Given = float | Stored | Ragged  # an array is not yet matched with the paramete
 
 
 class InstanceSearch:
+    """Keeps the instances found so far, so that calls with equal arguments get the same one."""
+
     def __init__(self, ctx: Context) -> None:
         self.ctx = ctx
         self.known: dict[tuple[object, ...], Instance] = {}
@@ -31,19 +33,20 @@ class InstanceSearch:
         self.links = self.members = 0
 
     def follow(self, instance: Instance) -> Calls:
-        """Finds an instance's objective and calls."""
+        """Find an instance's objective and calls, unless that is done, and return the calls."""
         try:
             return instance.calls or self._follow(instance)
         except InputError as failure:
             raise instance.with_call_chain(failure) from None
 
     def descend(self, instance: Instance | None) -> None:
-        """Follows one chain of calls to its end: the short way to find that it has none."""
+        """Follow one chain of calls to its end: the quick way to find that it has no end."""
         while instance:
             callees = (child for call in self.follow(instance).made for child in call.children)
             instance = next((child for child in callees if not child.calls), None)
 
     def _follow(self, instance: Instance) -> Calls:
+        """Find the one objective that an instance reaches, and the calls in it."""
         scope, template = instance.scope, instance.template
         declare(scope, template.for_calls)
         goals = [goal for goal, _ in reached(scope, template, template.goals)]
@@ -60,6 +63,7 @@ class InstanceSearch:
         return instance.calls
 
     def _calls(self, scope: Scope, piece: Piece, caller: Instance) -> Calls:
+        """Find the calls in some terms of an objective, and the instances that they call."""
         start = Weighted(UNIT, 1.0)
         found = (
             site for sign, term in piece.terms for site in sites(scope, term, start.signed(sign))
@@ -67,6 +71,7 @@ class InstanceSearch:
         return Calls([Call(site, self.callees(scope, site, caller)) for site in found])
 
     def callees(self, scope: Scope, site: CallSite, caller: Instance | None) -> list[Instance]:
+        """Return the instance that each row of a call names, creating those that are new."""
         model, table, span = site.model, site.rows.table, site.call.span
         self.links += table.size
         if self.links > self.ctx.limits.size:
@@ -89,6 +94,7 @@ class InstanceSearch:
         return children
 
     def _template(self, model: tree.Unit, span: Span) -> Template:
+        """Make a model's template, and evaluate the names that all its instances share."""
         template = self.templates[model] = Template(model)
         try:
             declare(Scope(self.ctx, {}), template.fixed)
@@ -101,6 +107,7 @@ class InstanceSearch:
     def _given(
         self, scope: Scope, parameter: tree.Declaration, argument: tree.Expr, table: Bindings
     ) -> list[Given]:
+        """Evaluate the argument for one data or set parameter in each row."""
         if argument.kind is tree.Kind.SCALAR:
             values = scope.numbers(argument, table)
             return values.tolist() if isinstance(values, np.ndarray) else [values] * table.size
@@ -121,7 +128,7 @@ class InstanceSearch:
         arguments: dict[tree.Declaration, tree.Expr],
         row: Bindings,
     ) -> tuple[Given, ...]:
-        """Puts array arguments in the order of their domains, which may read other arguments."""
+        """Put array arguments in the order of their domains, which may read other arguments."""
         values = dict(zip(template.data, given, strict=True))
         plain = {p: v for p, v in values.items() if not (p.domain or isinstance(v, Ragged))}
         scope = Scope(self.ctx, {p: v for p, v in plain.items() if not isinstance(v, Ragged)})
@@ -144,6 +151,7 @@ class InstanceSearch:
     def _add(
         self, template: Template, given: tuple[Given, ...], caller: Instance | None, span: Span
     ) -> Instance:
+        """Create an instance, within the limits on number, depth and size of arguments."""
         limits = self.ctx.limits
         if len(self.known) >= limits.instances:
             raise error("instances", span, limit=limits.instances)

@@ -12,7 +12,10 @@ from smagic.language import tree
 def reached(
     scope: Scope, template: Template, body: list[tree.Statement], table: Bindings = UNIT
 ) -> Iterator[tuple[tree.Goal | tree.Constraint, Bindings]]:
-    """Each statement with its table, which is the same object in instances where it is equal."""
+    """Yield each objective or constraint that is reached, with the table of its loop indices.
+
+    Instances in which a table is equal get the same object, so that caches can be keyed by it.
+    """
     for statement in body:
         if isinstance(statement, tree.Loop):
             loop = statement.indexing
@@ -28,10 +31,12 @@ def reached(
 
 
 def _loop_rows(scope: Scope, loop: tree.Indexing, table: Bindings) -> Bindings:
+    """Return the table inside a FOR loop."""
     inner = indexing.bind(scope, loop, table).table
     scope.ctx.count_entries(inner.size, loop.span)
     return inner
 
 
 def _cases(scope: Scope, branch: tree.Branch, table: Bindings) -> list[tuple[int, Bindings]]:
+    """Return the branches of an `if` statement that some rows take, each with its table."""
     return [(case, part) for case, part, _ in conditions.cases(scope, branch.conditions, table)]

@@ -1,4 +1,4 @@
-"""What is worked out once for a model: which terms can be cached together, and in what order."""
+"""Prepares a model for all its instances: groups its terms, and orders its declarations."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Signed = tuple[str, Expr]  # "+" or "-"
 
 @dataclass(eq=False)
 class Piece:
-    """Terms of one sum that read the same names, and so change together."""
+    """Groups the terms of one sum that read the same names, and so change together."""
 
     terms: list[Signed]
     reads: frozenset[Declaration]
@@ -23,7 +23,10 @@ class Piece:
 
 @dataclass(eq=False)
 class RowSpec:
-    """lower <= body <= upper. A side is None if open, and 0 if it has no pieces."""
+    """Describes the rows `lower <= body <= upper` of a constraint, before they are evaluated.
+
+    A right-hand side is None if it is infinite, and 0 if it has no pieces.
+    """
 
     statement: tree.Constraint
     name: str
@@ -33,24 +36,28 @@ class RowSpec:
 
     @cached_property
     def label_reads(self) -> frozenset[Declaration]:
+        """Return the names that the subscripts of the label read."""
         keys = self.statement.label.subscripts if self.statement.label else []
         return frozenset[Declaration]().union(*(key.reads for key in keys))
 
     @cached_property
     def bounds_one(self) -> bool:
-        """Whether it is written as a bound, and has not just come down to one variable."""
+        """Tell whether it is written as a bound, and has not just come down to one variable."""
         terms = [term for piece in self.body for _, term in piece.terms if term.variable]
         return len(terms) == 1 and not isinstance(terms[0], tree.Sum)
 
 
 @dataclass(eq=False)
 class ObjectiveSpec:
+    """Splits an objective into the terms of the node's own cost and those that hold calls."""
+
     goal: tree.Goal
     cost: list[Piece]
     calls: Piece
 
 
 def _terms(expr: Expr, sign: str = "+") -> Iterator[Signed]:
+    """Flatten sums, signs and parentheses into signed terms, leaving out literal zeros."""
     flipped = "-" if sign == "+" else "+"
     expr = bare(expr)
     if isinstance(expr, tree.Operation) and expr.level == "terms":
@@ -63,7 +70,10 @@ def _terms(expr: Expr, sign: str = "+") -> Iterator[Signed]:
 
 
 def _pieces(terms: Iterable[Signed], span: Span) -> list[Piece]:
-    """Variables are kept from data, so that a side may change while the matrix stays."""
+    """Group terms by the names that they read.
+
+    Variables are kept from data, so that a right-hand side may change while the matrix stays.
+    """
     pieces: dict[object, Piece] = {}
     for sign, term in terms:
         key = term.reads, term.variable, term.random
@@ -72,7 +82,7 @@ def _pieces(terms: Iterable[Signed], span: Span) -> list[Piece]:
 
 
 def _only_calls(expr: Expr) -> bool:
-    """Whether nothing is left of a term once its calls are taken out."""
+    """Tell whether nothing is left of a term once its calls are taken out."""
     expr = bare(expr)
     if isinstance(expr, tree.Sum):
         return _only_calls(expr.body)
@@ -86,6 +96,7 @@ def _only_calls(expr: Expr) -> bool:
 
 
 def _objective(goal: tree.Goal) -> ObjectiveSpec:
+    """Split an objective into cost and calls. A term such as `p*(x + F(t))` goes into both."""
     terms = list(_terms(goal.value))
     calls = [(sign, term) for sign, term in terms if term.calls]
     reads = frozenset[Declaration]().union(*(term.reads for _, term in calls))
@@ -95,6 +106,10 @@ def _objective(goal: tree.Goal) -> ObjectiveSpec:
 
 
 def _row_specs(constraint: tree.Constraint, name: str) -> list[RowSpec]:
+    """Turn a constraint into the rows that it stands for.
+
+    `data <= body <= data` is one ranged row. Any other chain gives a row for each relation.
+    """
     operands, relations = constraint.relation.operands, constraint.relation.operators
     span = constraint.relation.span
     two_sided = relations in (["<=", "<="], [">=", ">="])
@@ -116,6 +131,7 @@ def _row_specs(constraint: tree.Constraint, name: str) -> list[RowSpec]:
 
 
 def _leaves(body: list[tree.Statement]) -> Iterator[tree.Statement]:
+    """Yield all statements, with those nested in loops and branches."""
     for statement in body:
         yield statement
         if isinstance(statement, tree.Loop):
@@ -126,6 +142,8 @@ def _leaves(body: list[tree.Statement]) -> Iterator[tree.Statement]:
 
 
 class Template:
+    """Holds what all instances of a model have in common, worked out from the syntax alone."""
+
     def __init__(self, model: tree.Unit) -> None:
         self.model = model
         self.goals = model.statements("objective")
@@ -164,7 +182,7 @@ class Template:
         self.varying = [d for d in self.declarations if d.varying]
 
     def _needed(self, names: Iterable[Declaration]) -> list[Declaration]:
-        """These and all that they read, in order."""
+        """Return these declarations and all that they read, in the order of the text."""
         wanted = set(names)
         for declaration in reversed(self.declarations):
             if declaration in wanted:

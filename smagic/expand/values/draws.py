@@ -1,4 +1,4 @@
-"""The random draws of a model, and the groups into which they merge where they meet.
+"""Keeps the random draws of a model, and merges them into groups where they meet.
 
 A group's outcomes are the joint outcomes of its draws, in row-major order. Every outcome of every
 group has a number of its own, its atom. Group 0 has no draws, and atom 0 is certainty.
@@ -19,19 +19,23 @@ from smagic.language.source import Span
 
 @dataclass(frozen=True, eq=False)
 class Draw:
+    """Describes one discrete random variable, which is independent of all others."""
+
     label: str
     values: Floats
     probabilities: Floats
 
 
 def grouped(*labels: Ints) -> Iterator[Ints]:
-    """The positions that have each combination of labels."""
+    """Yield, for each combination of labels, the positions that have it."""
     first, which = KeyIndex(labels, len(labels[0])).distinct()
     order, start = np.argsort(which, kind="stable"), offsets(which, len(first)).tolist()
     return (order[start[kind] : start[kind + 1]] for kind in range(len(first)))
 
 
 class Draws:
+    """Numbers the draws of a compilation, their groups, and the outcomes of each group."""
+
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self.draws: list[Draw] = []
@@ -41,18 +45,21 @@ class Draws:
 
     @property
     def starts(self) -> Ints:
+        """Return the first atom of each group, and last the number of atoms."""
         return self._starts[: len(self.members) + 1]
 
     def add(self, draw: Draw, span: Span) -> Ints:
-        """Returns the atoms of its outcomes."""
+        """Register a draw, and return the atoms of its outcomes."""
         self.draws.append(draw)
         group = self.group_of([len(self.draws) - 1], span)
         return np.arange(self.starts[group], self.starts[group + 1])
 
     def shape(self, members: Iterable[int]) -> list[int]:
+        """Return the number of outcomes of each of these draws."""
         return [len(self.draws[draw].values) for draw in members]
 
     def group_of(self, draws: Iterable[int], span: Span) -> int:
+        """Return the group of exactly these draws. A new group must be within the size limit."""
         members = tuple(sorted(set(draws)))
         if members not in self.groups:
             size = prod(self.shape(members))
@@ -71,16 +78,19 @@ class Draws:
         return self.groups[members]
 
     def merged(self, groups: Iterable[int], span: Span) -> int:
+        """Return the group of all the draws in these groups."""
         return self.group_of((draw for group in groups for draw in self.members[group]), span)
 
     def group_at(self, atoms: Ints) -> Ints:
+        """Return the group that each atom belongs to."""
         return np.searchsorted(self.starts, atoms, side="right") - 1
 
     def sizes(self, groups: Ints) -> Ints:
+        """Return the number of outcomes of each group."""
         return self.starts[groups + 1] - self.starts[groups]
 
     def outcomes(self, group: int) -> dict[int, Ints]:
-        """For each draw of a group, its own outcome in each of the group's."""
+        """Return, for each draw of a group, its own outcome in each of the group's outcomes."""
         count = inner = prod(self.shape(self.members[group]))
         found = {}
         for draw in self.members[group]:
@@ -90,7 +100,7 @@ class Draws:
         return found
 
     def projection(self, joint: int, part: int) -> Ints:
-        """The outcome of `part` in each outcome of a group that contains it."""
+        """Return the outcome of group `part` in each outcome of `joint`, which contains it."""
         outcomes = self.outcomes(joint)
         projected = np.zeros(prod(self.shape(self.members[joint])), np.int64)
         for draw in self.members[part]:
@@ -98,7 +108,11 @@ class Draws:
         return projected
 
     def lift(self, atoms: Ints, joints: Ints) -> tuple[Ints, Ints]:
-        """Each atom as the outcomes of a larger group that agree with it: whose, and which."""
+        """Expand each atom into the outcomes of its group in `joints` that agree with it.
+
+        That group must contain the atom's own. The two arrays returned give, for each such outcome,
+        the atom's position in `atoms` and the outcome's number within the joint group.
+        """
         groups = self.group_at(atoms)
         local = atoms - self.starts[groups]
         same, other = np.flatnonzero(groups == joints), np.flatnonzero(groups != joints)
@@ -113,10 +127,11 @@ class Draws:
         return np.concatenate(whose), np.concatenate(which)
 
     def lifted_count(self, atoms: Ints, joints: Ints) -> int:
+        """Return how many outcomes `lift` would give, without listing them."""
         return int((self.sizes(joints) // self.sizes(self.group_at(atoms))).sum())
 
     def drawn(self, atom: int) -> list[tuple[str, float]]:
-        """The labels and values that an atom stands for."""
+        """Return the label and the value of each draw in the outcome that an atom stands for."""
         group = bisect_right(self.starts.tolist(), atom) - 1
         local = atom - self.starts[group]
         return [

@@ -1,4 +1,4 @@
-"""Finding and joining rows by their keys, in time linear in the rows."""
+"""Finds and joins rows by their keys, in time linear in the rows."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,7 +13,10 @@ Keys: TypeAlias = Sequence[Numbers | Ints]
 
 
 def runs(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Lays the ranges start..start+count end to end: the range that each came from, and itself."""
+    """Concatenate the ranges from each start to start + count.
+
+    Return, for each element, the number of its range, and the element itself.
+    """
     if len(counts) == 1:
         return np.zeros(counts[0], np.int64), np.arange(starts[0], starts[0] + counts[0])
     which = np.repeat(np.arange(len(counts)), counts)
@@ -23,14 +26,17 @@ def runs(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 
 def offsets(owner: Ints, size: int) -> Ints:
-    """Where the rows of each owner begin, once sorted by owner; and then their count."""
+    """Return where each owner's rows begin once they are sorted by owner, and last their count."""
     start = np.zeros(size + 1, np.int64)
     np.cumsum(np.bincount(owner, minlength=size), out=start[1:])
     return start
 
 
 def ascending(values: Members) -> Members:
-    """The distinct values. np.unique would import numpy.ma, which a small model would notice."""
+    """Return the distinct values in order.
+
+    np.unique would import numpy.ma, a delay that a small model would notice.
+    """
     ordered = np.sort(values)
     fresh = np.ones(len(ordered), bool)
     fresh[1:] = ordered[1:] != ordered[:-1]
@@ -38,7 +44,7 @@ def ascending(values: Members) -> Members:
 
 
 class _Axis:
-    """Numbers a column's values from 0: by subtraction if they are compact integers."""
+    """Numbers a column's values from 0: compact integers by subtraction, and others by rank."""
 
     def __init__(self, column: Floats | Ints) -> None:
         self.low, high = float(column.min()), float(column.max())
@@ -47,14 +53,14 @@ class _Axis:
         self.size = int(high - self.low) + 1 if self.members is None else len(self.members)
 
     def code(self, value: float) -> int:
-        """The same for one value, where numpy would be slow."""
+        """Return the number of one value as `codes` does, without numpy's overhead."""
         if self.members is not None:
             return int(self.codes(np.array([value]))[0])
         steps = value - self.low
         return int(steps) if 0 <= steps < self.size and value == int(value) else -1
 
     def codes(self, values: Floats | Ints) -> Ints:
-        """-1 for a value that is off the axis."""
+        """Return the number of each value, or -1 for a value that is off the axis."""
         if self.members is None:
             codes = values.astype(np.int64)
             wrong = codes != values
@@ -68,7 +74,11 @@ class _Axis:
 
 
 class KeyIndex:
-    """Gives equal rows equal codes, which are few enough to address an array."""
+    """Finds the rows that have given values in some key columns.
+
+    Equal rows get equal integer codes. Codes are renumbered whenever they grow sparse, so that they
+    are few enough to address an array.
+    """
 
     def __init__(self, columns: Sequence[Floats | Ints], size: int) -> None:
         self.size, self.code_count = size, 1
@@ -85,7 +95,10 @@ class KeyIndex:
             self.axes.append((axis, squeeze))
 
     def _encode(self, keys: Keys) -> Ints:
-        """One code if all keys are single numbers; -1 where no row can match."""
+        """Return the code of each key, or -1 where no row can match.
+
+        If all parts of the key are single numbers, there is one code.
+        """
         if not self.axes:
             return np.full(max(map(np.size, keys), default=1), 0 if self.size else -1)
         codes = None
@@ -103,35 +116,41 @@ class KeyIndex:
 
     @cached_property
     def _in_order(self) -> bool:
-        """Whether each row's code is its position, as in a full array over ranges."""
+        """Tell whether each row's code is its position, as in a full array over ranges."""
         return self.code_count == self.size and bool((self.codes[1:] > self.codes[:-1]).all())
 
     @cached_property
     def _first(self) -> Ints:
+        """Return the first row with each code, or -1."""
         first = np.full(self.code_count + 1, -1)  # the spare entry answers for code -1
         first[self.codes[::-1]] = np.arange(self.size - 1, -1, -1)
         return first
 
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:
+        """Return the rows sorted by code, and where each code begins among them."""
         return np.argsort(self.codes, kind="stable"), offsets(self.codes, self.code_count)
 
     def find(self, keys: Keys) -> Ints:
-        """The first row with each key, or -1."""
+        """Return the first row with each key, or -1."""
         return self._encode(keys) if self._in_order else self._first[self._encode(keys)]
 
     def distinct(self) -> tuple[Ints, Ints]:
-        """The first row of each kind, in order, and the kind of every row."""
+        """Return the first row with each distinct key, in order, and which key each row has."""
         first = self._first[self.codes]
         fresh = first == np.arange(self.size)
         return np.flatnonzero(fresh), (np.cumsum(fresh) - 1)[first]
 
     @property
     def unique(self) -> bool:
+        """Tell whether no two rows have the same key."""
         return bool(np.count_nonzero(self._first >= 0) == self.size)
 
     def matches(self, keys: Keys, count: int) -> tuple[Ints, Ints, Ints]:
-        """For each of `count` keys, the start and length of its rows in the third array."""
+        """Find all rows with each of `count` keys, and return `start`, `length` and `order`.
+
+        The rows with key k are `order[start[k] : start[k] + length[k]]`.
+        """
         codes = np.broadcast_to(self._encode(keys), count)
         order, start = self._groups
         return start[codes], np.where(codes < 0, 0, start[codes + 1] - start[codes]), order

@@ -1,4 +1,4 @@
-"""Linear expressions, one for each row of a table, as arrays of terms.
+"""Represents linear expressions, one for each row of a table, as arrays of terms.
 
 A random number is linear too: it has a term for each outcome, which counts only when that outcome
 is drawn. So sums of independent draws never list their joint outcomes.
@@ -19,18 +19,21 @@ SLOT_BITS = 40  # a column is its variable's slot, and then its position in that
 
 
 class Terms(NamedTuple):
+    """Holds a block of terms. Each adds `coefficient` times `column` to the expression in `row`."""
+
     row: Ints
     column: Ints
     coefficient: Floats
     atom: Ints | None = None  # the outcome in which each term counts; None for always
 
     def pick(self, which: Ints, row: Ints) -> "Terms":
+        """Return the terms at `which`, moved to the given rows."""
         atom = None if self.atom is None else self.atom[which]
         return Terms(row, self.column[which], self.coefficient[which], atom)
 
 
 def joined(blocks: Sequence[Terms]) -> Terms | None:
-    """Blocks that are all certain or all random, as one."""
+    """Concatenate blocks that are all certain or all random. Return None if there are none."""
     if len(blocks) < 2:
         return blocks[0] if blocks else None
     atoms = [block.atom for block in blocks if block.atom is not None]
@@ -44,6 +47,8 @@ def joined(blocks: Sequence[Terms]) -> Terms | None:
 
 @dataclass(eq=False)
 class Linear:
+    """Holds `size` linear expressions, as their constants and blocks of terms in any order."""
+
     size: int
     constant: Numbers
     blocks: list[Terms]
@@ -58,7 +63,10 @@ class Linear:
 
     @cached_property
     def by_row(self) -> list[tuple[Terms, Ints, Ints]]:
-        """The terms, with an order that sorts them by row, and where each row starts in it."""
+        """Return the certain and the random terms, each with an index by row.
+
+        The index is an order that sorts the terms by row, and where each row starts in it.
+        """
         return [
             (terms, np.argsort(terms.row, kind="stable"), offsets(terms.row, self.size))
             for terms in (self.certain, self.random)
@@ -66,6 +74,7 @@ class Linear:
         ]
 
     def count_for(self, rows: Ints) -> int:
+        """Return how many terms the given rows have in all."""
         return sum(int((start[rows + 1] - start[rows]).sum()) for _, _, start in self.by_row)
 
 
@@ -81,24 +90,28 @@ def blocks_of(value: Value) -> list[Terms]:
 
 
 def linear(size: int, constant: Numbers, blocks: list[Terms]) -> Value:
+    """Make a value from a constant and terms. With no terms, it is just the constant."""
     blocks = [block for block in blocks if len(block.row)]
     return Linear(size, constant, blocks) if blocks else constant
 
 
 def full(numbers: Numbers, size: int) -> Floats:
+    """Return the numbers as an array, repeating a single number `size` times."""
     return numbers if isinstance(numbers, np.ndarray) else np.full(size, numbers)
 
 
 def at(numbers: Numbers, rows: Ints) -> Numbers:
+    """Return the numbers in the given rows. A single number stands for every row."""
     return numbers[rows] if isinstance(numbers, np.ndarray) else numbers
 
 
 def entry(numbers: Numbers, row: int) -> float:
+    """Return the number in one row."""
     return float(numbers[row] if isinstance(numbers, np.ndarray) else numbers)
 
 
 def first_row(flags: object) -> int:
-    """The first row at which a flag, or an array of flags, is set; or -1."""
+    """Return the first row at which a flag, or an array of flags, is set; or -1."""
     if isinstance(flags, np.ndarray):
         first = int(flags.argmax()) if flags.size else -1
         return first if first >= 0 and flags.flat[first] else -1
@@ -106,10 +119,12 @@ def first_row(flags: object) -> int:
 
 
 def totals(places: Ints, weights: Floats, size: int) -> Floats:
+    """Add each weight to its place in an array of `size` zeros."""
     return np.bincount(places, weights, size).astype(np.float64, copy=False)
 
 
 def negated(value: Value) -> Value:
+    """Return minus the value. Subtracting from 0.0 keeps -0.0 out of the constant."""
     if not isinstance(value, Linear):
         return 0.0 - value
     blocks = [block._replace(coefficient=-block.coefficient) for block in value.blocks]
@@ -117,7 +132,7 @@ def negated(value: Value) -> Value:
 
 
 def gathered(value: Value, rows: Ints) -> Value:
-    """The expressions of the given rows, which may repeat."""
+    """Return the expressions of the given rows, which may repeat."""
     if not isinstance(value, Linear):
         return at(value, rows)
     blocks = []
@@ -128,7 +143,7 @@ def gathered(value: Value, rows: Ints) -> Value:
 
 
 def summed(pieces: Sequence[tuple[Value, Ints]], size: int) -> Value:
-    """Adds each row of each value to the row that is given for it, among `size` rows."""
+    """Add each row of each value to the row that is given for it, among `size` rows."""
     blocks = [
         block._replace(row=parent[block.row])
         for value, parent in pieces

@@ -1,4 +1,7 @@
-"""Strings as reserved floats, so that every set, index and array is one kind of numpy array."""
+"""Encodes strings as reserved floats, so that every set, index and array is one kind of array.
+
+The codes are the finite floats below -LARGEST, which no number in a model can be.
+"""
 
 import math
 import sys
@@ -15,15 +18,19 @@ _STEP = math.ulp(sys.float_info.max)
 
 
 def is_string(values: Any) -> Any:
+    """Tell, for a float or each float of an array, whether it is the code of a string."""
     return (values < -LARGEST) & (values >= _FIRST)
 
 
 class StringCodes:
+    """Gives each string of a compilation a code, and translates both ways."""
+
     def __init__(self) -> None:
         self.codes: dict[str, float] = {}
         self.by_code: dict[float, str] = {}
 
     def code(self, value: float | str) -> float:
+        """Encode a string or a number. A number in the reserved range becomes -infinity."""
         if not isinstance(value, str):
             return -math.inf if value < -LARGEST else float(value)
         if value not in self.codes:
@@ -32,20 +39,23 @@ class StringCodes:
         return self.codes[value]
 
     def plain(self, value: float) -> float | str:
+        """Decode one value to its string or number."""
         return self.by_code.get(value, float(value))
 
     def encode(self, members: Members) -> Floats:
+        """Encode an array of strings and numbers as floats."""
         if members.dtype != object:
             return np.where(members < -LARGEST, -np.inf, members).astype(np.float64, copy=False)
         return np.fromiter(map(self.code, members), np.float64, len(members))
 
     def decode(self, values: Floats) -> Members:
+        """Decode an array. The result has the object type only if it holds a string."""
         if not self.codes or not is_string(values).any():
             return values
         return np.array([self.by_code.get(value, value) for value in values.tolist()], object)
 
     def show(self, value: float) -> str:
-        """As it would be written in a model."""
+        """Write a value as it would be written in a model."""
         plain = self.plain(value)
         return f'"{plain}"' if isinstance(plain, str) else number(plain)
 
@@ -54,6 +64,7 @@ class StringCodes:
 
 
 def number(value: float) -> str:
+    """Write a number for a message."""
     if math.isinf(value):
         return "infinity" if value > 0 else "-infinity"
     return spell(float(value)) if float(value).is_integer() else f"{value:.12g}"
