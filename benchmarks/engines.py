@@ -14,12 +14,12 @@ from common import AbsentError, model, table
 
 import smagic
 from smagic.benders import Options, solve
+from smagic.benders.compiled_pass import KERNEL
 from smagic.benders.network import LARGEST_BASIS
 from smagic.benders.run import Run
 from smagic.benders.stored import network_with
 from smagic.benders.sweeps import Sweeps
 from smagic.benders.workers import Workers
-from smagic.lp.kernel.library import load_kernel
 
 # Synthetic: a ring of buses, each with thermal plants, and every tenth with a reservoir.
 GRID = """MODULE size DATA N = 10; SET B = {1..N}, R = {b IN B, b mod 10 = 0}; END MODULE
@@ -93,7 +93,7 @@ def ranks() -> None:
 
 
 if __name__ == "__main__":
-    load_kernel()
+    KERNEL.load()
     for experiment in crossover, endurance, ranks:
         try:
             if experiment.__name__ in (sys.argv[1:] or [experiment.__name__]):

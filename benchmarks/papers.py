@@ -17,13 +17,13 @@ from common import MODELS, PROJECT, SHARED, model, table
 
 import smagic
 from smagic.benders import Options, Solution, solve
+from smagic.benders.compiled_pass import KERNEL
 from smagic.benders.estimate import sample_costs
 from smagic.benders.network import LARGEST_BASIS
 from smagic.benders.run import Run
 from smagic.benders.stored import network_with
 from smagic.benders.workers import Workers
 from smagic.graph import Factor, Graph
-from smagic.lp.kernel.library import load_kernel
 
 WORK = "Iterations", "LP solves", "Pivots", "Cuts", "Seconds"
 LIMIT = 30.0  # seconds; a run that it ends shows its gap
@@ -205,7 +205,7 @@ def regularized() -> None:
 
 
 if __name__ == "__main__":
-    load_kernel()
+    KERNEL.load()
     for experiment in thesis, folding, santos, pfeiffer, regularized:
         if experiment.__name__ in (sys.argv[1:] or [experiment.__name__]):
             print(f"{experiment.__name__}: {experiment.__doc__}\n")

@@ -28,7 +28,7 @@ from smagic.benders.sampling import TESTING
 from smagic.benders.sddp import Training
 from smagic.benders.upkeep import Recalibration, Regression
 from smagic.benders.workers import Workers
-from smagic.lp.solver import Settings
+from smagic.lp.engine import Settings
 
 KERNEL = 250  # rows
 Rows = Iterator[list[str]]

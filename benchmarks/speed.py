@@ -19,7 +19,7 @@ from common import BENCH, MODELS, SMAGIC, AbsentError, medians, model, process, 
 from published import by_highs
 
 import smagic
-from smagic.lp.kernel.library import load_kernel
+from smagic.benders.compiled_pass import KERNEL
 
 Rows = Iterator[tuple[str, str, str, str, str]]
 TRAINING = "--method", "sddp", "--stop", "none", "--evaluate", 0, "--json"
@@ -216,5 +216,5 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=REPEATS)
     options = parser.parse_args()
     REPEATS = options.repeats
-    load_kernel()
+    KERNEL.load()
     table(("Work", "smagic", "Beside", "Ratio", "Target"), rows(options.names))

@@ -22,7 +22,7 @@ class Response:
 
     def at(self, rows: Ints) -> "Response":
         """For some of the states."""
-        solved = [Solved(part.form, part.rows[rows]) for part in self.solved]
+        solved = [Solved(part.lp, part.rows[rows]) for part in self.solved]
         return Response(self.future, self.states[rows], solved)
 
     def column(self, index: int) -> Floats:
@@ -40,10 +40,10 @@ class Response:
     def slopes(self) -> Floats:
         """As (state, branch, entry of the state)."""
         if self.future.plain:
-            return self.solved[0].slope.copy()
+            return self.solved[0].subgradient.copy()
         whole = np.zeros((len(self.states), len(self.future.shares), self.states.shape[1]))
         for fan, solved in zip(self.future.fans, self.solved, strict=True):
-            whole[:, fan.branches, : fan.spread.shape[1]] = solved.slope @ fan.spread
+            whole[:, fan.branches, : fan.spread.shape[1]] = solved.subgradient @ fan.spread
         return whole
 
 

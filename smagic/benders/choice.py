@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from smagic.benders.compiled_pass import KERNEL
 from smagic.benders.network import LARGEST_BASIS, branch_count
 from smagic.benders.options import Options
 from smagic.errors import UsageError
@@ -12,7 +13,6 @@ from smagic.graph.sharing import share
 from smagic.graph.unfold import Size, extensive_size
 from smagic.graph.walk import depths, visits
 from smagic.limits import Limits
-from smagic.lp.kernel.library import is_cached
 
 MOST_BRANCHES = 4_000_000  # of one future, to be listed
 MOST_LISTED = 100_000_000  # numbers in the table of a node's outcomes
@@ -140,7 +140,7 @@ def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> 
         each = min(traits.size.nodes, 10 * (options.samples or 1000))
         iterations = options.iterations or 30
     elif method == "nested" and traits.size:
-        each, iterations = traits.size.nodes, 15 if is_cached() else 1
+        each, iterations = traits.size.nodes, 15 if KERNEL.is_cached() else 1
     else:
         branches = sum(min(branch_count(graph, f), 10**6) + 3 for f in share(graph).successor_sets)
         each, iterations = branches * options.paths, options.iterations or 60
@@ -150,7 +150,7 @@ def kernel_size(graph: Graph, traits: Traits, options: Options, method: str) -> 
 
 def kernel_worth() -> int:
     """The number of solves that repays getting the kernel ready."""
-    return WORTH_LOADING if is_cached() else WORTH_COMPILING
+    return WORTH_LOADING if KERNEL.is_cached() else WORTH_COMPILING
 
 
 def theta_groups(graph: Graph, options: Options, method: str) -> Callable[[int], int]:

@@ -113,14 +113,14 @@ def path_length(network: Network) -> float:
 
 def solve_effort(network: Network) -> float:
     """Roughly, the microseconds of a solve. Effort is counted and never timed, so runs repeat."""
-    return float(np.mean([stage.solver.effort for stage in network.stages]))
+    return float(np.mean([stage.effort for stage in network.stages]))
 
 
 def forward_effort(network: Network) -> float:
     """Of a solve on a fresh path. With integers, no solve has a warm start to lose."""
     stages = network.stages
     factors = [1.0 if stage.form.has_integers else FORWARD_EFFORT for stage in stages]
-    return float(np.mean([f * s.solver.effort for f, s in zip(factors, stages, strict=True)]))
+    return float(np.mean([f * s.effort for f, s in zip(factors, stages, strict=True)]))
 
 
 def sample_effort(network: Network, paths: int, solves: float = math.inf) -> float:

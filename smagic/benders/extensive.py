@@ -6,13 +6,13 @@ from smagic.benders.run import INTERRUPTED, Run
 from smagic.benders.solution import NO_OPTIMUM, NO_SOLUTION, Decisions, Verdict
 from smagic.graph import Floats, Graph, Node
 from smagic.graph.unfold import Extensive, deterministic_equivalent
-from smagic.lp.whole import solve_whole
+from smagic.lp.highs.program import solve_program
 
 
 def extensive(graph: Graph, run: Run) -> Verdict:
     whole, gap = deterministic_equivalent(graph), run.options.tolerance(exact=True)
     node = Node("the deterministic equivalent", {}, whole.program, 0, whole.columns, whole.rows)
-    [answer] = run.workers.map(lambda node: solve_whole(node, gap, run.must_halt), [node])
+    [answer] = run.workers.map(lambda node: solve_program(node, gap, run.must_halt), [node])
     if answer.status == "infeasible":
         return NO_SOLUTION
     if answer.status == "unbounded":

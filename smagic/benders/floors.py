@@ -3,12 +3,11 @@
 import numpy as np
 
 from smagic.benders.network import Network
-from smagic.benders.stage import CostToGo, Stage
+from smagic.benders.stage import CostToGo
 from smagic.errors import InputError
 from smagic.graph import Floats, Ints
-from smagic.lp.cuts import CutPool
-from smagic.lp.highs import Status
-from smagic.lp.highs_engine import HighsEngine
+from smagic.lp.highs.auxiliary import minimum_over_box
+from smagic.lp.subproblem import SubproblemLp
 
 
 def set_floors(network: Network) -> None:
@@ -33,7 +32,7 @@ def set_floors(network: Network) -> None:
             if future.pool.groups > 1:
                 by_branch = future.shares * np.repeat(by_link, np.diff(future.first_branch))
                 floor = np.add.reduceat(by_branch, future.group_starts)
-            future.pool.set_floor(floor)
+            future.pool.set_lower_bound(floor)
 
 
 def _after(future: CostToGo) -> list[int]:
@@ -42,43 +41,20 @@ def _after(future: CostToGo) -> list[int]:
 
 def _next_costs(future: CostToGo, box: tuple[Floats, Floats], by_lp: bool) -> Floats:
     """For each link, a bound below the child's stage cost."""
-    least = _least_by_lp if by_lp else _least_by_bounds
+    least = minimum_over_box if by_lp else _least_by_bounds
     costs: list[float] = []
     for kind, stage, passed in zip(future.link_kinds, future.stages, future.passed, strict=True):
         if kind == len(costs):
-            costs.append(least(stage, box[0][passed], box[1][passed]))
+            costs.append(least(stage.form, box[0][passed], box[1][passed]))
     return np.array(costs)[future.link_kinds]
 
 
-def _least_by_bounds(stage: Stage, low: Floats, high: Floats) -> float:
-    form = stage.form
+def _least_by_bounds(form: SubproblemLp, low: Floats, high: Floats) -> float:
     ends = np.array(form.bounds(np.arange(form.own)))
     ends[:, : form.parameters] = low, high
     costs = np.array([form.least[: form.own], form.most[: form.own]])[:, None]
     products = np.multiply(costs, ends, out=np.zeros((2, *ends.shape)), where=costs != 0)
     return float(products.min(axis=(0, 1)).sum() + form.least[form.layout.offset])
-
-
-def _least_by_lp(stage: Stage, low: Floats, high: Floats, column: int = -1, sign: int = 1) -> float:
-    """The least stage cost, or signed value of a column, over all outcomes and a box of states."""
-    form = stage.form
-    engine = HighsEngine(form, CutPool(len(form.state), form.groups), None, lambda: False)
-    engine.sync()
-    parameters, everything = np.arange(form.parameters, dtype=np.int32), np.arange(form.own)
-    unit, least = form.column_unit[parameters], np.inf
-    for values in form.table:
-        engine.set(np.zeros(form.parameters), values)
-        engine.set_bounds(parameters, low / unit, high / unit)
-        if column >= 0:
-            cost = sign * (everything == column) * form.column_unit[column] / form.value_unit
-            engine.highs.changeColsCost(form.own, everything.astype(np.int32), cost)
-            engine.highs.changeObjectiveOffset(0.0)
-        status = engine.run()
-        if status == Status.kOptimal:
-            least = min(least, engine.highs.getObjectiveValue() * form.value_unit)
-        elif status != Status.kInfeasible:
-            return -np.inf
-    return least if least < np.inf else 0.0  # any number bounds a stage that is never feasible
 
 
 def _reachable_box(future: CostToGo) -> tuple[Floats, Floats]:
@@ -87,7 +63,7 @@ def _reachable_box(future: CostToGo) -> tuple[Floats, Floats]:
     def extreme(column: Ints, sign: int) -> float:
         wide = [np.full(stage.form.parameters, np.inf) for stage in future.callers]
         callers = zip(future.callers, wide, strict=True)
-        return sign * min(_least_by_lp(s, -w, w, int(column), sign) for s, w in callers)
+        return sign * min(minimum_over_box(s.form, -w, w, int(column), sign) for s, w in callers)
 
     low, high = (side.copy() for side in future.box)
     for side, sign in (low, 1), (high, -1):

@@ -12,7 +12,7 @@ from smagic.benders.tree import distinct_rows
 from smagic.graph import Floats, Ints
 from smagic.graph.arrays import distinct
 from smagic.lp.batch import INFEASIBLE, STATES, Batch, Solved
-from smagic.lp.solver import Worker
+from smagic.lp.engine import Workspace
 
 Solve = Callable[[Sequence[tuple[Stage, Batch]]], list[Floats]]
 
@@ -86,7 +86,7 @@ class ColdStart:
     def __init__(self, network: Network) -> None:
         self.solves = 0
         # Only a cycle comes back to a stage often enough for its basis to be worth keeping.
-        self._kept: dict[Stage, Worker] | None = {} if network.cyclic else None
+        self._kept: dict[Stage, Workspace] | None = {} if network.cyclic else None
 
     def __call__(self, batches: Sequence[tuple[Stage, Batch]]) -> list[Floats]:
         results = []
@@ -96,5 +96,5 @@ class ColdStart:
                 with stage.solver.borrowed() as worker:
                     results.append(worker.solve(batch))
             else:
-                results.append(self._kept.setdefault(stage, Worker(stage.solver)).solve(batch))
+                results.append(self._kept.setdefault(stage, Workspace(stage.solver)).solve(batch))
         return results

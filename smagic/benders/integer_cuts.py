@@ -19,21 +19,23 @@ from smagic.benders.run import Run
 from smagic.benders.stage import CostToGo, Fan
 from smagic.graph import Bools, Floats, Ints
 from smagic.lp.batch import INFEASIBLE, STATUS, VALUE
-from smagic.lp.highs_engine import HaltedError
-from smagic.lp.lagrangian import Domain, Relaxation
-from smagic.lp.lagrangian_dual import Plane, lagrangian, probed, strengthened
+from smagic.lp.cuts import Cut
+from smagic.lp.highs.calls import HaltedError
+from smagic.lp.highs.lagrangian import Relaxation, StateDomain
+from smagic.lp.highs.lagrangian_dual import lagrangian_cut, probed_cut, strengthened_cut
 
 # Gains, as shares of the gap that is asked for.
 ENOUGH = 0.1  # for `auto` to be content with a cheaper kind
 NOTHING = 1e-4
 LONGEST_REST = 16  # states
+STEPS, STEPS_PER_STATE, MOST_STEPS = 10, 2, 50
 
 
 @dataclass(eq=False)
 class _Memory:
     """What is kept of a future from one backward step to the next."""
 
-    domain: Domain
+    domain: StateDomain
     settled: dict[bytes, object] = field(default_factory=dict)  # state -> the pools at that time
     rest: int = 0  # states to pass over, after Lagrangian cuts that gained little
     resting: int = 0
@@ -80,7 +82,7 @@ class _Task(NamedTuple):
     outcome: int
 
 
-_Improve = Callable[[Relaxation, Plane, Domain, Floats], Plane]
+_Improve = Callable[[Relaxation, Cut], Cut]
 
 
 class IntegerPlanes:
@@ -90,7 +92,7 @@ class IntegerPlanes:
         self.run, self.future, self.states = run, response.future, response.states
         self.values, self.slopes = response.column(VALUE), response.slopes()
         self.infeasible = response.column(STATUS) == INFEASIBLE
-        self.memory, self.planes = _memory(self.future), dict[tuple[int, int], Plane]()
+        self.memory, self.planes = _memory(self.future), dict[tuple[int, int], Cut]()
         self.known = self.future.pool.thetas(self.states).sum(axis=1)
         self.ceilings = self.values.copy()
         self.gap = max(run.options.tolerance(exact=False), 1e-6)
@@ -127,9 +129,9 @@ class IntegerPlanes:
             later[inner], inner = True, []
         tolerance = NOTHING * self.gap
 
-        def improve(mip: Relaxation, plane: Plane, domain: Domain, state: Floats) -> Plane:
-            room = tolerance * max(1.0, abs(plane.ceiling))
-            return lagrangian(mip, plane, domain.outwards(state), room)
+        def improve(mip: Relaxation, plane: Cut) -> Cut:
+            room = tolerance * max(1.0, abs(plane.upper_bound))
+            return lagrangian_cut(mip, plane, room, _steps(mip))
 
         short = (self.ceilings > self.values) & (self.values > -np.inf)
         self._improve([t for t in self._tasks(chosen & ~later) if short[t[:2]]], improve)
@@ -161,29 +163,35 @@ class IntegerPlanes:
     def _improve(self, tasks: list[_Task], improve: _Improve) -> None:
         """Each task has a MIP of its own, so no result depends on where it is solved."""
 
-        def solve(task: _Task) -> tuple[Plane, int]:
+        def solve(task: _Task) -> tuple[Cut, int]:
             fan, at = task.fan, task[:2]
             entries, copied = np.unique(fan.passed, return_inverse=True)
             domain, state = self.memory.domain[entries], self.states[task.state, entries]
-            mip = Relaxation(fan.stage.solver, fan.table[task.outcome], copied, domain, state)
-            plane = self.planes.get(at) or Plane(self.values[at], self.slopes[at][entries])
-            return improve(mip, plane, domain, state), mip.solves
+            solver, settings = fan.stage.solver, fan.stage.solver.settings
+            posed = solver.lp, solver.pool, settings.mip_gap, settings.halted
+            mip = Relaxation(*posed, fan.table[task.outcome], copied, domain, state)
+            plane = self.planes.get(at) or Cut(self.values[at], self.slopes[at][entries])
+            return improve(mip, plane), mip.solves
 
         if not tasks:
             return
         homes = [task.fan.stage.index + number for number, task in enumerate(tasks)]
-        effort = sum(task.fan.stage.solver.effort for task in tasks)
+        effort = sum(task.fan.stage.effort for task in tasks)
         results = self.run.workers.map(solve, tasks, homes, effort)
         for task, (plane, solves) in zip(tasks, results, strict=True):
             at = task[:2]
-            self.planes[at], self.values[at] = plane, plane.height
+            self.planes[at], self.values[at] = plane, plane.value
             self.infeasible[at] = plane.infeasible
-            self.ceilings[at] = max(plane.height, plane.ceiling)
-            self.slopes[at][np.unique(task.fan.passed)] = plane.slope
+            self.ceilings[at] = max(plane.value, plane.upper_bound)
+            self.slopes[at][np.unique(task.fan.passed)] = plane.subgradient
             self.run.lp_solves += solves
 
 
-def _strengthen(mip: Relaxation, benders: Plane, domain: Domain, state: Floats) -> Plane:
+def _steps(mip: Relaxation) -> int:
+    return min(MOST_STEPS, STEPS + STEPS_PER_STATE * len(mip.trial_state))
+
+
+def _strengthen(mip: Relaxation, benders: Cut) -> Cut:
     """A warm start's trial state may be one that cannot arise, and has no value to aim at."""
-    plane = strengthened(mip, benders)
-    return probed(mip, plane, domain.outwards(state)) if domain.holds(state) else plane
+    plane = strengthened_cut(mip, benders)
+    return probed_cut(mip, plane, _steps(mip)) if mip.domain.holds(mip.trial_state) else plane

@@ -9,8 +9,8 @@ import numpy as np
 from smagic.benders.stage import CostToGo, Stage
 from smagic.graph import Bools, Floats, Ints
 from smagic.graph.walk import parents_first
-from smagic.lp.form import Form
-from smagic.lp.lagrangian import NEAR, Domain
+from smagic.lp.highs.lagrangian import INTEGER_TOLERANCE, StateDomain
+from smagic.lp.subproblem import SubproblemLp
 
 ROUNDS = 2
 PATIENCE = 3  # sweeps of a cycle, after which a side that still moves is given up
@@ -27,7 +27,7 @@ def stages_from(root: Stage) -> list[Stage]:
     return [stages[i] for i in parents_first(below) or range(len(stages))]
 
 
-def own_domain(future: CostToGo) -> Domain:
+def own_domain(future: CostToGo) -> StateDomain:
     """From the callers alone, whatever states they are given."""
     first, *others = (_passed_on(s.form, _anywhere(s.form.parameters)) for s in future.callers)
     for other in others:
@@ -35,10 +35,10 @@ def own_domain(future: CostToGo) -> Domain:
     return first
 
 
-def domains(stages: list[Stage]) -> dict[CostToGo, Domain]:
+def domains(stages: list[Stage]) -> dict[CostToGo, StateDomain]:
     """Of all futures. The root is the first stage, and may be given any state."""
     given = {stages[0]: _anywhere(stages[0].form.parameters)}
-    found: dict[CostToGo, Domain] = {}
+    found: dict[CostToGo, StateDomain] = {}
     waiting, sweep = {stages[0]}, 0
     while waiting:
         sweep += 1
@@ -62,16 +62,18 @@ def domains(stages: list[Stage]) -> dict[CostToGo, Domain]:
     return found
 
 
-def _anywhere(size: int) -> Domain:
-    return Domain(np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size, bool))
+def _anywhere(size: int) -> StateDomain:
+    return StateDomain(np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size, bool))
 
 
-def _given_up(old: Domain, new: Domain) -> Domain:
+def _given_up(old: StateDomain, new: StateDomain) -> StateDomain:
     low = np.where(new.low < old.low, -np.inf, old.low)
-    return Domain(low, np.where(new.high > old.high, np.inf, old.high), old.integer & new.integer)
+    return StateDomain(
+        low, np.where(new.high > old.high, np.inf, old.high), old.integer & new.integer
+    )
 
 
-def _passed_on(form: Form, given: Domain) -> Domain:
+def _passed_on(form: SubproblemLp, given: StateDomain) -> StateDomain:
     """The outgoing state, in any outcome. Rows with random coefficients are not used."""
     at, k = form.layout, form.parameters
     _, lower, _, least = at.split(form.least)
@@ -89,12 +91,12 @@ def _passed_on(form: Form, given: Domain) -> Domain:
         narrow, ends = (low.copy(), high.copy()), np.array([floor, ceiling]) / value
         np.maximum.at(narrow[0], column, np.where(value > 0, *ends))
         np.minimum.at(narrow[1], column, np.where(value > 0, *ends[::-1]))
-        narrow[0][integer] = np.ceil(narrow[0][integer] - 10 * NEAR)
-        narrow[1][integer] = np.floor(narrow[1][integer] + 10 * NEAR)
+        narrow[0][integer] = np.ceil(narrow[0][integer] - 10 * INTEGER_TOLERANCE)
+        narrow[1][integer] = np.floor(narrow[1][integer] + 10 * INTEGER_TOLERANCE)
         if (narrow[0] <= narrow[1]).all():  # or else the LPs will find the stage infeasible
             low, high = narrow
     low, high = np.where(low < -FAR, -np.inf, low), np.where(high > FAR, np.inf, high)
-    return Domain(low, high, integer)[form.state]
+    return StateDomain(low, high, integer)[form.state]
 
 
 def _others(row: Ints, terms: Floats) -> Floats:

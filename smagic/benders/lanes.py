@@ -11,7 +11,7 @@ import numpy as np
 from smagic.benders.run import Run
 from smagic.benders.stage import Stage
 from smagic.graph import Floats
-from smagic.lp.batch import BOXED, STATUS, Batch
+from smagic.lp.batch import STATUS, UNBOUNDED, Batch
 
 GRAIN = 1500.0  # microseconds of work that repay a lane, with its own start from another basis
 MOST_LANES = 16
@@ -22,7 +22,7 @@ Lanes = dict[tuple[Stage, int], list[tuple[int, slice]]]
 
 def solve_batches(run: Run, batches: Sequence[tuple[Stage, Batch]]) -> list[Floats]:
     """The rows of each batch's results."""
-    results = [np.empty((len(b), len(stage.solver.units(b.detail)))) for stage, b in batches]
+    results = [np.empty((len(b), len(stage.form.result_scales(b.detail)))) for stage, b in batches]
     lanes, effort = _divide(batches)
     keys, remote = sorted(lanes, key=lambda key: (key[1], key[0].index)), run.workers.ranks > 1
 
@@ -36,7 +36,7 @@ def solve_batches(run: Run, batches: Sequence[tuple[Stage, Batch]]) -> list[Floa
             results[number][own] = rows
     for (stage, _), rows in zip(batches, results, strict=True):
         run.lp_solves += len(rows)
-        if BOXED in rows[:, STATUS]:
+        if UNBOUNDED in rows[:, STATUS]:
             run.boxed.add(stage)
     return results
 
@@ -46,7 +46,7 @@ def _divide(batches: Sequence[tuple[Stage, Batch]]) -> tuple[Lanes, float]:
     totals: dict[Stage, int] = {}
     for stage, batch in batches:
         totals[stage] = totals.get(stage, 0) + len(batch)
-    efforts = {stage: total * stage.solver.effort for stage, total in totals.items()}
+    efforts = {stage: total * stage.effort for stage, total in totals.items()}
     lanes: Lanes = {}
     done = dict.fromkeys(totals, 0)
     for number, (stage, batch) in enumerate(batches):

@@ -14,6 +14,7 @@ from smagic.benders.choice import (
     kernel_worth,
     theta_groups,
 )
+from smagic.benders.compiled_pass import KERNEL
 from smagic.benders.explain import explain
 from smagic.benders.extensive import extensive
 from smagic.benders.floors import set_floors
@@ -34,8 +35,7 @@ from smagic.errors import NumericalError, UsageError
 from smagic.graph import Graph
 from smagic.graph.unfold import unfolded
 from smagic.limits import Limits
-from smagic.lp.kernel.library import load_kernel
-from smagic.lp.solver import Settings, basis_size
+from smagic.lp.engine import Settings
 
 PATIENCE = (
     300  # iterations of nested Benders, after which `auto` takes the deterministic equivalent
@@ -140,7 +140,7 @@ class Job:
             and run.lp_solves * (1 + run.cuts / (40 * len(network.stages))) > self.worth
         ):
             self.may_switch = False
-            if any(basis_size(stage.form) < KERNEL_BASIS for stage in network.stages):
+            if any(stage.form.basis_size < KERNEL_BASIS for stage in network.stages):
                 _load_kernel(run)
                 network.use_kernel(KERNEL_BASIS)
         if self.checkpoint:
@@ -162,5 +162,5 @@ class Job:
 def _load_kernel(run: Run) -> None:
     """It is compiled once on a machine, and that does not use up the time limit."""
     before = run.seconds
-    load_kernel()
+    KERNEL.load()
     run.deadline += run.seconds - before

@@ -17,7 +17,7 @@ from smagic.benders.warm import Lookahead
 from smagic.graph import Bools
 from smagic.graph.walk import visits
 from smagic.lp.batch import DECISIONS, STATES
-from smagic.lp.highs_engine import HaltedError
+from smagic.lp.highs.calls import HaltedError
 
 MOST_DECISIONS = 40_000_000  # numbers; a larger tree keeps its cuts and not its decisions
 ROUNDING = 1e-9  # a gap that no cut can narrow is closed if it is below this

@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from smagic.benders.compiled_pass import KERNEL
 from smagic.benders.stage import CostToGo, Stage
 from smagic.graph import Floats, Graph, Successors
 from smagic.graph.arrays import distinct
 from smagic.graph.sharing import share
 from smagic.graph.walk import parents_first
 from smagic.lp.cuts import CutPool
-from smagic.lp.form import Form
-from smagic.lp.solver import Settings, Solver, basis_size
+from smagic.lp.engine import Settings, Solver
+from smagic.lp.subproblem import SubproblemLp
 
 LARGEST_BASIS = 1500  # the kernel's dense inverse stays below 20 MB, whatever was asked for
 ALL_INVERSES = 5e7  # numbers, with one inverse for each stage
@@ -68,14 +69,14 @@ class Network:
     def use_kernel(self, kernel_size: int) -> None:
         size = min(kernel_size, LARGEST_BASIS, (ALL_INVERSES / len(self.stages)) ** 0.5)
         for stage in self.stages:
-            stage.solver.kernel = basis_size(stage.form) < size
+            stage.solver.kernel = KERNEL if stage.form.basis_size < size else None
 
     def _stage(self, index: int, members: list[int], future: CostToGo | None) -> Stage:
         nodes = [self.graph.nodes[node] for node in members]
         if future:
-            form = Form(nodes, future.state, future.pool.groups, self._slopes(future))
+            form = SubproblemLp(nodes, future.state, future.pool.groups, self._slopes(future))
         else:
-            form = Form(nodes, np.zeros(0, np.int64), 0, np.zeros(0))
+            form = SubproblemLp(nodes, np.zeros(0, np.int64), 0, np.zeros(0))
         pool = future.pool if future else CutPool(0, 0)
         solver = Solver(form, pool, self._settings)
         stage = Stage(index, members, solver, future)

@@ -4,7 +4,7 @@ import numpy as np
 
 from smagic.benders.stage import CostToGo
 from smagic.graph import Bools, Floats
-from smagic.lp import highs as api
+from smagic.lp.highs.auxiliary import undominated
 
 FEWEST = 50  # a pool is not pruned below this size
 GROWTH = 1.3  # and then only once it has grown by this factor since the last time
@@ -50,7 +50,7 @@ class Territory(Pruning):
         step = max(1, 200_000 // cuts.count)
         members = [np.flatnonzero(cuts.groups == group) for group in np.unique(cuts.groups)]
         for first in range(0, len(points), step):
-            heights = cuts.heights(points[first : first + step])
+            heights = cuts.values_at(points[first : first + step])
             for own in members:
                 keep[own[heights[:, own].argmax(axis=1)]] = True
         return keep
@@ -68,29 +68,12 @@ class Usefulness(Territory):
 
     def _useful(self, future: CostToGo, intercepts: Floats, slopes: Floats, keep: Bools) -> Bools:
         """Maximize a cut's height over the others', which is theta, within the state's box."""
-        unit, value = future.unit, future.callers[0].form.theta_unit
+        unit, value = future.unit, future.callers[0].form.theta_scale
         intercepts, slopes = intercepts / value, slopes * unit / value
-        count, states = slopes.shape
-        columns = np.arange(states + 1, dtype=np.int32)
-        highs = api.new_highs(presolve="off")
         low, high = future.box
-        highs.addVars(states + 1, np.append(low / unit, -np.inf), np.append(high / unit, np.inf))
-        rows = np.column_stack([-slopes, np.ones(count)])
-        starts = np.arange(count, dtype=np.int32) * len(columns)
-        entries = rows.size, starts, np.tile(columns, count), rows.ravel()
-        api.checked(
-            highs, highs.addRows(count, intercepts, np.full(count, np.inf), *entries), "cuts"
-        )
-        keep = keep.copy()
-        for cut in np.flatnonzero(~keep):
-            highs.changeRowBounds(cut, -np.inf, np.inf)
-            highs.changeColsCost(len(columns), columns, rows[cut])
-            if api.run(highs) == api.Status.kOptimal:
-                if intercepts[cut] - highs.getObjectiveValue() <= 1e-9 * (1 + abs(intercepts[cut])):
-                    continue
-                self.visit(future, np.array([highs.getSolution().col_value[:states]]) * unit)
-            keep[cut] = True
-            highs.changeRowBounds(cut, intercepts[cut], np.inf)
+        keep, found = undominated(intercepts, slopes, low / unit, high / unit, keep)
+        for state in found:
+            self.visit(future, state[None] * unit)
         return keep
 
 

@@ -8,8 +8,7 @@ from smagic.benders.network import Network
 from smagic.benders.tree import Pass
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS, INFEASIBLE, Solved
-from smagic.lp.highs import Status
-from smagic.lp.solver import Worker
+from smagic.lp.engine import Workspace
 
 
 class TrustRegion:
@@ -17,7 +16,7 @@ class TrustRegion:
 
     def __init__(self, network: Network) -> None:
         self.top, self.stage = network.top, network.stage_of(0)
-        self.worker = Worker(self.stage.solver)
+        self.worker = Workspace(self.stage.solver)
         self.centre: Floats | None = None
         self.radius = 0.0
         self.predicted = -np.inf  # the root's value at the last point from the box
@@ -33,15 +32,15 @@ class TrustRegion:
         if distance <= self.radius:
             self.predicted = free.value.item()
             return
-        engine, units = self.worker.highs(form.has_integers), self.stage.solver.units(DECISIONS)
-        engine.set(layer.response.states[0], form.table[0])
+        engine, scale = self.worker.highs(form.has_integers), form.column_scale[form.state]
         reach = np.where(form.integer[form.state], np.inf, self.radius)
-        with engine.confined(form.state, self.centre - reach, self.centre + reach):
-            if engine.run() != Status.kOptimal:
-                return
-            row = np.empty(len(units))
-            engine.write(DECISIONS, row)
-        boxed = Solved(form, (row * units)[None, None, :])
+        box = (self.centre - reach) * scale, (self.centre + reach) * scale
+        row = engine.solve_within(
+            layer.response.states[0], form.table[0], form.state, *box, DECISIONS
+        )
+        if row is None:
+            return
+        boxed = Solved(form, row[None, None, :])
         # A box that promises next to nothing would hide the rest of the gap.
         if incumbent - boxed.value.item() > 1e-8 * max(1.0, abs(incumbent)):
             layer.response = Response(self.top, layer.response.states, [boxed])
@@ -61,4 +60,4 @@ class TrustRegion:
 
     def _point(self, one: Pass) -> Floats:
         form = self.stage.form
-        return one.root()[form.state] / form.column_unit[form.state]
+        return one.root()[form.state] / form.column_scale[form.state]

@@ -32,7 +32,7 @@ from smagic.benders.warm import Lookahead, cover
 from smagic.errors import UsageError
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
-from smagic.lp.highs_engine import HaltedError
+from smagic.lp.highs.calls import HaltedError
 
 STEP_EFFORT = 300.0  # microseconds of bookkeeping at a stage, unless the kernel runs the path
 FLAT = 1e-4  # a relative rise of the bound, below which ties are looked into

@@ -7,8 +7,8 @@ import numpy as np
 
 from smagic.graph import Floats, Ints, Node, Successors
 from smagic.lp.cuts import CutPool
-from smagic.lp.form import Form
-from smagic.lp.solver import Solver, Worker
+from smagic.lp.engine import Solver, Workspace
+from smagic.lp.subproblem import SubproblemLp
 
 LONGEST_TOUR = 1500  # outcomes; finding the order takes time quadratic in their number
 
@@ -18,13 +18,23 @@ class Stage:
 
     def __init__(self, index: int, nodes: list[int], solver: Solver, future: "CostToGo | None"):
         self.index, self.solver, self.future = index, solver, future
-        self.form: Form = solver.form
+        self.form: SubproblemLp = solver.lp
         self.member = {node: member for member, node in enumerate(nodes)}
-        self.workers: dict[int, Worker] = {}
+        self.workers: dict[int, Workspace] = {}
 
-    def worker(self, lane: int) -> Worker:
+    @property
+    def effort(self) -> float:
+        """Roughly, the microseconds that a warm solve takes."""
+        size, entries = self.form.basis_size, len(self.form.data)
+        if self.form.has_integers:
+            return 3000 + 10 * entries
+        return (
+            0.5 + 0.002 * entries + 0.008 * size**2 if self.solver.kernel else 100 + 0.2 * entries
+        )
+
+    def worker(self, lane: int) -> Workspace:
         if lane not in self.workers:
-            self.workers[lane] = Worker(self.solver)
+            self.workers[lane] = Workspace(self.solver)
         return self.workers[lane]
 
     @cached_property
@@ -180,7 +190,7 @@ class CostToGo:
         """The finest unit in which a caller or a child measures each state."""
         unit = np.ones(len(self.state))
         if self.callers:
-            unit = np.min([stage.form.column_unit[self.state] for stage in self.callers], axis=0)
+            unit = np.min([stage.form.column_scale[self.state] for stage in self.callers], axis=0)
         for stage, passed in zip(self.stages, self.passed, strict=True):
-            np.minimum.at(unit, passed, stage.form.column_unit[: len(passed)])
+            np.minimum.at(unit, passed, stage.form.column_scale[: len(passed)])
         return unit

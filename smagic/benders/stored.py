@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from smagic.benders.network import Network
 from smagic.benders.solution import FutureCuts
 from smagic.graph import Graph
-from smagic.lp.solver import Settings
+from smagic.lp.engine import Settings
 
 
 def cuts_of(network: Network) -> tuple[FutureCuts, ...]:
@@ -15,7 +15,7 @@ def cuts_of(network: Network) -> tuple[FutureCuts, ...]:
         cuts, limits = future.pool.optimality, future.pool.feasibility
         optimality = cuts.intercepts.copy(), cuts.slopes.copy(), cuts.groups.copy()
         feasibility = limits.intercepts.copy(), limits.slopes.copy()
-        stored.append(FutureCuts(node, future.pool.floor.copy(), *optimality, *feasibility))
+        stored.append(FutureCuts(node, future.pool.lower_bound.copy(), *optimality, *feasibility))
     return tuple(stored)
 
 
@@ -29,6 +29,6 @@ def network_with(
         own, pool = by_node[node], future.pool
         pool.optimality.append(own.intercepts, own.slopes, own.groups)
         pool.feasibility.append(own.feasibility_intercepts, own.feasibility_slopes)
-        pool.set_floor(own.floor)
+        pool.set_lower_bound(own.floor)
         future.inherited = len(own.intercepts)
     return network

@@ -6,16 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smagic.benders.compiled_pass import (
+    KERNEL,
+    LOST,
+    Branches,
+    Follower,
+    Plan,
+    Spokes,
+    Walker,
+    commit,
+    sweep,
+)
 from smagic.benders.network import Network
 from smagic.benders.run import Run
 from smagic.benders.sampling import TRAINING
 from smagic.benders.stage import CostToGo
 from smagic.graph import Floats
 from smagic.lp.cuts import Cuts
-from smagic.lp.kernel.library import compiled
-from smagic.lp.kernel.pricing import BLOCK
-from smagic.lp.kernel.records import Branches, Follower, Plan, Spokes, Walker
-from smagic.lp.kernel.sweep import LOST, commit, sweep
+from smagic.lp.kernel.simplex.separation import BLOCK
 from smagic.lp.record import address
 
 MOST_WARM_PATHS = 32  # more paths do not each keep bases, and start cold instead
@@ -36,7 +44,7 @@ def suits_sweeps(network: Network, paths: int) -> bool:
 
 
 def _effort(future: CostToGo) -> float:
-    return sum(len(fan.outcomes) * fan.stage.solver.effort for fan in future.fans)
+    return sum(len(fan.outcomes) * fan.stage.effort for fan in future.fans)
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ class Sweeps:
         if number not in self.walkers:
             self.walkers[number] = self._walker(number)
         walker = self.walkers[number]
-        count = compiled(sweep)(plan.address, walker.address, address(uniforms), cold)
+        count = KERNEL[sweep](plan.address, walker.address, address(uniforms), cold)
         left = [
             (int(index), state[None, : self.branches[index].states].copy())
             for index, state in zip(walker.visited[: max(count, 0)], walker.states, strict=False)
@@ -108,7 +116,7 @@ class Sweeps:
         """Move paths' cuts to the pools, making room where the kernel asks for it."""
         futures, plan, done = self.network.futures, self.plan, 0
         plan.added = 0
-        while (done := compiled(commit)(plan.address, address(records), done, len(records))) < len(
+        while (done := KERNEL[commit](plan.address, address(records), done, len(records))) < len(
             records
         ):
             cuts = futures[int(records[done, 0])].pool.optimality
@@ -123,10 +131,10 @@ class Sweeps:
         fresh = [Cuts(len(future.state)) for future in network.futures]
         for cuts in fresh:
             cuts.reserve(self.room)
-        lanes = [stage.worker(-1 - number).lane for stage in network.stages]
+        lanes = [stage.worker(-1 - number).kernel_workspace for stage in network.stages]
         for stage, lane in zip(network.stages, lanes, strict=True):
             if stage.future:
-                lane.tables = [*lane.tables[:2], fresh[stage.future.index]]
+                lane.cuts = [*lane.cuts[:2], fresh[stage.future.index]]
         most, averse = plan.most_branches, any(future.aversion for future in self.branches)
         return Walker(
             lanes=lanes,
@@ -160,7 +168,7 @@ def _branches(future: CostToGo) -> Branches:
                 table=fan.table,
                 outcomes=fan.outcomes,
                 branches=fan.branches,
-                value_unit=stage.form.value_unit,
+                objective_scale=stage.form.objective_scale,
             )
         )
     followers = [

@@ -98,7 +98,9 @@ class Pass:
                 layer.below[fan] = np.full(ok.shape, -1)
                 layer.below[fan][ok], kind = np.split(kind, [np.count_nonzero(ok)])
             requests.append((future, states[rows]))
-            widths = [len(f.outcomes) * len(f.stage.solver.units(self.detail)) for f in future.fans]
+            widths = [
+                len(f.outcomes) * len(f.stage.form.result_scales(self.detail)) for f in future.fans
+            ]
             numbers += len(rows) * sum(widths)
         if numbers > MOST_NUMBERS:
             raise TreeTooLargeError
@@ -223,6 +225,6 @@ def _merged(states: Floats, fresh: Response, old: Response, rows: Ints) -> Respo
     for new, earlier in zip(fresh.solved, old.solved, strict=True):
         whole = earlier.rows[rows]
         whole[rows < 0] = new.rows
-        solved.append(Solved(new.form, whole))
+        solved.append(Solved(new.lp, whole))
     states = np.where((rows < 0)[:, None], states, old.states[rows])
     return Response(fresh.future, states, solved)

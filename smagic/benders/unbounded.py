@@ -15,8 +15,8 @@ from smagic.benders.run import Run
 from smagic.benders.solution import NO_OPTIMUM, Verdict
 from smagic.benders.tree import TreeTooLargeError
 from smagic.graph import Factor, Floats, Graph, Node, Target
-from smagic.lp.highs_engine import FARTHEST
-from smagic.lp.stack import INFINITE
+from smagic.lp.data import INFINITE
+from smagic.lp.highs.resolve import LARGEST_RADIUS
 
 RAY_LENGTH = 16.0  # scaled
 RAY_GAIN = 1e-6
@@ -44,7 +44,7 @@ class Divergence:
                 return verdict
         for stage in stages if dry or self.rounds % (5 * SUSPICIOUS) == 0 else ():
             stage.solver.radius *= 10
-            if stage.solver.radius > FARTHEST / 100:
+            if stage.solver.radius > LARGEST_RADIUS / 100:
                 name = stage.form.nodes[0].title
                 return Verdict("stopped", f"{name} seems unbounded, but that could not be proved")
         return None
@@ -82,11 +82,11 @@ def recession(network: Network) -> Graph:
 
     Its optimum is negative if and only if one of them improves the objective.
     """
-    money = network.stage_of(0).form.value_unit
+    money = network.stage_of(0).form.objective_scale
     nodes = []
     for index, node in enumerate(network.graph.nodes):
         form = network.stage_of(index).form
-        reach = RAY_LENGTH * form.column_unit[: form.own]
+        reach = RAY_LENGTH * form.column_scale[: form.own]
         reach[: node.parameters] = np.inf
         nodes.append(_receding(node, reach, money))
     return Graph(tuple(nodes), np.zeros_like(network.graph.initial))

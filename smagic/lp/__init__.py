@@ -1,1 +1,9 @@
-"""Re-solving one node's LP: HiGHS and the kernel, behind `lp.solver.Solver`."""
+"""Solves a subproblem's LP again and again, for different incoming states and outcomes.
+
+subproblem   the scaled LP that several nodes share, built by `data` and `scaling`
+cuts         the cuts that bound its cost-to-go from below
+batch        a request for many solves, and their results
+engine       the way in: `Solver` and `Workspace`, which choose between the two engines
+highs/       the engine on HiGHS, and every other use of HiGHS
+kernel/      our own dual simplex method for small LPs
+"""

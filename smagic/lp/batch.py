@@ -1,27 +1,31 @@
-"""A batch of solves of one LP, and its results."""
+"""Describes a batch of solves of one LP, and their results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smagic.graph import Floats, Ints
-from smagic.lp.form import Form
+from smagic.graph import Bools, Floats, Ints
+from smagic.lp.subproblem import SubproblemLp
 
 # The status of a solve.
 SOLVED = 0
-INFEASIBLE = 1  # value and slope are those of the least violation: a feasibility cut
-BOXED = 2  # unbounded as yet; the decisions are a trial point from a box, and the value is -inf
+INFEASIBLE = 1  # the value and subgradient are those of phase one, and make a feasibility cut
+UNBOUNDED = 2  # under the cuts so far; the decisions are a trial point from a box, the value -inf
 UNSOLVED = 3  # left by the kernel for HiGHS
 
 # How much of a solution is returned.
-STATES, DECISIONS, PRICES = 0, 1, 2
+STATES, DECISIONS, DUALS = 0, 1, 2
 
-STATUS, VALUE, COST, HEAD = 0, 1, 2, 3  # the first columns of a result
+STATUS, VALUE, COST, HEAD = 0, 1, 2, 3  # the first columns of a result row, and their number
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Solve i has the incoming state states[state_of[i]] and the outcome table[outcome_of[i]]."""
+    """Asks for many solves of one LP.
+
+    Solve i has the unscaled incoming state `states[state_of[i]]`, and the scaled outcome
+    `table[outcome_of[i]]`.
+    """
 
     states: Floats
     state_of: Ints
@@ -34,73 +38,55 @@ class Batch:
         return len(self.state_of)
 
     def part(self, which: slice | Ints) -> "Batch":
-        state_of, outcome_of = self.state_of[which], self.outcome_of[which]
-        return Batch(self.states, state_of, self.table, outcome_of, self.detail, self.relaxed)
-
-
-def result_units(form: Form, detail: int) -> Floats:
-    """The unit of each column of a result; engines work in scaled terms and multiply by these."""
-    value, own = form.value_unit, form.column_unit[: form.own]
-    parts = [np.array([1, value, value]), value / own[: form.parameters], own[form.state]]
-    if detail >= DECISIONS:
-        parts.append(own)
-    if detail >= PRICES:
-        parts += [value / form.row_unit, value / own, value / own[form.state]]
-    return np.concatenate(parts)
+        """Return the batch of some of the solves."""
+        return replace(self, state_of=self.state_of[which], outcome_of=self.outcome_of[which])
 
 
 class Solved:
-    """The results of a batch, in the model's units and as a minimization.
+    """Names the columns of a batch's results, which are unscaled and those of a minimization.
 
-    `rows` has one or more leading axes over the solves, and the properties are views of it.
+    `rows` has any number of leading axes over the solves. These attributes are views of it:
+
+        status       SOLVED, INFEASIBLE or UNBOUNDED
+        value        a lower bound on the stage cost plus the cost-to-go; -inf if there is none yet
+        cost         the stage cost of the decisions
+        subgradient  of the value in the incoming state; an LP with integers has none
+        state        the outgoing state, within its bounds
+        decisions    the nodes' own columns, if the detail is at least DECISIONS
+
+    With the detail DUALS, the duals of the LP's rows, the reduced costs and the subgradient of the
+    cost-to-go follow.
     """
 
-    def __init__(self, form: Form, rows: Floats) -> None:
-        self.form, self.rows = form, rows
-        self._state = HEAD + form.parameters
-        self._decisions = self._state + len(form.state)
+    def __init__(self, lp: SubproblemLp, rows: Floats) -> None:
+        self.lp, self.rows = lp, rows
+        state = HEAD + lp.parameters
+        decisions = state + len(lp.state)
+        self._duals = decisions + lp.own
+        self.status, self.value, self.cost = rows[..., STATUS], rows[..., VALUE], rows[..., COST]
+        self.subgradient = rows[..., HEAD:state]
+        self.state = rows[..., state:decisions]
+        self.decisions = rows[..., decisions : self._duals]
 
     @property
-    def status(self) -> Floats:
-        return self.rows[..., STATUS]
-
-    @property
-    def value(self) -> Floats:
-        """A lower bound on the stage cost plus the future cost; -inf where there is none yet."""
-        return self.rows[..., VALUE]
-
-    @property
-    def cost(self) -> Floats:
-        """The stage cost of the decisions."""
-        return self.rows[..., COST]
-
-    @property
-    def slope(self) -> Floats:
-        """Of the value in the incoming state. An LP with integers has none."""
-        return self.rows[..., HEAD : self._state]
-
-    @property
-    def state(self) -> Floats:
-        """The outgoing state, within its bounds."""
-        return self.rows[..., self._state : self._decisions]
-
-    @property
-    def decisions(self) -> Floats:
-        return self.rows[..., self._decisions : self._decisions + self.form.own]
+    def infeasible(self) -> Bools:
+        return np.equal(self.status, INFEASIBLE)
 
     @property
     def reduced_costs(self) -> Floats:
-        first = self._decisions + self.form.own + self.form.layout.rows
-        return self.rows[..., first : first + self.form.own]
+        first = self._duals + self.lp.layout.rows
+        return self.rows[..., first : first + self.lp.own]
 
     @property
-    def prices(self) -> Floats:
-        """The slope of the value in the side of each row of the node."""
-        first = self._decisions + self.form.own
-        duals = self.rows[..., first : first + self.form.layout.rows]
-        return self.form.prices(duals, self.reduced_costs)
+    def duals(self) -> Floats:
+        """The derivative of the value in the right-hand side of each of the node's rows."""
+        duals = self.rows[..., self._duals : self._duals + self.lp.layout.rows]
+        return self.lp.row_duals(duals, self.reduced_costs)
 
     @property
-    def future_slope(self) -> Floats:
-        """Of the future cost in the outgoing state: the binding cuts, weighted by their duals."""
-        return self.rows[..., self.rows.shape[-1] - len(self.form.state) :]
+    def cost_to_go_subgradient(self) -> Floats:
+        """The subgradient of the cost-to-go in the outgoing state.
+
+        It is the sum of the binding cuts' slopes, weighted by their duals.
+        """
+        return self.rows[..., self.rows.shape[-1] - len(self.lp.state) :]

@@ -1,13 +1,46 @@
-"""The cuts of one future, in the model's own units, as both engines read them."""
+"""Stores the cuts of one cost-to-go function, unscaled, where both engines read them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from smagic.graph import Bools, Floats, Ints
-from smagic.lp.record import Record
+from smagic.lp.record import Struct
 
 
-class Cuts(Record):
-    """Affine functions of the outgoing state, stored state by state for fast pricing."""
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Describes a solution of a Lagrangian relaxation, in scaled terms.
+
+    It has the solution's cost, and its copy of the state less the trial state. For a ray, it has
+    the change in both along the ray.
+    """
+
+    cost: float
+    step: Floats
+    ray: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Describes one cut at a trial state s: value + subgradient . (x - s), unscaled.
+
+    It lies below the subproblem's value at every state x. If `infeasible`, it is a feasibility cut:
+    at most zero wherever the subproblem has a solution.
+    """
+
+    value: float
+    subgradient: Floats
+    infeasible: bool = False
+    upper_bound: float = -np.inf  # how high a cut could be at the trial state, if that is known
+    point: Point | None = None  # the solution at which the cut is tight
+
+
+class Cuts(Struct):
+    """Holds a growing list of affine functions of the outgoing state: intercept + slopes . x.
+
+    The slopes are stored state by state, so that the kernel can evaluate many cuts at once.
+    """
 
     count: int
     capacity: int
@@ -22,7 +55,7 @@ class Cuts(Record):
 
     @property
     def slopes(self) -> Floats:
-        """A row for each cut."""
+        """The slopes, with a row for each cut."""
         return self.flat.reshape(self.states, self.capacity)[:, : self.count].T
 
     @property
@@ -33,13 +66,14 @@ class Cuts(Record):
     def groups(self) -> Ints:
         return self.group[: self.count]
 
-    def heights(self, states: Floats) -> Floats:
-        """Every cut (columns) at every state (rows)."""
-        heights: Floats = states @ self.slopes.T
-        heights += self.intercepts
-        return heights
+    def values_at(self, states: Floats) -> Floats:
+        """Return the value of every cut (columns) at every state (rows)."""
+        values: Floats = states @ self.slopes.T
+        values += self.intercepts
+        return values
 
     def append(self, intercepts: Floats, slopes: Floats, groups: Ints | int = 0) -> None:
+        """Add cuts at the end. `slopes` has a row for each."""
         first, end = self.count, self.count + len(intercepts)
         if end > self.capacity:
             self.reserve(end)
@@ -49,6 +83,7 @@ class Cuts(Record):
         self.count = end
 
     def keep(self, kept: Bools) -> None:
+        """Remove the cuts that are not marked. If there are any, the rest are renumbered."""
         if kept.all():
             return
         rest = self.intercepts[kept], self.slopes[kept], self.groups[kept]
@@ -57,6 +92,7 @@ class Cuts(Record):
         self.append(*rest)
 
     def reserve(self, count: int) -> None:
+        """Move the cuts to arrays with room for about one and a half times `count`."""
         # An odd number of cache lines, so that the states' rows do not collide in the cache.
         capacity = (count * 3 // 2 // 16 + 1) * 16 + 8
         flat = np.zeros((self.states, capacity))
@@ -66,10 +102,12 @@ class Cuts(Record):
         self.flat, self.capacity = flat.ravel(), capacity
 
 
-class CutPool(Record):
-    """The future cost is the sum of one theta for each group of outcomes.
+class CutPool(Struct):
+    """Approximates a cost-to-go from below, as the sum of one theta for each group of outcomes.
 
-    An optimality cut lies below its group's theta, and a feasibility cut lies below zero.
+    theta[g] >= lower_bound[g]
+    theta[g] >= intercept + slopes . x    for each optimality cut of group g
+           0 >= intercept + slopes . x    for each feasibility cut
     """
 
     groups: int
@@ -77,25 +115,32 @@ class CutPool(Record):
     feasibility: Cuts
     theta_lower: Floats
     theta_upper: Floats
-    bounded: int  # whether every theta has a floor or a cut, so that LP values are lower bounds
+    bounded: int  # whether every theta has a lower bound or a cut, so that LP values are valid
 
     def __init__(self, states: int, groups: int) -> None:
         super().__init__(groups=groups, optimality=Cuts(states), feasibility=Cuts(states))
-        self.set_floor(np.full(groups, -np.inf))
+        self.set_lower_bound(np.full(groups, -np.inf))
+        # For cut selection. They are not annotated on the class, so the kernel does not see them.
+        self.trial_states: list[Floats] = []  # the states at which cuts were made
+        self.inherited = 0  # the first cuts come from an earlier run, and selection keeps them
 
     def __len__(self) -> int:
         return self.optimality.count + self.feasibility.count
 
     @property
     def version(self) -> tuple[int, int, int]:
+        """A value that changes whenever a cut is added or removed."""
         return self.optimality.epoch, self.optimality.count, self.feasibility.count
 
-    def set_floor(self, floor: Floats) -> None:
-        """Give each theta a proven lower bound. One with no floor and no cut is held at zero."""
-        self.floor = floor
-        known = np.isfinite(floor)
+    def set_lower_bound(self, lower_bound: Floats) -> None:
+        """Give each theta a proven lower bound, or -inf.
+
+        A theta with no bound and no cut is held at zero, and the pool is then not `bounded`.
+        """
+        self.lower_bound = lower_bound
+        known = np.isfinite(lower_bound)
         known[self.optimality.groups] = True
-        self.theta_lower = np.where(known, floor, 0.0)
+        self.theta_lower = np.where(known, lower_bound, 0.0)
         self.theta_upper = np.where(known, np.inf, 0.0)
         self.bounded = int(known.all())
 
@@ -103,21 +148,21 @@ class CutPool(Record):
         """Add optimality cuts."""
         self.optimality.append(intercepts, slopes, groups)
         if not self.bounded:
-            self.set_floor(self.floor)
+            self.set_lower_bound(self.lower_bound)
 
     def thetas(self, states: Floats) -> Floats:
-        """The least value that the cuts allow for each group (columns) at each state (rows)."""
+        """Return the least value that the cuts allow each theta (columns) at each state (rows)."""
         cuts = self.optimality
         result = np.empty((len(states), self.groups))
-        result[:] = self.floor
+        result[:] = self.lower_bound
         if not cuts.count:
             return result
         order = np.argsort(cuts.groups, kind="stable") if self.groups > 1 else slice(None)
-        groups, planes = cuts.groups[order], np.vstack([cuts.slopes.T, cuts.intercepts])[:, order]
+        groups, affine = cuts.groups[order], np.vstack([cuts.slopes.T, cuts.intercepts])[:, order]
         starts = np.flatnonzero(np.diff(groups, prepend=-1))
         points = np.column_stack([states, np.ones(len(states))])
-        step = max(1, 50_000 // cuts.count)  # so that the heights stay in the cache
+        step = max(1, 50_000 // cuts.count)  # so that the cuts' values stay in the cache
         for first in range(0, len(states), step):
-            highest = np.maximum.reduceat(points[first : first + step] @ planes, starts, axis=1)
+            highest = np.maximum.reduceat(points[first : first + step] @ affine, starts, axis=1)
             result[first : first + step, groups[starts]] = highest
-        return np.maximum(result, self.floor)
+        return np.maximum(result, self.lower_bound)

@@ -12,7 +12,7 @@ from smagic.benders.stage import Stage
 from smagic.benders.tree import distinct_rows
 from smagic.graph import Bools, Floats, Ints, Node, Target
 from smagic.graph.arrays import distinct
-from smagic.lp.batch import DECISIONS, INFEASIBLE, PRICES, SOLVED, Batch, Solved
+from smagic.lp.batch import DECISIONS, DUALS, INFEASIBLE, SOLVED, Batch, Solved
 from smagic.policy.routes import Atlas, Level
 
 
@@ -118,7 +118,7 @@ class Decider:
             # Like follows like, and equal steps are solved once.
             first, same = distinct_rows(np.column_stack([whole, states, picks[own], member]))
             each, table = np.arange(len(first)), form.values(member[first], picks[own[first]])
-            detail = PRICES if self.priced and not form.has_integers else DECISIONS
+            detail = DUALS if self.priced and not form.has_integers else DECISIONS
             batch = Batch(states[first], each, table, each, detail)
             if not (form.has_integers and given[own[0]]):
                 solved = Solved(form, solve([(stage, batch)])[0][same])
@@ -131,7 +131,7 @@ class Decider:
 
 
 def _take_decisions(steps: Steps, own: Ints, solved: Solved) -> None:
-    form, found = solved.form, solved.status != INFEASIBLE
+    form, found = solved.lp, solved.status != INFEASIBLE
     steps.boxed += int((found & (solved.status != SOLVED)).sum())
     own, solved = own[found], Solved(form, solved.rows[found])
     steps.feasible[own], steps.cost[own] = True, solved.cost
@@ -141,26 +141,26 @@ def _take_decisions(steps: Steps, own: Ints, solved: Solved) -> None:
 
 def _take_prices(steps: Steps, own: Ints, solved: Solved) -> None:
     found = solved.status == SOLVED
-    own, solved = own[found], Solved(solved.form, solved.rows[found])
-    prices = solved.prices
+    own, solved = own[found], Solved(solved.lp, solved.rows[found])
+    prices = solved.duals
     steps.prices[own, : prices.shape[1]] = prices
-    steps.slopes[own, : len(solved.form.state)] = solved.future_slope
+    steps.slopes[own, : len(solved.lp.state)] = solved.cost_to_go_subgradient
     steps.value[own] = np.where(np.isfinite(solved.value), solved.value, np.nan)
 
 
 def _with_integers_fixed(stage: Stage, batch: Batch, x: Floats) -> Floats:
     """An integer program has no duals, but the LP that is left at its decisions has."""
-    form, units = stage.form, stage.solver.units(PRICES)
+    form, units = stage.form, stage.form.result_scales(DUALS)
     columns, results = np.flatnonzero(form.integer), np.zeros((len(batch), len(units)))
     results[:, 0] = INFEASIBLE
     with stage.solver.borrowed() as worker:
         engine = worker.highs(integer=False)
         for step in np.flatnonzero(~np.isnan(x[:, columns[0]])).tolist():
-            engine.set(batch.states[step], batch.table[step])
-            values = x[step, columns] / form.column_unit[columns]
-            with engine.confined(columns, values, values):
-                engine.solve(PRICES, stage.solver.radius, results[step])
-    return results * units
+            fixed = columns, x[step, columns], x[step, columns]
+            results[step] = engine.solve_within(
+                batch.states[step], batch.table[step], *fixed, DUALS, stage.solver.radius
+            )
+    return results
 
 
 def _costs(node: Node, picks: Ints, x: Floats) -> Floats:

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from smagic.benders.choice import KERNEL_BASIS, WORTH_COMPILING, WORTH_LOADING
+from smagic.benders.compiled_pass import KERNEL
 from smagic.benders.network import Network
 from smagic.benders.solution import FutureCuts
 from smagic.benders.stored import network_with
 from smagic.errors import UsageError
 from smagic.formats import differences, fingerprint
 from smagic.graph import Floats, Graph
-from smagic.lp.kernel.library import is_cached
-from smagic.lp.whole import solve_whole
+from smagic.lp.highs.program import solve_program
 from smagic.policy import team
 from smagic.policy.follow import Decider, named_columns, with_fixed
 from smagic.policy.quantities import Catalogue
@@ -49,7 +49,7 @@ class Player:
         network = None
         if self.cuts is not None and (priced or not self.proved):
             if engine == "auto" and solves >= WORTH_LOADING:
-                worth = solves >= WORTH_COMPILING or all(team.gathered(is_cached()))
+                worth = solves >= WORTH_COMPILING or all(team.gathered(KERNEL.is_cached()))
                 engine = "kernel" if worth else "highs"
             size = KERNEL_BASIS if engine == "kernel" else 0
             if size not in self._networks:
@@ -70,7 +70,7 @@ class Player:
         if len(x) == len(root.columns):
             return x
         fixed = with_fixed(root, np.append(np.arange(root.parameters), named), x)
-        return solve_whole(replace(fixed, parameters=0, successors=None), 1e-9, lambda: False).x
+        return solve_program(replace(fixed, parameters=0, successors=None), 1e-9, lambda: False).x
 
     @property
     def notes(self) -> list[str]:

@@ -15,7 +15,7 @@ from smagic.graph import Graph, Node, Successors, changed
 from smagic.graph.mean import mean_value
 from smagic.graph.unfold import deterministic_equivalent
 from smagic.graph.walk import visits
-from smagic.lp.whole import solve_whole
+from smagic.lp.highs.program import solve_program
 from smagic.policy.follow import named_columns, with_fixed
 from smagic.policy.routes import Atlas, Level, listed, sampled
 
@@ -210,5 +210,5 @@ def _scenario(atlas: Atlas, levels: Iterable[Level], path: int) -> Graph:
 def _optimum(scenario: Graph, gap: float) -> float:
     whole = deterministic_equivalent(scenario)
     node = Node("a scenario", {}, whole.program, 0, whole.columns, whole.rows)
-    answer = solve_whole(node, gap, lambda: False)
+    answer = solve_program(node, gap, lambda: False)
     return -math.inf if answer.status == "unbounded" else answer.objective

@@ -60,7 +60,7 @@ def _each_state(player: Player, index: int, x: Floats) -> Iterator[Slice]:
             trials = np.tile(typical, (POINTS, 1))
             trials[:, entry] = levels = np.linspace(low, high, POINTS)
             values = node.sign * pool.thetas(trials).sum(axis=1)
-            excess = pool.feasibility.heights(trials).max(axis=1, initial=0.0)
+            excess = pool.feasibility.values_at(trials).max(axis=1, initial=0.0)
             values[excess > 1e-6] = np.nan
             usual = np.quantile(states[:, entry], [0.05, 0.95])
             if np.isfinite(values).sum() > 1:

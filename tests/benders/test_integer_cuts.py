@@ -12,7 +12,7 @@ from smagic.benders.integer_domains import domains, stages_from
 from smagic.benders.network import Network
 from smagic.expand import compile_model
 from smagic.graph import Graph, Matrix, Names, Node, Program
-from smagic.lp.lagrangian import Relaxation
+from smagic.lp.highs.lagrangian import Relaxation
 from tests.oracle import oracle
 from tests.paths import case_file
 from tests.random_graphs import cost_scale, random_graph

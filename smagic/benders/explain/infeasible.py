@@ -9,7 +9,6 @@ import numpy as np
 from smagic.benders.choice import KERNEL_BASIS, Traits
 from smagic.benders.explain.effort import Effort
 from smagic.benders.explain.subtree import infeasible_subtree
-from smagic.benders.explain.system import Kind, System
 from smagic.benders.explain.trail import Trail, drawn, recorded
 from smagic.benders.explain.tree import Tree
 from smagic.benders.floors import set_floors
@@ -20,7 +19,8 @@ from smagic.benders.run import Run
 from smagic.benders.sddp import sddp
 from smagic.benders.unbounded import without_costs
 from smagic.graph import Cvar, Floats, Graph, Ints, Node
-from smagic.lp.solver import Settings
+from smagic.lp.engine import Settings
+from smagic.lp.highs.iis import Kind, System
 
 SMALL, LARGEST = 50_000, 10_000_000  # nonzeros and columns of a tree that is taken whole
 WIDEST = 200_000  # tree nodes that are all visited in search of the cuts' origins

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smagic.benders.explain.effort import Effort, irreducible
+from smagic.benders.explain.effort import Effort
 from smagic.benders.explain.tree import auxiliary
 from smagic.benders.extensive import extensive
 from smagic.benders.network import Network
@@ -15,6 +15,7 @@ from smagic.benders.unbounded import RAY_GAIN, recession, side_solve
 from smagic.errors import NumericalError
 from smagic.graph import Bools, Factor, Graph, Ints, Node, Target
 from smagic.graph.unfold import extensive_size
+from smagic.lp.highs.iis import irreducible
 
 SMALL = 200_000  # nonzeros and columns of a tree that is quicker to solve whole
 FAINTEST = 1e-10  # of a gain, scaled; a rare scenario's is small

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from smagic.benders.explain.system import Kind, System
 from smagic.benders.explain.trail import Branch, Trail
 from smagic.benders.explain.tree import Tree, labelled
 from smagic.benders.stage import CostToGo
 from smagic.graph import Factor, Graph, Matrix, Program, Successors
+from smagic.lp.highs.iis import Kind, System
 
 
 class _Visit:

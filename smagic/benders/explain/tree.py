@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from smagic.benders.explain.system import Kind
 from smagic.graph import Bools, Factor, Graph, Ints, Members, Names
 from smagic.graph.unfold import deterministic_equivalent
+from smagic.lp.highs.iis import Kind
 
 
 class Tree:

@@ -7,10 +7,10 @@ import numpy as np
 
 from smagic.benders.explain.infeasible import Conflict, Instance
 from smagic.benders.explain.runaway import Runaway
-from smagic.benders.explain.system import Kind
 from smagic.benders.explain.tree import labelled
 from smagic.graph import Block, Graph, Names, Node, Program, Target, changed, spell
-from smagic.lp.stack import INFINITE
+from smagic.lp.data import INFINITE
+from smagic.lp.highs.iis import Kind
 
 MOST_INSTANCES, MOST_LINES, FEWEST_LINES = 24, 60, 6
 MOST_TERMS = MOST_DRAWS = 8

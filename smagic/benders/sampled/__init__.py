@@ -11,7 +11,7 @@ from smagic.benders.sampled.replication import Replications
 from smagic.benders.solution import Solution, Verdict
 from smagic.errors import UsageError
 from smagic.graph import Graph
-from smagic.lp.solver import Settings
+from smagic.lp.engine import Settings
 
 
 def sampled(

@@ -24,8 +24,8 @@ from smagic.benders.stored import network_with
 from smagic.benders.tree import root_decisions
 from smagic.graph import Floats, Graph
 from smagic.lp.batch import DECISIONS, INFEASIBLE
-from smagic.lp.highs_engine import HaltedError
-from smagic.lp.solver import Settings
+from smagic.lp.engine import Settings
+from smagic.lp.highs.calls import HaltedError
 
 BATCHES = 20  # independent ones, whose means give the variance
 LARGEST_BATCH = 5000  # paths

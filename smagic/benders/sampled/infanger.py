@@ -21,7 +21,7 @@ from smagic.benders.stopping import STALLED
 from smagic.benders.stored import cuts_of
 from smagic.benders.tree import root_value
 from smagic.graph import Floats
-from smagic.lp.highs_engine import HaltedError
+from smagic.lp.highs.calls import HaltedError
 
 FIRST_SIZE, LARGEST_SIZE = 200, 200_000
 TOLERANCE = 1e-4  # Infanger's TOL, unless the gap asks for less

@@ -62,5 +62,5 @@ def solve_outcomes(
     table = stage.form.values(np.full(len(rows), future.members[link]), picks[rows])
     batch = Batch(state[None, passed], np.zeros(len(rows), np.int64), table, np.arange(len(rows)))
     solved = Solved(stage.form, solve_batches(run, [(stage, batch)])[0][solve_of])
-    slopes = solved.slope @ np.eye(len(state))[passed]
+    slopes = solved.subgradient @ np.eye(len(state))[passed]
     return np.column_stack([solved.value, slopes]), solved.status == INFEASIBLE

@@ -25,7 +25,7 @@ from smagic.benders.solution import NO_OPTIMUM, Verdict
 from smagic.benders.stopping import LONGEST_TEST, STALLED, paths_after
 from smagic.benders.unbounded import recession
 from smagic.graph import Graph
-from smagic.lp.highs_engine import HaltedError
+from smagic.lp.highs.calls import HaltedError
 
 REPLICAS = 6
 FIRST_SIZE = 40

@@ -1,93 +1,105 @@
-"""Hands a form and its batches to the kernel."""
+"""Hands an LP and its batches to the compiled kernel."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from smagic.graph import Floats
 from smagic.lp.batch import Batch
 from smagic.lp.cuts import CutPool, Cuts
-from smagic.lp.form import Form
-from smagic.lp.kernel.bunch import solve_bunch
-from smagic.lp.kernel.library import compiled
-from smagic.lp.kernel.pricing import BLOCK
-from smagic.lp.kernel.primitives import SPAN
-from smagic.lp.kernel.records import MOVES_BASIS, MOVES_BOUNDS, MOVES_VALUES, Lane, Lp
+from smagic.lp.kernel.bunching import solve_bunch
+from smagic.lp.kernel.jit.library import Library
+from smagic.lp.kernel.jit.primitives import SPAN
+from smagic.lp.kernel.records import NEW_BASIS, NEW_BOUNDS, NEW_DUALS, KernelLp, KernelWorkspace
+from smagic.lp.kernel.simplex.separation import BLOCK
 from smagic.lp.record import address
+from smagic.lp.subproblem import SubproblemLp
 
 _NO_CUTS = Cuts(0)
 
 
-def kernel_lp(form: Form, pool: CutPool) -> Lp:
-    at, varying = form.layout, form.varying
-    by_column = np.argsort(form.column, kind="stable")
+class KernelEngine(NamedTuple):
+    """Solves batches of an LP with the compiled code of a library, in one workspace."""
+
+    lp: SubproblemLp
+    library: Library
+    workspace: KernelWorkspace
+    hot_start: bool
+
+    def solve(self, batch: Batch, results: Floats) -> int:
+        """Fill all rows of `results`, and return how many are left UNSOLVED. See
+        `lp.engine.Engine`.
+        """
+        states = np.ascontiguousarray(batch.states, np.float64)
+        table = np.ascontiguousarray(batch.table, np.float64)
+        state_of = np.ascontiguousarray(batch.state_of, np.int64)
+        outcome_of = np.ascontiguousarray(batch.outcome_of, np.int64)
+        scales = self.lp.result_scales(batch.detail)
+        return self.library[solve_bunch](
+            *(self.workspace.address, len(batch), address(states), address(state_of)),
+            *(address(table), address(outcome_of), batch.detail, self.hot_start),
+            *(len(scales), address(scales), address(results)),
+        )
+
+
+def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:
+    """Return the kernel's form of an LP, with the matrix indexed by column as well as by row."""
+    at, varying = lp.layout, lp.varying
+    by_column = np.argsort(lp.column, kind="stable")
     state_index = np.full(at.columns, -1)
-    state_index[form.state] = np.arange(len(form.state))
+    state_index[lp.state] = np.arange(len(lp.state))
 
-    free = np.isinf(at.split(form.least)[1]) & np.isinf(at.split(form.most)[2])
-    free[: form.parameters] = False
-    drawn = form.column[varying[varying >= at.matrix] - at.matrix]
-    if (drawn >= form.parameters).any():
-        moves = MOVES_BASIS
+    free = np.isinf(at.split(lp.least)[1]) & np.isinf(at.split(lp.most)[2])
+    free[: lp.parameters] = False
+    drawn = lp.column[varying[varying >= at.matrix] - at.matrix]
+    if (drawn >= lp.parameters).any():
+        change = NEW_BASIS
     else:
-        moves = MOVES_VALUES if len(drawn) or (varying < at.lower).any() else MOVES_BOUNDS
+        change = NEW_DUALS if len(drawn) or (varying < at.lower).any() else NEW_BOUNDS
 
-    return Lp(
+    return KernelLp(
         columns=at.columns,
         rows=at.rows,
-        own=form.own,
-        parameters=form.parameters,
-        states=len(form.state),
-        stride=(at.rows + len(form.state) + form.groups + 1) // 4 * 4 + 4,
-        row_start=form.row_start,
-        column=form.column,
-        column_start=np.searchsorted(form.column[by_column], np.arange(at.columns + 1)),
-        column_row=form.row[by_column],
+        own=lp.own,
+        parameters=lp.parameters,
+        states=len(lp.state),
+        stride=(lp.basis_size + 1) // 4 * 4 + 4,
+        row_start=lp.row_start,
+        column=lp.column,
+        column_start=np.searchsorted(lp.column[by_column], np.arange(at.columns + 1)),
+        column_row=lp.row[by_column],
         column_entry=by_column,
-        state=form.state,
+        state=lp.state,
         state_index=state_index,
-        state_unit=form.column_unit[form.state],
-        parameter_scale=1 / form.column_unit[: form.parameters],
+        state_scale=lp.column_scale[lp.state],
+        parameter_factor=1 / lp.column_scale[: lp.parameters],
         offset=at.offset,
-        theta_unit=form.theta_unit,
+        theta_scale=lp.theta_scale,
         varying_count=len(varying),
         varying=varying,
-        moves=moves,
-        moving_count=len(form.moving),
-        moving=form.moving,
+        change=change,
+        moving_count=len(lp.moving),
+        moving=lp.moving,
         free_count=free.sum(),
         free=np.flatnonzero(free),
         pool=pool,
     )
 
 
-def new_lane(form: Form, lp: Lp) -> Lane:
-    data = form.data.copy()
-    cost, lower, upper, coefficient = form.layout.split(data)
-    lane = Lane(
-        lp=lp, data=data, cost=cost, true_lower=lower, true_upper=upper, coefficient=coefficient
-    )
-    lane.tables = [lp.pool.feasibility, lp.pool.optimality, _NO_CUTS]
-    variables, slots = lp.columns + lp.stride, lp.stride - lp.rows
+def new_workspace(lp: SubproblemLp, shared: KernelLp) -> KernelWorkspace:
+    """Return a workspace with its own copy of the LP's data, and no basis."""
+    work = KernelWorkspace(lp=shared, data=lp.data.copy())
+    work.cost, work.true_lower, work.true_upper, work.coefficient = lp.layout.split(work.data)
+    work.cuts = [shared.pool.feasibility, shared.pool.optimality, _NO_CUTS]
+    variables, slots = shared.columns + shared.stride, shared.stride - shared.rows
     lengths = {
-        "head weight right image": lp.stride,
-        "inverse": lp.stride**2,
-        "position lower upper x reduced direction alpha check": variables,
-        "candidate ratio reach": variables + SPAN,
-        "slot_table slot_cut slot_group slot_scale point": slots,
-        "slot_slope": slots * lp.states,
-        "heights": BLOCK,
+        "head weight rhs pivot_column": shared.stride,
+        "inverse": shared.stride**2,
+        "position lower upper x reduced direction alpha certified": variables,
+        "candidate ratio harris": variables + SPAN,
+        "slot_kind slot_cut slot_group slot_factor point": slots,
+        "slot_slope": slots * shared.states,
+        "cut_values": BLOCK,
     }
-    lane.allocate({name: length for names, length in lengths.items() for name in names.split()})
-    return lane
-
-
-def run_kernel(lane: Lane, batch: Batch, hot: bool, units: Floats, results: Floats) -> int:
-    """Fill the results, and return how many are left UNSOLVED."""
-    states = np.ascontiguousarray(batch.states, np.float64)
-    table = np.ascontiguousarray(batch.table, np.float64)
-    state_of = np.ascontiguousarray(batch.state_of, np.int64)
-    outcome_of = np.ascontiguousarray(batch.outcome_of, np.int64)
-    return compiled(solve_bunch)(
-        *(lane.address, len(batch), address(states), address(state_of)),
-        *(address(table), address(outcome_of), batch.detail, hot),
-        *(len(units), address(units), address(results)),
-    )
+    work.allocate({name: length for names, length in lengths.items() for name in names.split()})
+    return work

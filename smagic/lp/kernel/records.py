@@ -1,23 +1,25 @@
-"""What the kernel works on.
+"""Defines the structs that the kernel works on.
 
-Variables are the columns, then a slack for each row, then a slack for each cut in a slot. Every
-row reads `activity - slack = 0`, so a row's sides are its slack's bounds.
+Variables are the columns, then a slack for each row, then a slack for each slot. A *slot* is an
+extra row that holds a cut for as long as the cut binds. Every row reads `activity - slack = 0`, so
+a row's bounds are its slack's bounds.
 """
 
 from smagic.graph import Floats, Ints
 from smagic.lp.cuts import CutPool, Cuts
-from smagic.lp.record import Record
+from smagic.lp.record import Struct
 
-# The most that changing the outcome can invalidate.
-MOVES_BOUNDS, MOVES_VALUES, MOVES_BASIS = 0, 1, 2
+# The most that a new outcome can change: only bounds, also the duals, or also the basis matrix.
+NEW_BOUNDS, NEW_DUALS, NEW_BASIS = 0, 1, 2
 
-# A lane's tables of cuts. Fresh ones are optimality cuts that are not in the pool yet.
-FEASIBILITY, OPTIMALITY, FRESH = 0, 1, 2
+# The kinds of cut, as places in `KernelWorkspace.cuts`. Pending cuts are optimality cuts that only
+# this workspace sees, as they are not in the pool yet.
+FEASIBILITY, OPTIMALITY, PENDING = 0, 1, 2
 NO_GROUP = -1  # of a feasibility cut
 
 
-class Lp(Record):
-    """What never changes. See `lp.form.Form`."""
+class KernelLp(Struct):
+    """Holds the parts of a `SubproblemLp` that never change, and its pool. Threads share it."""
 
     columns: int
     rows: int
@@ -30,36 +32,36 @@ class Lp(Record):
     column_start: Ints
     column_row: Ints  # of each coefficient, column by column
     column_entry: Ints  # where that coefficient is, row by row
-    state: Ints
+    state: Ints  # the columns of the outgoing state
     state_index: Ints  # for each column, its place in the state, or -1
-    state_unit: Floats
-    parameter_scale: Floats  # one over the unit
-    offset: int  # where it is in the data
-    theta_unit: float
+    state_scale: Floats
+    parameter_factor: Floats  # one over the scale factor
+    offset: int  # where the objective's constant is in the data
+    theta_scale: float
     varying_count: int
-    varying: Ints
-    moves: int
+    varying: Ints  # the entries of the data that an outcome sets
+    change: int  # NEW_BOUNDS, NEW_DUALS or NEW_BASIS
     moving_count: int
-    moving: Ints  # variables whose limits differ between solves
+    moving: Ints  # variables whose bounds differ between solves
     free_count: int
-    free: Ints  # variables that may lack both limits
+    free: Ints  # variables that may lack both bounds
     pool: CutPool
 
 
-class Lane(Record):
-    """One thread's basis and workspace for an LP. It lasts from solve to solve."""
+class KernelWorkspace(Struct):
+    """Holds one thread's basis and scratch arrays for an LP. It lasts from solve to solve."""
 
-    lp: Lp
-    tables: list[Cuts]
-    # The LP being solved. Only the patching of outcomes writes here, and the certificate reads it.
+    lp: KernelLp
+    cuts: list[Cuts]
+    # The LP being solved. Only `bunching.set_data` writes here, and the certificate reads it.
     data: Floats
     cost: Floats
     true_lower: Floats
     true_upper: Floats
     coefficient: Floats
     # The basis.
-    warm: int
-    epoch: int
+    warm: int  # whether there is a basis to start from
+    epoch: int  # the pool's, when the slots were last matched with it
     size: int  # rows and slots in use
     head: Ints  # the variable at each position
     position: Ints  # of each variable, or -1
@@ -70,106 +72,32 @@ class Lane(Record):
     lower: Floats
     upper: Floats
     x: Floats
-    reduced: Floats
-    direction: Floats  # 1 at the lower limit, -1 at the upper, 0 if basic or fixed
-    far: float  # stands in for a missing limit on the way to dual feasibility
-    strayed: int  # whether a variable was put there
+    reduced: Floats  # reduced costs; a slack's is its row's dual
+    direction: Floats  # 1 at the lower bound, -1 at the upper, 0 if basic or fixed
+    artificial_bound: float  # stands in for a missing bound on the way to dual feasibility
+    on_artificial: int  # whether a variable was put there
     # Each slot.
-    slot_table: Ints
-    slot_cut: Ints
+    slot_kind: Ints
+    slot_cut: Ints  # the number of its cut among those of that kind
     slot_group: Ints
-    slot_scale: Floats  # turns the pool's cut into the slot's row
+    slot_factor: Floats  # turns the pool's cut into the slot's row
     slot_slope: Floats  # the row's coefficients in the states, slot by slot
     # Scratch.
-    alpha: Floats
-    right: Floats
-    image: Floats
-    candidate: Ints
+    alpha: Floats  # the pivot row
+    rhs: Floats  # the input of FTRAN; zero between uses
+    pivot_column: Floats  # the output of FTRAN
+    candidate: Ints  # variables that the ratio test has passed
     ratio: Floats
-    reach: Floats
-    flipped: int
-    point: Floats
-    heights: Floats
+    harris: Floats  # the ratios, with the dual tolerance added
+    flipped: int  # how many candidates go to their other bound
+    point: Floats  # the outgoing state, unscaled
+    cut_values: Floats
+    # What separation found.
     violation: float
-    violated_table: int
+    violated_kind: int
     violated_cut: int
-    check: Floats  # reduced costs, as the certificate finds them
-    value: float
+    # What the certificate found.
+    certified: Floats  # the reduced costs
+    value: float  # the dual bound, without the objective's constant
     # Counters.
     pivots: int
-
-
-class Spokes(Record):
-    """A `benders.stage.Fan`."""
-
-    stage: int
-    after: int  # the stage's future, or -1
-    count: int
-    passed: Ints
-    table: Floats
-    outcomes: Ints
-    branches: Ints
-    value_unit: float
-
-
-class Follower(Record):
-    future: int
-    branches: Ints  # for each of its own, the one that was solved
-
-
-class Branches(Record):
-    """A `benders.stage.CostToGo`."""
-
-    index: int
-    pool: CutPool
-    states: int
-    count: int
-    shares: Floats
-    total: float
-    tail: float
-    aversion: float
-    fan_count: int
-    fans: list[Spokes]
-    fan_of: Ints  # for each branch, its fan and its place there
-    place_of: Ints
-    follower_count: int
-    followers: list[Follower]
-
-
-class Plan(Record):
-    """A `benders.network.Network`."""
-
-    top: Branches
-    initial: Floats
-    future_count: int
-    futures: list[Branches]
-    stage_count: int
-    width: int  # of the widest state
-    longest: int  # path
-    most_branches: int
-    most_cuts: int  # from one path
-    cyclic: int
-    hot: int
-    evenness: float
-    heights: Floats
-    added: int  # cuts
-
-
-class Walker(Record):
-    """One path's bases and workspace."""
-
-    lanes: list[Lane]  # for each stage
-    fresh: list[Cuts]  # for each future
-    feared: Floats  # for each future, the weights of its last risk-averse cut
-    visits: int
-    visited: Ints  # futures
-    taken: Ints  # the place of the outcome that the path took from there
-    states: Floats
-    made: int
-    records: Floats
-    solves: int
-    passed: Floats
-    values: Floats
-    slopes: Floats
-    ranked: Floats
-    weights: Floats

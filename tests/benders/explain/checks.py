@@ -7,8 +7,8 @@ import numpy as np
 
 from smagic.benders import Options, methods, solve
 from smagic.benders.explain.effort import Effort
-from smagic.benders.explain.system import Kind
 from smagic.graph import Target
+from smagic.lp.highs.iis import Kind
 from tests.oracle import Problem, add_program, oracle, parts_of
 
 

@@ -9,9 +9,9 @@ import pytest
 import smagic
 from smagic.benders import Options, solve
 from smagic.benders.explain import explain, infeasible
-from smagic.benders.explain.effort import irreducible
 from smagic.benders.run import Run
 from smagic.benders.workers import Workers
+from smagic.lp.highs.iis import irreducible
 from tests.commands import run_json
 from tests.paths import case_file
 

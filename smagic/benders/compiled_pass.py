@@ -8,16 +8,95 @@ the general step.
 
 import math
 
-from smagic.graph import Floats
-from smagic.lp.kernel.bunch import patch, solve, within_bounds
-from smagic.lp.kernel.pricing import BLOCK, find_heights
-from smagic.lp.kernel.primitives import tail
-from smagic.lp.kernel.records import Branches, Lane, Plan, Walker
-from smagic.lp.kernel.slots import find_slots_again
-from smagic.lp.kernel.vectors import add_multiple, dot, fill, largest
+from smagic.graph import Floats, Ints
+from smagic.lp.cuts import CutPool, Cuts
+from smagic.lp.kernel.bunching import set_data, solve, solve_bunch, within_bounds
+from smagic.lp.kernel.jit.library import Library
+from smagic.lp.kernel.jit.primitives import tail
+from smagic.lp.kernel.records import KernelWorkspace
+from smagic.lp.kernel.simplex.separation import BLOCK, evaluate_cuts
+from smagic.lp.kernel.simplex.slots import relocate_cuts
+from smagic.lp.kernel.simplex.vectors import add_multiple, dot, fill, largest
+from smagic.lp.record import Struct
 
 LOST = -1  # the forward pass met an LP that the kernel could not certify
 ROUNDING = 2e-11  # a cut must rise by more than this share of its terms to be worth keeping
+
+
+class Spokes(Struct):
+    """A `benders.stage.Fan`."""
+
+    stage: int
+    after: int  # the stage's future, or -1
+    count: int
+    passed: Ints
+    table: Floats
+    outcomes: Ints
+    branches: Ints
+    objective_scale: float
+
+
+class Follower(Struct):
+    future: int
+    branches: Ints  # for each of its own, the one that was solved
+
+
+class Branches(Struct):
+    """A `benders.stage.CostToGo`."""
+
+    index: int
+    pool: CutPool
+    states: int
+    count: int
+    shares: Floats
+    total: float
+    tail: float
+    aversion: float
+    fan_count: int
+    fans: list[Spokes]
+    fan_of: Ints  # for each branch, its fan and its place there
+    place_of: Ints
+    follower_count: int
+    followers: list[Follower]
+
+
+class Plan(Struct):
+    """A `benders.network.Network`."""
+
+    top: Branches
+    initial: Floats
+    future_count: int
+    futures: list[Branches]
+    stage_count: int
+    width: int  # of the widest state
+    longest: int  # path
+    most_branches: int
+    most_cuts: int  # from one path
+    cyclic: int
+    hot: int
+    evenness: float
+    heights: Floats
+    added: int  # cuts
+
+
+class Walker(Struct):
+    """One path's bases and workspace."""
+
+    lanes: list[KernelWorkspace]  # for each stage
+    fresh: list[Cuts]  # for each future
+    feared: Floats  # for each future, the weights of its last risk-averse cut
+    visits: int
+    visited: Ints  # futures
+    taken: Ints  # the place of the outcome that the path took from there
+    states: Floats
+    made: int
+    records: Floats
+    solves: int
+    passed: Floats
+    values: Floats
+    slopes: Floats
+    ranked: Floats
+    weights: Floats
 
 
 def sweep(plan: Plan, walker: Walker, uniforms: Floats, cold: int) -> int:
@@ -54,18 +133,20 @@ def draw(plan: Plan, walker: Walker, future: Branches, uniform: float) -> int:
     return future.count - 1
 
 
-def enter(walker: Walker, future: Branches, fan: int, state: Floats) -> Lane:
+def enter(walker: Walker, future: Branches, fan: int, state: Floats) -> KernelWorkspace:
     """The lane of a fan's stage, with the fan's part of the state in `walker.passed`."""
     own = future.fans[fan]
     lane = walker.lanes[own.stage]
     for j in range(lane.lp.parameters):
         walker.passed[j] = state[own.passed[j]]
-    find_slots_again(lane)
+    relocate_cuts(lane)
     return lane
 
 
-def solve_outcome(plan: Plan, walker: Walker, lane: Lane, table: Floats, outcome: int) -> bool:
-    patch(lane, walker.passed, tail(table, outcome * lane.lp.varying_count))
+def solve_outcome(
+    plan: Plan, walker: Walker, lane: KernelWorkspace, table: Floats, outcome: int
+) -> bool:
+    set_data(lane, walker.passed, tail(table, outcome * lane.lp.varying_count))
     walker.solves += 1
     lane.warm &= plan.hot
     return solve(lane)
@@ -85,7 +166,7 @@ def go_forward(plan: Plan, walker: Walker, uniforms: Floats) -> bool:
             return False
         future, state = plan.futures[fan.after], tail(walker.states, visit * plan.width)
         for t in range(future.states):
-            state[t] = within_bounds(lane, lane.lp.state[t]) * lane.lp.state_unit[t]
+            state[t] = within_bounds(lane, lane.lp.state[t]) * lane.lp.state_scale[t]
         walker.visited[visit], walker.taken[visit], walker.visits = fan.after, 0, visit + 1
         # On a cycle the path outlives each stage with the chance of its discount.
         weight *= future.total
@@ -107,10 +188,12 @@ def solve_branches(plan: Plan, walker: Walker, future: Branches, state: Floats, 
             if not solve_outcome(plan, walker, lane, fan.table, fan.outcomes[place]):
                 return False
             branch = fan.branches[place]
-            walker.values[branch] = (lane.value + lane.data[lp.offset]) * fan.value_unit
+            walker.values[branch] = (lane.value + lane.data[lp.offset]) * fan.objective_scale
             slope = tail(walker.slopes, branch * states)
             for j in range(lp.parameters):
-                slope[fan.passed[j]] += lane.check[j] * fan.value_unit * lp.parameter_scale[j]
+                slope[fan.passed[j]] += (
+                    lane.certified[j] * fan.objective_scale * lp.parameter_factor[j]
+                )
     return True
 
 
@@ -175,7 +258,7 @@ def commit(plan: Plan, records: Floats, first: int, count: int) -> int:
         raises = goal > future.pool.theta_lower[0]
         for start in range(0, cuts.count, BLOCK):
             size = min(BLOCK, cuts.count - start)
-            find_heights(cuts, state, states, start, size, plan.heights)
+            evaluate_cuts(cuts, state, states, start, size, plan.heights)
             raises &= largest(plan.heights, size) < goal
         if raises:
             for t in range(states):
@@ -184,3 +267,6 @@ def commit(plan: Plan, records: Floats, first: int, count: int) -> int:
             cuts.count += 1
             plan.added += 1
     return count
+
+
+KERNEL = Library(solve_bunch, sweep, commit)

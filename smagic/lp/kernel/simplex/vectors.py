@@ -1,9 +1,9 @@
-"""Loops over contiguous numbers."""
+"""Provides loops over the first `count` entries of arrays, which the compiler vectorizes."""
 
 import math
 
 from smagic.graph import Floats, Ints
-from smagic.lp.kernel.primitives import SPAN, bits_at_most, greater, lesser, lowest_bit, tail
+from smagic.lp.kernel.jit.primitives import SPAN, bits_at_most, greater, lesser, lowest_bit, tail
 
 
 def fill(target: Floats, value: float, count: int) -> None:
@@ -24,7 +24,7 @@ def add_multiple(target: Floats, factor: float, source: Floats, count: int) -> N
 
 
 def add_multiple_norm(target: Floats, factor: float, source: Floats, count: int) -> float:
-    """Returns the squared norm of the result."""
+    """Add `factor` times `source` to `target`, and return the squared norm of the result."""
     norm = 0.0
     for i in range(count):
         value = target[i] + factor * source[i]
@@ -34,7 +34,10 @@ def add_multiple_norm(target: Floats, factor: float, source: Floats, count: int)
 
 
 def padded(count: int) -> int:
-    """Up to whole machine vectors. Rows of the inverse, and `right`, are zero beyond their end."""
+    """Round a count up to whole machine vectors.
+
+    Loops may run that far, as the rows of the inverse and `rhs` are zero beyond their ends.
+    """
     return (count + 3) // 4 * 4
 
 
@@ -52,8 +55,8 @@ def largest(vector: Floats, count: int) -> float:
     return most
 
 
-def largest_size(left: Floats, right: Floats, count: int) -> float:
-    """Of the products."""
+def largest_product(left: Floats, right: Floats, count: int) -> float:
+    """Return the largest magnitude of left[i] * right[i]."""
     most = 0.0
     for i in range(count):
         most = greater(most, abs(left[i] * right[i]))
@@ -61,7 +64,10 @@ def largest_size(left: Floats, right: Floats, count: int) -> float:
 
 
 def first_above(vector: Floats, count: int, level: float) -> int:
-    """Or the last entry, if none is. It reads whole spans."""
+    """Return the index of the first entry above the level, or of the last entry if none is.
+
+    It reads up to SPAN entries beyond the count, which must exist.
+    """
     for first in range(0, count, SPAN):
         bits = bits_at_most(tail(vector, first), level) ^ ((1 << SPAN) - 1)
         if bits:
@@ -70,7 +76,7 @@ def first_above(vector: Floats, count: int, level: float) -> int:
 
 
 def collect(vector: Floats, count: int, level: float, found: Ints) -> int:
-    """List the entries that are at most the level, and return their number.
+    """List in `found` the indices of the entries that are at most the level, and return how many.
 
     It reads up to SPAN entries beyond the count, which must exist.
     """

@@ -1,7 +1,6 @@
-"""The programs of nodes that share an LP, as one data vector and the entries of it that vary."""
+"""Lays out the programs of nodes that share an LP as one vector, and finds what varies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,40 +10,33 @@ from smagic.graph.arrays import distinct
 INFINITE = 1e20  # as in MPS files and in HiGHS
 
 
-@dataclass(frozen=True)
 class Layout:
-    """Where things are in a data vector: costs, lower limits, upper limits, offset, coefficients.
+    """Says where each part of an LP starts in its data vector.
 
-    Limits are the columns' bounds and then the rows' sides. Coefficients go row by row.
+    The order is: costs, lower bounds, upper bounds, the objective's constant (`offset`), and the
+    matrix coefficients row by row. Each set of bounds has the columns' and then the rows'.
     """
 
-    columns: int
-    rows: int
-
-    @property
-    def lower(self) -> int:
-        return self.columns
-
-    @property
-    def upper(self) -> int:
-        return 2 * self.columns + self.rows
-
-    @property
-    def offset(self) -> int:
-        return 3 * self.columns + 2 * self.rows
-
-    @property
-    def matrix(self) -> int:
-        return self.offset + 1
+    def __init__(self, columns: int, rows: int) -> None:
+        self.columns, self.rows = columns, rows
+        self.lower = columns
+        self.upper = self.lower + columns + rows
+        self.offset = self.upper + columns + rows
+        self.matrix = self.offset + 1
 
     def split(self, data: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Views of the costs, the lower and upper limits, and the coefficients."""
+        """Return views of the costs, the lower bounds, the upper bounds and the coefficients."""
         lower, upper = self.lower, self.upper
         return data[:lower], data[lower:upper], data[upper : self.offset], data[self.matrix :]
 
 
-class Stack:
-    """`data` is the first node's. An outcome of any node is a row of values for `varying`."""
+class StackedData:
+    """Holds the unscaled data of nodes whose programs have the same matrix.
+
+    `data` is the first node's vector. `varying` lists the entries that differ between nodes or are
+    random, so an outcome of any node is one row of values for those. The matrix has an entry, at
+    `row` and `column`, wherever a coefficient is given or random.
+    """
 
     def __init__(self, nodes: Sequence[Node]) -> None:
         self.nodes = nodes
@@ -53,8 +45,8 @@ class Stack:
         self._width = max(1, matrix.shape[1])
         given = matrix.row * self._width + matrix.column
         factors = {id(f): f for node in nodes for f in node.factors}.values()
-        drawn = [(f.row * self._width + f.column)[f.target == Target.COEFFICIENT] for f in factors]
-        self._keys = distinct(np.concatenate([given, *drawn]))
+        random = [(f.row * self._width + f.column)[f.target == Target.COEFFICIENT] for f in factors]
+        self._keys = distinct(np.concatenate([given, *random]))
         self.row, self.column = np.divmod(self._keys, self._width)
         self._coefficients = np.zeros(len(self._keys))
         self._coefficients[np.searchsorted(self._keys, given)] = matrix.value
@@ -67,37 +59,38 @@ class Stack:
         for where in positions.values():
             varies[where] = True
         self.varying = np.flatnonzero(varies)
-        self._slots = {key: np.searchsorted(self.varying, at) for key, at in positions.items()}
+        self._columns = {key: np.searchsorted(self.varying, at) for key, at in positions.items()}
         self._bases = np.array([self._vector(node.program)[self.varying] for node in nodes])
 
-    def values(self, members: Ints, picks: Ints) -> Floats:
-        """The varying entries, for each member with its row of picks from its factors."""
+    def values(self, members: Ints, indices: Ints) -> Floats:
+        """Return a row of the varying entries for each member, a node by its place in `nodes`.
+
+        The member's row of `indices` has the outcome of each of its factors.
+        """
         values = self._bases[members]
-        for member in distinct(members) if self._slots else ():
+        for member in distinct(members) if self._columns else ():
             rows = np.flatnonzero(members == member)
-            for factor, pick in zip(self.nodes[member].factors, picks[rows].T, strict=False):
-                values[rows[:, None], self._slots[id(factor)]] += factor.changes[pick]
-        return _widened(values)
+            for factor, index in zip(self.nodes[member].factors, indices[rows].T, strict=False):
+                values[rows[:, None], self._columns[id(factor)]] += factor.changes[index]
+        return _with_infinities(values)
 
     def hull(self) -> tuple[Floats, Floats]:
-        """The least and the greatest data vector over all outcomes, entry by entry."""
+        """Return the least and the greatest data vector over all outcomes, entry by entry."""
         least, most = self._bases.copy(), self._bases.copy()
         for member, node in enumerate(self.nodes):
             for factor in node.factors:
-                least[member, self._slots[id(factor)]] += factor.changes.min(axis=0)
-                most[member, self._slots[id(factor)]] += factor.changes.max(axis=0)
+                least[member, self._columns[id(factor)]] += factor.changes.min(axis=0)
+                most[member, self._columns[id(factor)]] += factor.changes.max(axis=0)
         low, high = self.data.copy(), self.data.copy()
         low[self.varying], high[self.varying] = least.min(axis=0), most.max(axis=0)
-        return _widened(low), _widened(high)
+        return _with_infinities(low), _with_infinities(high)
 
     def _vector(self, p: Program) -> Floats:
-        limits = [p.lower, p.row_lower, p.upper, p.row_upper]
-        offset = np.array([p.offset])
-        return np.concatenate(
-            [p.cost, _widened(np.concatenate(limits)), offset, self._coefficients]
-        )
+        bounds = _with_infinities(np.concatenate([p.lower, p.row_lower, p.upper, p.row_upper]))
+        return np.concatenate([p.cost, bounds, [p.offset], self._coefficients])
 
     def _positions(self, factor: Factor) -> Ints:
+        """Return where in the data vector each of a factor's changes goes."""
         at, row, column = self.layout, factor.row, factor.column
         places = {
             Target.COST: column,
@@ -111,7 +104,8 @@ class Stack:
         return np.array([places[target] for target in Target])[factor.target, np.arange(len(row))]
 
 
-def _widened(values: Floats) -> Floats:
+def _with_infinities(values: Floats) -> Floats:
+    """Turn the values that stand for infinity into true infinities, in place."""
     huge = np.abs(values) >= INFINITE
     values[huge] *= np.inf
     return values

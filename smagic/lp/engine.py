@@ -1,0 +1,127 @@
+"""Solves batches of one LP: by the kernel where it is in use, and by HiGHS for what is left."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from smagic.graph import Floats
+from smagic.lp.batch import STATUS, UNSOLVED, Batch
+from smagic.lp.cuts import CutPool
+from smagic.lp.highs.resolve import FIRST_RADIUS, HighsEngine
+from smagic.lp.kernel.engine import KernelEngine, kernel_lp, new_workspace
+from smagic.lp.kernel.jit.library import Library
+from smagic.lp.kernel.records import KernelLp, KernelWorkspace
+from smagic.lp.subproblem import SubproblemLp
+
+
+class Engine(Protocol):
+    """Solves LPs. `KernelEngine` and `HighsEngine` are the two that there are."""
+
+    def solve(self, batch: Batch, results: Floats) -> int:
+        """Fill the rows of `results` whose status is UNSOLVED, and return how many still are.
+
+        The rows are unscaled, and laid out as `batch.Solved` reads them. The first engine that is
+        tried gets all the rows, and the last must leave none.
+        """
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Holds the options that are the same for every LP of a run."""
+
+    hot_start: bool = True  # whether a solve starts from the basis of the one before
+    mip_gap: float = 1e-7
+    halted: Callable[[], bool] = lambda: False  # polled during integer solves
+
+
+class Solver:
+    """Pairs an LP with its cuts. Threads may share it, each with its own `Workspace`.
+
+    The caller may change two attributes between solves. `kernel` is a library that has
+    `solve_bunch`, or None for HiGHS alone. `radius` is the scaled half-width of the box from which
+    an unbounded LP takes its trial point.
+    """
+
+    def __init__(self, lp: SubproblemLp, pool: CutPool, settings: Settings) -> None:
+        self.lp, self.pool, self.settings = lp, pool, settings
+        self.kernel: Library | None = None
+        self.radius = FIRST_RADIUS
+        self._spare: list[Workspace] = []
+
+    @cached_property
+    def kernel_lp(self) -> KernelLp:
+        """The LP as the kernel reads it, which all workspaces share."""
+        return kernel_lp(self.lp, self.pool)
+
+    @contextmanager
+    def borrowed(self) -> Iterator["Workspace"]:
+        """Lend a workspace that has no basis. That is cheaper than making a new one."""
+        try:
+            workspace = self._spare.pop()
+        except IndexError:
+            workspace = Workspace(self)
+        yield workspace
+        workspace.drop_bases()
+        self._spare.append(workspace)
+
+
+class Workspace:
+    """Keeps the bases from which one sequence of solves starts.
+
+    Results depend on that sequence alone, and so not on what other threads do.
+    """
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        self.fallbacks = 0  # solves that the kernel left to HiGHS
+        self._highs: dict[bool, HighsEngine] = {}
+
+    def solve(self, batch: Batch, results: Floats | None = None) -> Floats:
+        """Solve a batch, and return the rows of a `Solved`. A given array must be contiguous."""
+        if results is None:
+            results = np.empty((len(batch), len(self.solver.lp.result_scales(batch.detail))))
+        results[:, STATUS] = UNSOLVED
+        for engine in self._engines(self.solver.lp.has_integers and not batch.relaxed):
+            if not (unsolved := engine.solve(batch, results)):
+                break
+            self.fallbacks += unsolved
+        return results
+
+    def _engines(self, integer: bool) -> Iterator[Engine]:
+        """Yield the engines to try, in order. HiGHS is set up only if it is reached."""
+        lp, kernel, hot_start = self.solver.lp, self.solver.kernel, self.solver.settings.hot_start
+        if kernel and not integer:
+            yield KernelEngine(lp, kernel, self.kernel_workspace, hot_start)
+        yield self.highs(integer)
+
+    def highs(self, integer: bool) -> HighsEngine:
+        """Return the HiGHS engine of the MIP or of its relaxation, with all the pool's cuts."""
+        solver, settings = self.solver, self.solver.settings
+        if integer not in self._highs:
+            gap = settings.mip_gap if integer else None
+            self._highs[integer] = HighsEngine(solver.lp, solver.pool, gap, settings.halted)
+        engine = self._highs[integer]
+        engine.hot_start, engine.radius = settings.hot_start, solver.radius
+        engine.sync()
+        return engine
+
+    @cached_property
+    def kernel_workspace(self) -> KernelWorkspace:
+        """The kernel's basis and scratch arrays, made when first needed."""
+        return new_workspace(self.solver.lp, self.solver.kernel_lp)
+
+    @property
+    def pivots(self) -> int:
+        """The simplex iterations made so far, by both engines."""
+        in_kernel = self.kernel_workspace.pivots if "kernel_workspace" in vars(self) else 0
+        return in_kernel + sum(engine.pivots for engine in self._highs.values())
+
+    def drop_bases(self) -> None:
+        """Make the next solve start cold."""
+        self._highs.clear()
+        if "kernel_workspace" in vars(self):
+            self.kernel_workspace.warm = 0

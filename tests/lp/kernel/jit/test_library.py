@@ -1,0 +1,43 @@
+"""The cache never gives code that is damaged or out of date."""
+
+import importlib
+
+from smagic.lp.kernel import bunching
+from smagic.lp.kernel.jit import library
+from smagic.lp.kernel.jit.library import Library
+
+SOURCES = {
+    "toy_entry": "from toy_helper import helper\nfrom toy_outer import Outer\n"
+    "def entry(outer: Outer) -> int:\n    return helper(outer.inner[0].n)\n",
+    "toy_helper": "def helper(n: int) -> int:\n    return n\n",
+    "toy_outer": "from toy_inner import Inner, Struct\n"
+    "class Outer(Struct):\n    inner: list[Inner]\n",
+    "toy_inner": "from smagic.lp.record import Struct\nclass Inner(Struct):\n    n: int\n",
+}
+
+
+def test_the_digest_covers_every_source(tmp_path, monkeypatch):
+    for name, source in SOURCES.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    entry = importlib.import_module("toy_entry").entry
+    for name, source in SOURCES.items():
+        before = Library(entry)._digest
+        assert Library(entry)._digest == before
+        (tmp_path / f"{name}.py").write_text(source + "# edited\n")
+        assert Library(entry)._digest != before, name
+
+
+def test_the_digest_covers_imported_constants(monkeypatch):
+    before = Library(bunching.solve_bunch)._digest
+    monkeypatch.setattr(bunching, "COST", 7)
+    assert Library(bunching.solve_bunch)._digest != before
+
+
+def test_a_damaged_cache_is_not_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    library._write("kernel.o", b"code")
+    assert library._read("kernel.o") == b"code"
+    path = tmp_path / "smagic" / "kernel.o"
+    path.write_bytes(path.read_bytes()[:-1])
+    assert library._read("kernel.o") is None
