@@ -14,12 +14,13 @@ from common import AbsentError, model, table
 
 import smagic
 from smagic.benders import Options, solve
-from smagic.benders.compiled_pass import KERNEL
-from smagic.benders.network import LARGEST_BASIS
-from smagic.benders.run import Run
-from smagic.benders.stored import network_with
-from smagic.benders.sweeps import Sweeps
-from smagic.benders.workers import Workers
+from smagic.benders.auto import EngineChoice
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.sddp.compiled.driver import CompiledPasses
+from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.parallel.workers import Workers
 
 # Synthetic: a ring of buses, each with thermal plants, and every tenth with a reservoir.
 GRID = """MODULE size DATA N = 10; SET B = {1..N}, R = {b IN B, b mod 10 = 0}; END MODULE
@@ -71,13 +72,16 @@ def ranks() -> None:
     """An estimate for brazil at 120 stages, from costs measured at 12 with 2,000 cuts a pool."""
     graph = smagic.load(model("brazil"), {"T": 12}).graph
     cuts = solve(graph, Options(iterations=2000, **TRAINING)).cuts
-    sweeps = Sweeps(network_with(graph, cuts, LARGEST_BASIS), Run(Options(), Workers(1)))
-    start, records = time.perf_counter(), []
-    for sweeps.run.iteration in range(50):
-        records.append(sweeps.iterate(0.0)[0].records)
+    policy = PolicyGraph.restored(graph, cuts, EngineChoice("kernel")(0))
+    passes = CompiledPasses(policy, BackwardPass(Run(Options(), Workers(1))))
+    commit, records = passes.commit, []
+    passes.commit = lambda made: records.append(made) or commit(made)
+    start = time.perf_counter()
+    for passes.run.iteration in range(50):
+        passes(uniform_share=0.0)
     path = (time.perf_counter() - start) / 50 * 119 / 11
     made, start = np.concatenate(records), time.perf_counter()
-    sweeps.commit(made)
+    commit(made)
     taking_in = (time.perf_counter() - start) / len(made)
     sent, kept = made[0].nbytes, 8 * (2 + cuts[0].slopes.shape[1])
     print(f"a path {path:.2f} s; a cut {1e6 * taking_in:.1f} us, {sent} bytes sent, {kept} kept\n")

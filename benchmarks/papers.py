@@ -17,13 +17,13 @@ from common import MODELS, PROJECT, SHARED, model, table
 
 import smagic
 from smagic.benders import Options, Solution, solve
-from smagic.benders.compiled_pass import KERNEL
-from smagic.benders.estimate import sample_costs
-from smagic.benders.network import LARGEST_BASIS
-from smagic.benders.run import Run
-from smagic.benders.stored import network_with
-from smagic.benders.workers import Workers
+from smagic.benders.auto import EngineChoice
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.estimate import OutOfSample
+from smagic.benders.sddp.compiled.passes import KERNEL
 from smagic.graph import Factor, Graph
+from smagic.parallel.workers import Workers
 
 WORK = "Iterations", "LP solves", "Pivots", "Cuts", "Seconds"
 LIMIT = 30.0  # seconds; a run that it ends shows its gap
@@ -132,14 +132,15 @@ def santos() -> None:
 def trained(graph: Graph, seconds: float, **options) -> list[str]:
     sampling = {"method": "sddp", "stop": "none", "evaluate": 0, "time_limit": seconds}
     solution = solved(graph, **sampling, **options)
-    network, report = network_with(graph, solution.cuts, LARGEST_BASIS), solution.report
+    policy = PolicyGraph.restored(graph, solution.cuts, EngineChoice("kernel")(0))
+    report = solution.report
     start = time.perf_counter()
-    sample_costs(network, Run(Options(), Workers(1)), 1000, (0,), lambda: False)
+    OutOfSample(policy, Run(Options(), Workers(1))).sample(1000, 0)
     counts = (
         report.iterations,
         report.lp_solves,
         solution.pivots,
-        network.cuts // len(network.futures),
+        policy.cuts // len(policy.costs_to_go),
     )
     figures = f"{report.bound:,.0f}", f"{time.perf_counter() - start:.2f}"
     return [*(f"{count:,}" for count in counts), *figures]

@@ -17,20 +17,24 @@ from common import PROJECT, SHARED
 
 import smagic
 from smagic.benders import Options, solve
-from smagic.benders.estimate import sample_costs
-from smagic.benders.floors import set_floors
-from smagic.benders.network import Network
-from smagic.benders.run import Run
-from smagic.benders.sampled.additive import AdditiveModel
-from smagic.benders.sampled.fresh import Setting
-from smagic.benders.sampled.outcomes import SAMPLERS, solve_outcomes
-from smagic.benders.sampling import TESTING
-from smagic.benders.sddp import Training
-from smagic.benders.upkeep import Recalibration, Regression
-from smagic.benders.workers import Workers
-from smagic.lp.engine import Settings
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.feasibility import solve_outcomes
+from smagic.benders.core.forward import monte_carlo
+from smagic.benders.core.lower_bounds import with_lower_bounds
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
+from smagic.benders.core.run import TESTING, Run
+from smagic.benders.estimate import OutOfSample
+from smagic.benders.infanger.additive import AdditiveModel
+from smagic.benders.loop import train
+from smagic.benders.saa.candidate import Candidate, TrueProblem
+from smagic.benders.saa.samples import UNIFORMS
+from smagic.benders.sddp.algorithm import Sddp
+from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.strategies.sampling.model_updates import Recalibration, Regression
+from smagic.graph.paths import PathSampler
+from smagic.parallel.workers import Workers
 
-KERNEL = 250  # rows
+ENGINES = Engines(kernel=KERNEL, largest_basis=250)
 Rows = Iterator[list[str]]
 
 APL1P = 24642.3205807
@@ -91,11 +95,8 @@ def _apl1p_row(problem: smagic.Problem, seeds: int, **options: object) -> list[s
     for seed in range(seeds):
         chosen = Options(method="sampled", seed=seed, threads=1, **options)
         solution = solve(problem.graph, chosen)
-        report, setting = (
-            solution.report,
-            Setting(problem.graph, new_run(), KERNEL, Settings(), True),
-        )
-        exact = setting.policy(solution.cuts).exact_cost().mean
+        report, true = solution.report, TrueProblem(problem.graph, BackwardPass(new_run()), ENGINES)
+        exact = Candidate(true, solution.cuts).exact_cost().mean
         figures.append([report.iterations, report.objective, exact, *report.interval])
     iterations, objective, exact, low, high = np.array(figures).T
     errors = objective / APL1P - 1
@@ -113,16 +114,18 @@ def _apl1p_row(problem: smagic.Problem, seeds: int, **options: object) -> list[s
 def variance(options: argparse.Namespace) -> Rows:
     """The standard deviation of the estimate of APL1P's second-stage cost, at the optimum."""
     yield ["Sample", "Crude", "Latin hypercube", "Importance", "Variance, crude over importance"]
-    [future] = Network(model("apl1p").graph, kernel_size=KERNEL).futures
+    graph = PolicyGraph(model("apl1p").graph, ENGINES)
+    [cost_to_go] = graph.costs_to_go
     run, state = new_run(), np.array([1800, 11000 / 7])
-    additive = AdditiveModel(run, future, state, [np.zeros(future.most_factors, np.int64)])
+    additive = AdditiveModel(run, cost_to_go, state, [np.zeros(graph.flat.width, np.int64)])
 
     def estimates(size: int, seed: int) -> Iterator[float]:
         rng = np.random.default_rng(seed)
         for name in "crude", "latin":
-            picks = SAMPLERS[name](rng, False).branches(future, size)[1]
-            yield solve_outcomes(run, future, 0, state, picks)[0][:, 0].mean()
-        yield additive.cut(size, rng).plane[0]
+            sampler = PathSampler(graph.flat, rng, uniforms=UNIFORMS[name])
+            indices = monte_carlo(sampler)(cost_to_go, np.arange(size), np.ones(size)).indices
+            yield solve_outcomes(run, cost_to_go, 0, state, indices)[0][:, 0].mean()
+        yield additive.cut(size, rng).value
 
     for size in INFANGER:
         spread = np.std([list(estimates(size, s)) for s in range(options.seeds)], axis=0, ddof=1)
@@ -136,23 +139,26 @@ def paths(options: argparse.Namespace) -> Rows:
         *("Re-calibration", "Thesis: regression", "Thesis: 1 and 10 calibrations"),
     ]
     for stages in options.stages:
-        network = Network(model("valley", T=stages).graph, kernel_size=KERNEL)
-        set_floors(network)
-        Training(network, new_run(stop="none", iterations=200)).train(lambda dry: None)
-        means = [list(_path_means(network, seed)) for seed in range(options.seeds)]
+        graph = with_lower_bounds(PolicyGraph(model("valley", T=stages).graph, ENGINES))
+        train(Sddp(graph, BackwardPass(new_run(stop="none", iterations=200, evaluate=0))))
+        means = [list(_path_means(graph, seed)) for seed in range(options.seeds)]
         paper = [f"{figure:.0f}" for figure in DEVIATIONS[stages]]
         spreads = (f"{spread:.0f}" for spread in np.std(means, axis=0, ddof=1))
         yield [str(stages), *spreads, ", ".join(paper[:3]), ", ".join(paper[3:])]
 
 
-def _path_means(network: Network, seed: int) -> Iterator[float]:
+def _path_means(graph: PolicyGraph, seed: int) -> Iterator[float]:
     run = new_run(seed=seed)
-    regressions = [Regression(network, run, window) for window in (25, 100, 1000)]
-    for upkeep in None, *regressions, Recalibration(network, run):
-        if upkeep:
-            sample_costs(network, run, upkeep.window, (TESTING, 0), run.halted, upkeep)
-            upkeep.update()
-        yield sample_costs(network, run, 1000, (TESTING, 1), run.halted, upkeep).costs.mean()
+    regressions = []
+    for window in 25, 100, 1000:
+        regressions.append(Regression(graph, BackwardPass(run)))
+        regressions[-1].window = window
+    for scheme in None, *regressions, Recalibration(graph, BackwardPass(run)):
+        out_of_sample = OutOfSample(graph, run, scheme)
+        if scheme:
+            out_of_sample.sample(scheme.window, TESTING, 0)
+            scheme.update()
+        yield out_of_sample.sample(1000, TESTING, 1).costs.mean()
 
 
 def rules(options: argparse.Namespace) -> Rows:

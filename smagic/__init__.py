@@ -9,7 +9,7 @@ from smagic.limits import Limits
 if TYPE_CHECKING:
     from smagic.api import Policy, Problem, Result, Value, load, load_policy, solve, value
     from smagic.policy.decide import Decision
-    from smagic.policy.paths import Paths
+    from smagic.policy.simulation.paths import Paths
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
     "solve",
     "value",
 ]
-_HOMES = {"Decision": "smagic.policy.decide", "Paths": "smagic.policy.paths"}
+_HOMES = {"Decision": "smagic.policy.decide", "Paths": "smagic.policy.simulation.paths"}
 
 
 def __getattr__(name: str) -> object:

@@ -82,12 +82,12 @@ def cases(problem, graph, index, state):
                 parts[Target(factor.target[e])][factor.row[e], factor.column[e]] += change
         cost, columns = add_program(problem, parts, node.program.integer, state)
         if node.successors:
-            cost = combine([(1, cost), (1, future_cost(problem, graph, node.successors, columns))])
+            cost = combine([(1, cost), (1, cost_to_go(problem, graph, node.successors, columns))])
         found.append((probability, cost))
     return found
 
 
-def future_cost(problem, graph, successors, columns):
+def cost_to_go(problem, graph, successors, columns):
     links = zip(successors.children, successors.weights, successors.maps, strict=True)
     weighted = [
         (weight * probability, cost)

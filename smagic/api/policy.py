@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from smagic.api.problem import Problem, agreed
-from smagic.policy import team
+from smagic.parallel import mpi
 
 if TYPE_CHECKING:
     from smagic.policy.decide import Decision
-    from smagic.policy.paths import Paths
-    from smagic.policy.player import Player
+    from smagic.policy.policy import AppliedPolicy
+    from smagic.policy.simulation.paths import Paths
     from smagic.policy.trained import Trained
 
 
@@ -44,16 +44,16 @@ class Policy:
         return [node.name for node in self._trained.graph.nodes]
 
     @cached_property
-    def _player(self) -> "Player":
-        from smagic.policy.player import Player
+    def _applied(self) -> "AppliedPolicy":
+        from smagic.policy.policy import AppliedPolicy
 
-        return Player(self._trained)
+        return AppliedPolicy(self._trained)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes the folder that `smagic solve -o` does, whole or not at all."""
         from smagic.policy.store import save_run
 
-        team.on_first(lambda: save_run(self._trained, Path(path)))
+        mpi.on_first(lambda: save_run(self._trained, Path(path)))
 
     def simulate(
         self,
@@ -77,18 +77,18 @@ class Policy:
         streams there and only its summary stays in memory; `os.devnull` keeps just the summary.
         `progress` is called with the paths that are done, and their total.
         """
-        from smagic.policy.export import written
-        from smagic.policy.paths import Paths
-        from smagic.policy.player import Player
-        from smagic.policy.simulation import Simulation
-        from smagic.policy.tally import Tally
+        from smagic.policy.policy import AppliedPolicy
+        from smagic.policy.simulation.export import written
+        from smagic.policy.simulation.paths import Paths
+        from smagic.policy.simulation.simulator import Simulation
+        from smagic.policy.simulation.summary import Summary
 
         if on is None:
-            player = self._player
+            policy = self._applied
         else:
-            player = Player(self._trained, agreed(on, "on=", ()), str(on.source))
+            policy = AppliedPolicy(self._trained, agreed(on, "on=", ()), str(on.source))
         simulation = Simulation(
-            player,
+            policy,
             paths,
             seed=seed,
             history=history,
@@ -97,17 +97,17 @@ class Policy:
             threads=threads,
             engine=engine,
         )
-        tally = Tally(simulation, keep_all=output is None)
+        summary = Summary(simulation, keep_all=output is None)
         if output in (None, os.devnull):
             blocks = simulation.blocks(lambda block: block)
         else:
             blocks = written(simulation, Path(output or ""))
         with closing(blocks):
             for block in blocks:
-                tally.add(block)
+                summary.add(block)
                 if progress:
                     progress(block.first + len(block.cost), simulation.count)
-        return Paths(tally, in_memory=output is None)
+        return Paths(summary, in_memory=output is None)
 
     def decide(
         self,
@@ -122,7 +122,7 @@ class Policy:
         """
         from smagic.policy.decide import decide
 
-        return decide(self._player, instance, state, outcome)
+        return decide(self._applied, instance, state, outcome)
 
     def report(
         self,

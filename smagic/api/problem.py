@@ -10,7 +10,7 @@ from smagic.errors import Diagnostic, InputError, UsageError
 from smagic.graph import Graph
 from smagic.graph.walk import scenarios_log10
 from smagic.limits import Limits
-from smagic.policy import team
+from smagic.parallel import mpi
 from smagic.policy.record import Record
 
 
@@ -57,7 +57,7 @@ class Problem:
         if target.name == "graph" and (target.parent / "run.json").is_file():
             message = "this is the graph of a saved run, whose cuts fit no other"
             raise InputError.at(target, message, notes=("write somewhere else",))
-        return team.on_first(lambda: formats.write(self.graph, target, format, self.limits))
+        return mpi.on_first(lambda: formats.write(self.graph, target, format, self.limits))
 
     def __repr__(self) -> str:
         return f"<smagic.Problem {str(self.source)!r}: {self.nodes} nodes, {self.links} links>"
@@ -106,5 +106,5 @@ def agreed(problem: Problem, caller: str, options: object) -> Graph:
 
         return fingerprint(problem.graph), options
 
-    team.require_same("problems or options", identity)
+    mpi.require_same("problems or options", identity)
     return problem.graph

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields, replace
-from difflib import get_close_matches
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -14,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 from smagic.api.policy import Policy
 from smagic.api.problem import Problem, agreed
 from smagic.errors import InputError, UsageError
-from smagic.policy import team
+from smagic.parallel import mpi
 from smagic.policy.record import Record, plain
+from smagic.wording import did_you_mean
 
 if TYPE_CHECKING:
     from smagic.benders import Options, Solution
@@ -85,21 +85,21 @@ def solve(
     if resume and output is None:
         raise UsageError("resuming needs the folder of the run: give -o, or output=")
     if output is not None:
-        from smagic.policy.resume import Checkpoints, resumed
+        from smagic.policy.checkpoint import Checkpoints, resumed
         from smagic.policy.store import load_run, require_writable
 
         folder = Path(output)
         if resume:
-            saved = team.on_first(lambda: load_run(folder))
+            saved = mpi.on_first(lambda: load_run(folder))
             start, (solved, chosen) = saved.solution, resumed(saved, solved, chosen, folder)
             wrap = partial(wrap, folded=saved.folded)
-        team.on_first(lambda: require_writable(folder))
+        mpi.on_first(lambda: require_writable(folder))
         checkpoint = Checkpoints(folder, wrap)
     with _stop_on_signal() as stop:
         solution = benders.solve(
             solved, chosen, progress, stop, limits=graph.limits, start=start, checkpoint=checkpoint
         )
-        result = _result(wrap(solution), any(team.gathered(solution.report.interrupted)))
+        result = _result(wrap(solution), any(mpi.gathered(solution.report.interrupted)))
         try:
             if output is not None:
                 result.policy.save(output)
@@ -134,8 +134,7 @@ def options_of(given: Mapping[str, Any]) -> "Options":
     known = [option.name for option in fields(Options)]
     for name in given:
         if name not in known:
-            near = get_close_matches(name, known, 1)
-            advice = f"did you mean {near[0]}?" if near else f"they are {', '.join(known)}"
+            advice = did_you_mean(name, known, f"they are {', '.join(known)}")
             raise UsageError(f"{name} is not an option of solve; {advice}")
     return Options(**given)
 

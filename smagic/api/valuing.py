@@ -12,7 +12,7 @@ from smagic.policy.record import plain
 if TYPE_CHECKING:
     from smagic.benders import Options
     from smagic.benders.result import Report, Status
-    from smagic.policy.value import Figure
+    from smagic.policy.vss_evpi import Figure
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def value(
     `progress` is called with the name of each problem.
     """
     from smagic import benders
-    from smagic.policy.value import worth
+    from smagic.policy.vss_evpi import vss_and_evpi
 
     chosen = options_of(options)
 
@@ -54,7 +54,7 @@ def value(
             progress(name)
         return benders.solve(problem, how, limits=graph.limits).report
 
-    report, figures, mean = worth(agreed(graph, "value", chosen.seed), chosen, solve)
+    report, figures, mean = vss_and_evpi(agreed(graph, "value", chosen.seed), chosen, solve)
     return Value(
         report.status,
         report.sense,

@@ -1,7 +1,7 @@
-"""Benders' decomposition of a model link graph, exact and sampled."""
+"""Benders decomposition of a model link graph, exact and sampled."""
 
-from smagic.benders.methods import solve
 from smagic.benders.options import Options
-from smagic.benders.solution import Solution
+from smagic.benders.result import Solution
+from smagic.benders.solve import solve
 
 __all__ = ["Options", "Solution", "solve"]

@@ -1,141 +1,164 @@
-"""The cost of the policy as it stands, from paths that it was not trained on."""
+"""Out-of-sample estimates: the cost of a policy on paths that it was not trained on."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smagic.benders.forward import ColdStart, walk
-from smagic.benders.importance import Tilted, Trail
-from smagic.benders.network import Network
-from smagic.benders.result import Estimate
-from smagic.benders.run import Run
-from smagic.benders.sampling import Nominal, rarest
-from smagic.benders.upkeep import Upkeep
+from smagic.benders import tuning
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.batches import ColdStart, Solve
+from smagic.benders.core.feasibility import Child, infeasible_children
+from smagic.benders.core.forward import Choose, monte_carlo, sampled_pass
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import TESTING, Run
+from smagic.benders.core.statistics import deviation, estimate_of
+from smagic.benders.result import INTERRUPTED, Estimate, Termination
+from smagic.benders.strategies.sampling.importance import ImportanceSampler, Observations
+from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
 from smagic.graph import Floats
-from smagic.graph.walk import visits
-from smagic.lp.batch import INFEASIBLE
-
-BLOCK_EFFORT = 2000.0  # microseconds of solving at each stage, which hides the cost of a step
-WAVE = 16  # blocks between looks at the clock
-SMALL_TREE = 100  # nodes; its paths mostly coincide, so large blocks save solves
-FORWARD_EFFORT = 3.0  # an LP on a fresh path costs about as much as this many in a backward step
-PATH_STEP_EFFORT = 1.5  # microseconds of bookkeeping for one path at one stage
-BRIEF = 5e5  # microseconds; a sample that takes no longer is always affordable
-FEWEST = 200  # paths, for the mean of skewed costs to be about normal
+from smagic.graph.paths import PathSampler, rarest
+from smagic.lp.highs.calls import HaltedError
 
 
 @dataclass(frozen=True)
 class Sample:
-    costs: Floats  # infinite for a path that turned out infeasible
-    dead_ends: list[tuple[int, Floats]]  # a future's index, and a state from which one did
-    solves: int
-    trails: list[Trail] = field(default_factory=list)  # of the first importance-sampled paths
+    """The costs of some paths, which are NaN where a path turned out infeasible."""
+
+    costs: Floats
+    failures: list[Child]  # a few of the infeasible children
+    batch_means: Floats | None = None  # if only whole batches of paths are independent
 
     @property
     def infeasible(self) -> int:
-        return int(np.isinf(self.costs).sum())
+        return int(np.isnan(self.costs).sum())
+
+    def estimate(self) -> Estimate | None:
+        """Return the mean cost with its interval, or None if a path was infeasible."""
+        independent = self.costs if self.batch_means is None else self.batch_means
+        return None if self.infeasible else replace(estimate_of(independent), paths=len(self.costs))
 
 
-def student(freedom: int, tail: float = 0.025) -> float:
-    """The value that Student's t exceeds with the chance `tail`."""
-    from scipy.special import stdtrit
-
-    return -float(stdtrit(freedom, tail))
-
-
-def estimate_of(costs: Floats) -> Estimate:
-    error = costs.std(ddof=1) / np.sqrt(len(costs))
-    return Estimate(float(costs.mean()), float(student(len(costs) - 1) * error), len(costs))
+def simulate(graph: PolicyGraph, count: int, choose: Choose, solve: Solve, most: int) -> Sample:
+    """Follow the policy along `count` paths, and keep at most so many failures of each bunch."""
+    failures = []
+    for step in sampled_pass(graph, count, choose, solve):
+        failures += infeasible_children(graph, step, most)
+    return Sample(step.totals, failures)
 
 
-def block_size(network: Network, count: int) -> int:
-    """It depends on the problem alone, so that the number of workers changes nothing."""
-    most = max(500, count / 64)
-    if tree_size(network) <= SMALL_TREE:
-        return int(most)
-    return int(np.clip(max(BLOCK_EFFORT / solve_effort(network), count / WAVE), 8, most))
+def final_estimate(end: Termination, run: Run, sample: Callable[[], Sample | None]) -> Termination:
+    """Add the final estimate. Unless a number of paths is asked for, a passed test's stands."""
+    asked, found = run.options.evaluate, None
+    if asked == 0 or end.reason == INTERRUPTED or (asked is None and end.estimate):
+        return end
+    with run.evaluating(), suppress(HaltedError):
+        found = sample()
+    if found and found.infeasible:
+        reason = f"{found.infeasible} of {len(found.costs)} fresh paths were infeasible"
+        return Termination("stopped", f"{end.reason}; {reason}")
+    return replace(end, estimate=found.estimate()) if found else end
 
 
-def tree_size(network: Network) -> float:
-    return sum(counts) if (counts := visits(network.graph)) else math.inf
+class OutOfSample:
+    """Simulates a policy for a stopping rule, and keeps the account of what that costs.
 
-
-def sample_costs(
-    network: Network,
-    run: Run,
-    count: int,
-    stream: Sequence[int],
-    halted: Callable[[], object],
-    upkeep: Upkeep | None = None,
-) -> Sample | None:
-    """None if it was halted. With an `upkeep`, paths are drawn by importance, and their costs are
-    reweighted: only the mean is then that of the policy."""
-    size = block_size(network, count)
-
-    def block(first: int) -> Sample:
-        rng = np.random.default_rng([run.options.seed, *stream, first])
-        costs, dead_ends, solve = np.zeros(min(size, count - first)), [], ColdStart(network)
-        tilted = Tilted(upkeep.model, rng, len(costs)) if upkeep else None
-        for step in walk(network, len(costs), tilted or Nominal(rng, network.cyclic), solve):
-            costs[step.paths] += step.weights * step.solved.cost
-            if (failed := step.solved.status == INFEASIBLE).any():
-                costs[step.paths[failed]] = np.inf
-                dead_ends.append((step.future.index, step.states[failed][:1]))
-        if not (upkeep and tilted):
-            return Sample(costs, dead_ends, solve.solves)
-        trail = tilted.trail(costs)
-        trails = [trail] if first < upkeep.window else []
-        return Sample(tilted.unbiased(trail), dead_ends, solve.solves, trails)
-
-    blocks: list[Sample] = []
-    firsts, wave = range(0, count, size), 2 * run.workers.threads * run.workers.ranks
-    for start in range(0, len(firsts), wave):
-        if halted():
-            return None
-        blocks += run.workers.map(block, firsts[start : start + wave])
-    costs, ends = [b.costs for b in blocks], [end for b in blocks for end in b.dead_ends]
-    sample = Sample(np.concatenate(costs), ends, sum(b.solves for b in blocks))
-    run.lp_solves += sample.solves
-    if upkeep:
-        upkeep.observe([trail for b in blocks for trail in b.trails])
-    return sample
-
-
-def path_length(network: Network) -> float:
-    """Roughly, the solves on a path that is costed."""
-    if not network.cyclic:
-        return len(network.levels)
-    totals = [min(float(future.links.weights.sum()), 1.0) for future in network.futures]
-    return len(network.levels) + 5 / max(1e-3, 1 - float(np.mean(totals)))
-
-
-def solve_effort(network: Network) -> float:
-    """Roughly, the microseconds of a solve. Effort is counted and never timed, so runs repeat."""
-    return float(np.mean([stage.effort for stage in network.stages]))
-
-
-def forward_effort(network: Network) -> float:
-    """Of a solve on a fresh path. With integers, no solve has a warm start to lose."""
-    stages = network.stages
-    factors = [1.0 if stage.form.has_integers else FORWARD_EFFORT for stage in stages]
-    return float(np.mean([f * s.effort for f, s in zip(factors, stages, strict=True)]))
-
-
-def sample_effort(network: Network, paths: int, solves: float = math.inf) -> float:
-    """Of so many fresh paths, with at most so many solves.
-
-    Paths of a block that coincide are solved once, so a small tree is cheap to sample.
+    Paths run in blocks, each from a cold start. With an importance `scheme` they are drawn by its
+    model, and only the mean of their costs is the policy's. With a `backward` pass, a path that
+    turns out infeasible is not wasted: it gives a feasibility cut.
     """
-    steps, blocks = paths * path_length(network), math.ceil(paths / block_size(network, paths))
-    solves = min(solves, steps, blocks * tree_size(network))
-    return solves * forward_effort(network) + steps * PATH_STEP_EFFORT
 
+    def __init__(
+        self,
+        graph: PolicyGraph,
+        run: Run,
+        scheme: ImportanceScheme | None = None,
+        backward: BackwardPass | None = None,
+    ) -> None:
+        self.graph, self.run, self.scheme, self.backward = graph, run, scheme, backward
+        self.path_length: float = len(graph.levels)  # roughly, the solves on a path
+        if graph.cyclic:
+            self.path_length += tuning.CYCLE_LENGTH / (1 - graph.mean_discount)
+        self._solves_per_path, self._solve_effort = self.path_length, self._mean_effort()
+        self.tests, self.testing_effort, self.deviation = 0, 0.0, 0.0
+        self.latest: Estimate | None = None
+        self._stages = 0
+        self._other_solves = run.lp_solves  # those that were not training's
+        # Enough paths to meet the rarest outcome a few times, as far as that is brief.
+        paths = int(min(tuning.RAREST_HITS / rarest(graph.source), tuning.MOST_FOR_RAREST))
+        while paths > tuning.FEWEST_PATHS and self.effort(paths) > tuning.BRIEF_EFFORT:
+            paths //= 2
+        self.fewest_paths = max(tuning.FEWEST_PATHS, paths)
 
-def fewest_paths(network: Network) -> int:
-    """For an estimate: enough to meet the rarest outcome a few times, as far as that is brief."""
-    paths = int(min(5 / rarest(network.graph), BRIEF))
-    while paths > FEWEST and sample_effort(network, paths) > BRIEF:
-        paths //= 2
-    return max(FEWEST, paths)
+    def __call__(self, paths: int) -> Estimate | None:
+        """Test the policy on new paths. Returns None if one is infeasible or the run is halted."""
+        self.tests, before = self.tests + 1, self.run.lp_solves
+        if not (sample := self.sample(paths, TESTING, self.run.iteration, self.tests)):
+            return None
+        self._other_solves += (solves := self.run.lp_solves - before)
+        self._solves_per_path = solves / paths
+        self.testing_effort += self.effort(paths)
+        for child in sample.failures[: tuning.MOST_REPAIRED]:
+            if self.backward and child.successors:
+                self.backward.step([(self.graph.of_set(child.successors), child.state[None, :])])
+        self.latest = sample.estimate()
+        self.deviation = deviation(self.latest) if self.latest else self.deviation
+        return self.latest
+
+    def sample(self, count: int, *stream: int) -> Sample | None:
+        """Simulate `count` paths from a stream of random numbers. Returns None if it is halted."""
+        graph, run, scheme, size = self.graph, self.run, self.scheme, self._block_size(count)
+
+        def block(first: int) -> tuple[Sample, int, Observations | None]:
+            paths, solve = min(size, count - first), ColdStart(graph.cyclic)
+            sampler = PathSampler(graph.flat, run.rng(*stream, first))
+            if not scheme:
+                return simulate(graph, paths, monte_carlo(sampler), solve, 1), solve.solves, None
+            weighted = ImportanceSampler(scheme.model, sampler, paths)
+            sample = simulate(graph, paths, weighted, solve, 1)
+            seen = weighted.observations(sample.costs)
+            sample = replace(sample, costs=weighted.unbiased(seen))
+            return sample, solve.solves, seen if first < scheme.window else None
+
+        if scheme:
+            scheme.refresh()
+        blocks: list[tuple[Sample, int, Observations | None]] = []
+        firsts, wave = range(0, count, size), 2 * run.workers.threads * run.workers.ranks
+        for start in range(0, len(firsts), wave):
+            if run.halted():
+                return None
+            blocks += run.workers.map(block, firsts[start : start + wave])
+        run.count(sum(solves for _, solves, _ in blocks))
+        if scheme:
+            scheme.observe([seen for _, _, seen in blocks if seen])
+        samples: Sequence[Sample] = [own for own, _, _ in blocks]
+        failures = [child for own in samples for child in own.failures]
+        return Sample(np.concatenate([own.costs for own in samples]), failures)
+
+    def _block_size(self, count: int) -> int:
+        """Size the blocks by the problem alone, so that the number of workers changes nothing."""
+        (least, most), (few, many) = tuning.BLOCK_PATHS, tuning.BLOCKS
+        wanted = max(tuning.BLOCK_EFFORT / self._mean_effort(), count / few)
+        tiny = self.graph.tree_size <= tuning.TINY_TREE
+        return int(np.clip(math.inf if tiny else wanted, least, max(most, count / many)))
+
+    def _mean_effort(self, cold: float = 1.0) -> float:
+        # With integers, no solve has a warm start to lose.
+        every = self.graph.subproblems
+        return float(np.mean([(1.0 if s.lp.has_integers else cold) * s.effort for s in every]))
+
+    def effort(self, paths: int) -> float:
+        """Return the effort of an estimate. Paths of a block that coincide are solved once."""
+        stages, blocks = paths * self.path_length, math.ceil(paths / self._block_size(paths))
+        solves = min(paths * self._solves_per_path, stages, blocks * self.graph.tree_size)
+        return solves * self._mean_effort(tuning.COLD_FACTOR) + stages * tuning.PATH_STAGE_EFFORT
+
+    def count_stages(self, stages: int) -> None:
+        """Take note of stages that the training has passed through in Python."""
+        self._stages += stages
+
+    def training_effort(self) -> float:
+        solving = (self.run.lp_solves - self._other_solves) * self._solve_effort
+        return solving + self._stages * tuning.PYTHON_STAGE_EFFORT

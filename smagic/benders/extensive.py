@@ -1,41 +1,33 @@
-"""Solving the deterministic equivalent."""
+"""Solves the deterministic equivalent, which is the whole scenario tree as one program."""
 
 import numpy as np
 
-from smagic.benders.run import INTERRUPTED, Run
-from smagic.benders.solution import NO_OPTIMUM, NO_SOLUTION, Decisions, Verdict
+from smagic.benders.core.run import Run
+from smagic.benders.result import INTERRUPTED, NO_OPTIMUM, NO_SOLUTION, Decisions, Termination
 from smagic.graph import Floats, Graph, Node
 from smagic.graph.unfold import Extensive, deterministic_equivalent
 from smagic.lp.highs.program import solve_program
 
 
-def extensive(graph: Graph, run: Run) -> Verdict:
+def extensive(graph: Graph, run: Run) -> Termination:
+    """Build the one program, solve it with HiGHS, and log that as one iteration."""
     whole, gap = deterministic_equivalent(graph), run.options.tolerance(exact=True)
     node = Node("the deterministic equivalent", {}, whole.program, 0, whole.columns, whole.rows)
-    [answer] = run.workers.map(lambda node: solve_program(node, gap, run.must_halt), [node])
-    if answer.status == "infeasible":
-        return NO_SOLUTION
-    if answer.status == "unbounded":
-        return NO_OPTIMUM
-    run.lp_solves += 1
-    run.record(answer.bound, answer.objective)
-    optimal = answer.status == "optimal"
-    decisions = None if answer.x is None else _decisions(graph, whole, answer.x)
-    return Verdict(
-        answer.status,
-        f"gap below {gap:g}" if optimal else run.halted() or INTERRUPTED,
-        answer.bound,
-        answer.objective,
-        root=decisions.values[0][0] if decisions else None,
-        decisions=decisions,
-    )
+    found = run.workers.once(lambda: solve_program(node, gap, run.must_halt))
+    if found.status in ("infeasible", "unbounded"):
+        return NO_SOLUTION if found.status == "infeasible" else NO_OPTIMUM
+    run.count(1)
+    run.record(found.bound, found.objective, 0)
+    reason = f"gap below {gap:g}" if found.status == "optimal" else run.halted() or INTERRUPTED
+    decisions = None if found.x is None else _decisions(graph, whole, found.x)
+    root, figures = decisions.values[0][0] if decisions else None, (found.bound, found.objective)
+    return Termination(found.status, reason, *figures, root=root, decisions=decisions)
 
 
 def _decisions(graph: Graph, whole: Extensive, x: Floats) -> Decisions:
+    """Hand the columns of the one program back to the tree nodes that they belong to."""
     pairs = zip(whole.copies, graph.nodes, strict=True)
-    below = [
-        np.zeros((len(copies), len(node.successors or ())), np.int64) for copies, node in pairs
-    ]
+    below = [np.zeros((len(own), len(node.successors or ())), np.int64) for own, node in pairs]
     for copies in whole.copies[1:]:
         firsts = np.flatnonzero(copies.outcome == 0)
         for parent in set(copies.parent_node[firsts].tolist()):

@@ -28,6 +28,8 @@ def _switch(group: str, text: str, default: bool) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """Each field gives a flag, a keyword of `smagic.solve`, and the check of its value."""
+
     method: str = _choice(
         GENERAL,
         "Exact nested Benders, sampled paths, sampled outcomes, or the deterministic equivalent.",
@@ -59,7 +61,7 @@ class Options:
     )
     path_sampling: str = _choice(
         SAMPLING,
-        "sddp: paths by their own chances, or by importance with the model kept up this way.",
+        "sddp: paths by their probabilities, and more evenly as cuts dry up; or by importance.",
         *("crude", "recalibration", "regression"),
     )
 
@@ -105,14 +107,14 @@ class Options:
             raise UsageError("evaluate must be 0, or at least 2: one path gives no interval")
 
     def tolerance(self, exact: bool) -> float:
-        """The relative gap to reach."""
+        """Return the relative gap to reach."""
         if self.gap is not None:
             return self.gap
         return 1e-6 if exact else 1e-2
 
 
 def _wanted(value: Any, rule: dict[str, Any]) -> str:
-    """What the value should have been, or nothing if it is right."""
+    """Say what the value should have been, or return "" if it is right."""
     if "choices" in rule:
         return "" if value in rule["choices"] else "one of " + ", ".join(rule["choices"])
     if rule["type"] is bool:

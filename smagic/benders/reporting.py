@@ -1,47 +1,43 @@
-"""A verdict in the model's own sense, and under the user's names."""
+"""Turns a method's termination into a report, in the model's own sense and the user's names."""
 
 from dataclasses import replace
 
-from smagic.benders.result import Report
-from smagic.benders.run import INTERRUPTED, Run, finite, relative_gap
-from smagic.benders.solution import Verdict
-from smagic.graph import Floats, Graph, Node
+from smagic.benders.core.run import Run
+from smagic.benders.result import INTERRUPTED, Report, Termination, finite, relative_gap
+from smagic.graph import Node
 
 
-def report_of(graph: Graph, run: Run, verdict: Verdict, method: str, why: str) -> Report:
-    sign, estimate, interval = run.sign, verdict.estimate, verdict.interval
-    objective = estimate.mean if estimate else verdict.objective
-    gap = relative_gap(verdict.bound, objective, estimate.half_width if estimate else 0.0)
+def report_of(end: Termination, root: Node, run: Run, method: str, why: str) -> Report:
+    """Return the report. Its gap runs to the far end of an estimate, or across an interval."""
+    sign, estimate, interval, first_stage = root.sign, end.estimate, end.interval, None
+    objective = estimate.mean if estimate else end.objective
+    gap = relative_gap(end.bound, objective, estimate.half_width if estimate else 0.0)
     if interval:
         gap = (interval[1] - interval[0]) / max(1.0, abs(objective))
-        interval = min(sign * end for end in interval), max(sign * end for end in interval)
+        interval = min(sign * limit for limit in interval), max(sign * limit for limit in interval)
+    if end.root is not None and root.outcomes == 1:
+        values = (end.root + 0.0).tolist()
+        first_stage = {
+            block.label(position): values[first + position]
+            for block, first in zip(root.columns.blocks, root.columns.starts, strict=False)
+            if not block.auxiliary
+            for position in range(max(0, root.parameters - first), len(block))
+        }
     return Report(
-        status=verdict.status,
-        reason=verdict.reason,
+        status=end.status,
+        reason=end.reason,
         method=method,
-        sense="maximize" if graph.root.maximize else "minimize",
+        sense="maximize" if root.maximize else "minimize",
         objective=finite(sign * objective),
-        bound=finite(sign * verdict.bound),
+        bound=finite(sign * end.bound),
         gap=finite(gap),
         estimate=replace(estimate, mean=sign * estimate.mean) if estimate else None,
         interval=interval,
-        first_stage=_first_stage(graph.root, verdict.root),
+        first_stage=first_stage,
         iterations=run.iteration,
         lp_solves=run.lp_solves,
-        seconds={"solve": run.seconds - run.evaluating, "evaluate": run.evaluating},
+        seconds={"solve": run.seconds - run.evaluation_seconds, "evaluate": run.evaluation_seconds},
         choice=why,
-        interrupted=verdict.reason == INTERRUPTED or run.stop.is_set(),
+        interrupted=end.reason == INTERRUPTED or run.stop.is_set(),
         log=tuple(run.log),
     )
-
-
-def _first_stage(root: Node, x: Floats | None) -> dict[str, float] | None:
-    if x is None or root.outcomes > 1:
-        return None
-    values = (x + 0.0).tolist()
-    return {
-        block.label(position): values[first + position]
-        for block, first in zip(root.columns.blocks, root.columns.starts, strict=False)
-        if not block.auxiliary
-        for position in range(max(0, root.parameters - first), len(block))
-    }

@@ -1,14 +1,35 @@
-"""What a solve reports. Every figure is in the model's own sense."""
+"""What a solve finds and reports.
 
+Methods work on minimizations, and end with a `Termination`. A `Report` gives the same in the
+model's own sense, and a `Solution` adds what a policy is made of.
+"""
+
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from smagic.graph import Floats, Graph, Ints
+
 Status = Literal["optimal", "converged", "stopped", "infeasible", "unbounded"]
+
+INTERRUPTED = "interrupted"
+STALLED = "the bound has stalled"
+
+
+def relative_gap(bound: float, objective: float, half_width: float = 0.0) -> float:
+    """Return (|objective - bound| + half_width) / max(1, |objective|), or inf if either is."""
+    if not (math.isfinite(bound) and math.isfinite(objective)):
+        return math.inf
+    return (abs(objective - bound) + half_width) / max(1.0, abs(objective))
+
+
+def finite(value: float) -> float | None:
+    return float(value) + 0.0 if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The mean cost of fresh paths, and the half width of its 95% interval."""
+    """The mean cost of out-of-sample paths, and the half width of its 95% interval."""
 
     mean: float
     half_width: float
@@ -31,6 +52,8 @@ class Progress:
 
 @dataclass(frozen=True)
 class Report:
+    """The result of a solve, in the model's own sense and under the user's names."""
+
     status: Status
     reason: str
     method: str
@@ -49,3 +72,66 @@ class Report:
     explanation: str | None = None  # why the problem is infeasible or unbounded
     interrupted: bool = False
     log: tuple[Progress, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """The decisions at every tree node. Each list has an entry for each node of the graph.
+
+    `values[n]` has a row of column values, parameters included, for each visit of node n. The
+    root's visits are its outcomes. From visit v, link l and the child's joint outcome k lead to
+    the child's visit `below[n][v, l] + k`. Paths that meet in one state share their visits.
+    """
+
+    values: list[Floats]
+    below: list[Ints]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredCuts:
+    """The pool of one cost-to-go function, for a minimization, in the columns of its state.
+
+    With G thetas and R realizations, theta g covers those from R * g // G to R * (g + 1) // G.
+    """
+
+    node: int  # the first that has this cost-to-go
+    lower_bound: Floats  # of each theta
+    intercepts: Floats
+    slopes: Floats
+    groups: Ints
+    feasibility_intercepts: Floats
+    feasibility_slopes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Termination:
+    """Why a method ended, and what it had found by then, as a minimization."""
+
+    status: Status
+    reason: str
+    bound: float = -math.inf
+    objective: float = math.inf  # exact
+    estimate: Estimate | None = None
+    interval: tuple[float, float] | None = None
+    root: Floats | None = None  # the root's columns in its first outcome
+    decisions: Decisions | None = None
+
+    @property
+    def no_optimum(self) -> bool:
+        return self.status in ("infeasible", "unbounded")
+
+
+NO_SOLUTION = Termination("infeasible", "no decisions meet the constraints of every scenario")
+NO_OPTIMUM = Termination("unbounded", "the objective improves without end")
+UNFINISHED = Termination("stopped", "saved while the run was going on")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A report, with the cuts and the decisions from which a policy is made."""
+
+    graph: Graph  # the one that the cuts and decisions belong to, which may have been unfolded
+    report: Report
+    cuts: tuple[StoredCuts, ...] | None = None  # None after the deterministic equivalent
+    decisions: Decisions | None = None  # those behind an exact objective, unless too many
+    pivots: int = 0

@@ -10,10 +10,9 @@ from typing import Any, NoReturn
 import click
 
 from smagic import __version__
-from smagic.cli.mpi import fail_together, join
-from smagic.cli.terminal import Exit, report_failure, show, telling_the_log
+from smagic.cli.terminal import Exit, hush, report_failure, show, telling_the_log
 from smagic.errors import InputError, NumericalError, SmagicError, UsageError
-from smagic.policy import team
+from smagic.parallel import mpi
 from smagic.wording import nearest
 
 COMMANDS = ("check", "generate", "solve", "simulate", "report", "value", "graph", "fit", "example")
@@ -40,8 +39,11 @@ class Commands(click.Group):
         words = sys.argv[1:] if args is None else args
         extra["standalone_mode"] = False
         run = partial(super().main, args, *more, **extra)
+        failures = None
         try:
-            join()
+            if ranks := mpi.world():
+                hush(ranks.rank > 0)
+                failures = ranks.Dup()
             with telling_the_log():
                 code: int | None = run() if _is_shared(words) else _by_the_first(run)
         except click.exceptions.NoArgsIsHelpError as error:
@@ -54,11 +56,15 @@ class Commands(click.Group):
             faults = error.diagnostics if isinstance(error, InputError) else ()
             message += "".join(f"\n   = {note}" for note in getattr(error, "__notes__", ()))
             report = partial(report_failure, code, message, "--json" in words, faults)
-            if _is_shared(words):
-                fail_together(code, report)
-            else:
-                report()
+            if failures and _is_shared(words):
+                mpi.abort_unless_all_failed(failures, code, partial(_aloud, report))
+            report()
         sys.exit(int(code or 0))
+
+
+def _aloud(report: Callable[[], None]) -> None:
+    hush(False)
+    report()
 
 
 def _is_shared(words: Sequence[str]) -> bool:
@@ -67,9 +73,9 @@ def _is_shared(words: Sequence[str]) -> bool:
 
 def _by_the_first(run: Callable[[], int | None]) -> int | None:
     """The other ranks have nothing to do or to wait for."""
-    if not team.is_first():
+    if not mpi.is_first():
         return None
-    with team.alone():
+    with mpi.alone():
         return run()
 
 

@@ -14,7 +14,7 @@ import click
 from smagic import api
 from smagic.cli.terminal import tell
 from smagic.limits import Limits
-from smagic.policy import team
+from smagic.parallel import mpi
 
 _PATH = click.Path(path_type=Path, readable=False)
 _LIMIT_HELP = {
@@ -148,7 +148,7 @@ def loader(source: Path, arguments: dict[str, Any]) -> Callable[[], api.Problem]
     limits = Limits(**{f.name: arguments.pop(f"max_{f.name}") for f in fields(Limits)})
 
     def load() -> api.Problem:
-        problem = team.on_all(lambda: api.load(source, data, data_dir=data_dir, limits=limits))
+        problem = mpi.on_all(lambda: api.load(source, data, data_dir=data_dir, limits=limits))
         for warning in problem.warnings:
             tell(f"{warning}\n")
         return problem

@@ -7,7 +7,7 @@ from smagic import api
 from smagic.cli.abort import abortable
 from smagic.cli.inputs import json_option, path_option, run_command
 from smagic.cli.terminal import show, show_json
-from smagic.policy import team
+from smagic.parallel import mpi
 
 
 @run_command(
@@ -18,7 +18,7 @@ from smagic.policy import team
 )
 def report(run: Path, output: Path | None, as_json: bool, **rest: Any) -> None:
     """Write a saved run up as one HTML file that works offline."""
-    policy = team.on_all(lambda: api.load_policy(run))
+    policy = mpi.on_all(lambda: api.load_policy(run))
     output = output or (run if run.is_dir() else run.parent) / "report.html"
     with abortable(as_json):
         policy.report(output, **rest)

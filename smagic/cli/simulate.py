@@ -14,11 +14,11 @@ from smagic.cli.abort import abortable
 from smagic.cli.inputs import loader, path_option, reading_options, run_command, solver_options
 from smagic.cli.summary import number
 from smagic.cli.terminal import grid, show, show_json, table, tell
-from smagic.policy import team
+from smagic.parallel import mpi
 from smagic.wording import counted
 
 if TYPE_CHECKING:
-    from smagic.policy.paths import Paths
+    from smagic.policy.simulation.paths import Paths
 
 LINES_SHOWN = 60
 _FIGURES = {"mean": "mean", "q05": "5%", "q25": "25%", "q50": "50%", "q75": "75%", "q95": "95%"}
@@ -47,7 +47,7 @@ def simulate(run: Path, on: Path | None, as_json: bool, **rest: Any) -> None:
     if not on and (rest["data"] or rest["data_dir"]):
         raise click.UsageError("-D and --data-dir change the model that --on names; give one")
     load = loader(on or run, rest)
-    policy = team.on_all(lambda: api.load_policy(run))
+    policy = mpi.on_all(lambda: api.load_policy(run))
     with abortable(as_json):
         output = rest.pop("output")
         paths = policy.simulate(

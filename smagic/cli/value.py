@@ -9,7 +9,7 @@ from smagic.cli.abort import abortable
 from smagic.cli.inputs import problem_command, solver_options
 from smagic.cli.summary import DECISIONS_SHOWN, number
 from smagic.cli.terminal import Exit, grid, show, show_json, table, tell
-from smagic.policy.value import Figure
+from smagic.policy.vss_evpi import Figure
 
 _TITLES = {
     "stochastic": "stochastic solution (RP)",

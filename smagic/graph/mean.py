@@ -93,7 +93,7 @@ def _reach_on_cycles(graph: Graph) -> Floats:
     return np.maximum(np.asarray(reach, np.float64), np.finfo(float).tiny)
 
 
-def _merged(group: Sequence[Node], shares: Floats, stage: Ints) -> Node:
+def _merged(group: Sequence[Node], p: Floats, stage: Ints) -> Node:
     first = group[0]
     for other in group[1:]:
         if difference := _difference(first, other):
@@ -106,7 +106,7 @@ def _merged(group: Sequence[Node], shares: Floats, stage: Ints) -> Node:
         name: value if all(node.arguments.get(name) == value for node in group) else "mean"
         for name, value in first.arguments.items()
     }
-    program, successors = _mean_program(programs, shares), _mean_successors(group, shares, stage)
+    program, successors = _mean_program(programs, p), _mean_successors(group, p, stage)
     return replace(first, arguments=arguments, program=program, factors=(), successors=successors)
 
 
@@ -123,19 +123,19 @@ def _difference(one: Node, other: Node) -> str | None:
     return "constraints" if families[0] != families[1] else None
 
 
-def _mean(shares: Floats, rows: Sequence[Floats] | Floats) -> Floats:
+def _mean(p: Floats, rows: Sequence[Floats] | Floats) -> Floats:
     """What all rows agree on is kept exactly. A limit that any of them lacks is lacking."""
     table = np.asarray(rows)
-    mean: Floats = (np.maximum(shares, np.finfo(float).tiny)[:, None] * table).sum(axis=0)
+    mean: Floats = (np.maximum(p, np.finfo(float).tiny)[:, None] * table).sum(axis=0)
     agreed = (table == table[0]).all(axis=0)
     mean[agreed] = table[0, agreed]
     return mean
 
 
-def _mean_program(programs: Sequence[Program], shares: Floats) -> Program:
+def _mean_program(programs: Sequence[Program], p: Floats) -> Program:
     first = programs[0]
     vectors = {
-        name: _mean(shares, [getattr(program, name) for program in programs])
+        name: _mean(p, [getattr(program, name) for program in programs])
         for name in ("cost", "lower", "upper", "row_lower", "row_upper")
     }
     matrices = [program.matrix for program in programs]
@@ -145,15 +145,15 @@ def _mean_program(programs: Sequence[Program], shares: Floats) -> Program:
     table = np.zeros((len(programs), len(pattern)))
     for values, key, matrix in zip(table, keys, matrices, strict=True):
         values[np.searchsorted(pattern, key)] = matrix.value
-    matrix = Matrix.from_entries((height, width), *np.divmod(pattern, width), _mean(shares, table))
-    offset = float(shares @ [program.offset for program in programs])
+    matrix = Matrix.from_entries((height, width), *np.divmod(pattern, width), _mean(p, table))
+    offset = float(p @ [program.offset for program in programs])
     return Program(**vectors, integer=first.integer, matrix=matrix, offset=offset)
 
 
-def _mean_successors(group: Sequence[Node], shares: Floats, stage: Ints) -> Successors | None:
+def _mean_successors(group: Sequence[Node], p: Floats, stage: Ints) -> Successors | None:
     """A node that calls nobody counts with weight 0."""
     mean = None
-    for node, share in zip(group, shares, strict=True):
+    for node, share in zip(group, p, strict=True):
         if not (successors := node.successors):
             continue
         links = Successors(stage[successors.children], share * successors.weights, successors.maps)

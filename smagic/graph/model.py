@@ -1,7 +1,7 @@
 """The model link graph: instances as nodes, and calls as links."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from typing import TypeAlias
@@ -40,6 +40,11 @@ class Successors:
     def state(self) -> Ints:
         """The caller's columns that any link passes on, ascending. Cuts are written in these."""
         return distinct(np.concatenate(self.maps))
+
+    @cached_property
+    def passed(self) -> list[Ints]:
+        """For each link, the place in the state of each of the child's parameters."""
+        return [np.searchsorted(self.state, columns) for columns in self.maps]
 
     @property
     def alternatives(self) -> bool:
@@ -104,6 +109,17 @@ class Node:
         return numbers
 
     @property
+    def variables(self) -> Ints:
+        """The columns that are the user's own variables: no parameters, and none that we made."""
+        return self.parameters + np.flatnonzero(~self.columns.auxiliary[self.parameters :])
+
+    def with_fixed(self, columns: Ints, values: Floats) -> "Node":
+        """Return the node with some columns fixed by their bounds."""
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, program=replace(self.program, lower=lower, upper=upper))
+
+    @property
     def sign(self) -> float:
         """Turns a value of the program into the model's own sense."""
         return -1.0 if self.maximize else 1.0
@@ -119,6 +135,15 @@ class Graph:
     @property
     def root(self) -> Node:
         return self.nodes[0]
+
+    @property
+    def entry(self) -> Successors:
+        """One link, which passes the initial state to the root."""
+        return Successors(np.zeros(1, np.int64), np.ones(1), (np.arange(len(self.initial)),))
+
+    def realizations(self, successors: Successors) -> int:
+        """Return the number of ways to go on: each link with each outcome of its child."""
+        return sum(self.nodes[child].outcomes for child in successors.children.tolist())
 
     @property
     def links(self) -> int:

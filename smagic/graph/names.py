@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from smagic.graph.arrays import Members
+from smagic.graph.arrays import Bools, Members
 
 
 def spell(value: object) -> str:
@@ -63,6 +63,11 @@ class Names:
     def starts(self) -> list[int]:
         """Where each block begins, and then the count."""
         return [0, *accumulate(map(len, self.blocks))]
+
+    @property
+    def auxiliary(self) -> Bools:
+        """For each row or column, whether we made it, and the user has no name for it."""
+        return np.repeat(np.array([b.auxiliary for b in self.blocks], bool), np.diff(self.starts))
 
     def __len__(self) -> int:
         return self.starts[-1]

@@ -11,7 +11,7 @@ all that the solver asks of a measure.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -103,6 +103,10 @@ RISK_MEASURES: dict[str, type[RiskMeasure]] = {Cvar.name: Cvar}
 
 
 def risk_from_json(content: Mapping[str, Any]) -> RiskMeasure:
-    """Return the measure that `to_json` described. One with no name is CVaR."""
-    parameters = dict(content)
-    return RISK_MEASURES[parameters.pop("name", Cvar.name)](**parameters)
+    """Return the measure that `to_json` described, or raise ValueError. With no name it is CVaR."""
+    if not (kind := RISK_MEASURES.get(name := content.get("name", Cvar.name))):
+        raise ValueError(f"there is no risk measure {name}")
+    for own in fields(kind):
+        if not isinstance(content.get(own.name), int | float):
+            raise ValueError(f"the risk needs a number for {own.name}")
+    return kind(**{own.name: content[own.name] for own in fields(kind)})

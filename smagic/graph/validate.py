@@ -97,9 +97,9 @@ def _check_parameters(lower: Floats, upper: Floats, integer: Any, count: int) ->
 
 
 def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
-    chances, target, row, column = factor.probabilities, factor.target, factor.row, factor.column
-    total = float(chances.sum())
-    _require((chances > 0).all(), "a probability is not positive")
+    p, target, row, column = factor.probabilities, factor.target, factor.row, factor.column
+    total = float(p.sum())
+    _require((p > 0).all(), "a probability is not positive")
     _require(abs(total - 1) <= PROBABILITY_TOLERANCE, f"probabilities add up to {total:.9g}")
     fits = len(row) == len(column) == len(target) and factor.changes.shape == (
         len(factor),
@@ -132,10 +132,8 @@ def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
 
 
 def _check_successors(successors: Successors, width: int, parameters: Ints) -> None:
-    count = len(successors)
-    _require(
-        count == len(successors.weights) == len(successors.maps) > 0, "the links are incomplete"
-    )
+    complete = len(successors) == len(successors.weights) == len(successors.maps) > 0
+    _require(complete, "the links are incomplete")
     _require(_within(successors.children, len(parameters)), "a link leads to no node")
     positive = ((successors.weights > 0) & np.isfinite(successors.weights)).all()
     _require(positive, "a link's weight is not a positive number")

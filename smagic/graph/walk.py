@@ -57,6 +57,5 @@ def scenarios_log10(graph: Graph) -> float | None:
     count = visits(graph)
     if count is None:
         return None
-    return math.log10(
-        sum(n for n, node in zip(count, graph.nodes, strict=True) if not node.successors)
-    )
+    leaves = (n for n, node in zip(count, graph.nodes, strict=True) if not node.successors)
+    return math.log10(sum(leaves))

@@ -11,7 +11,7 @@ from smagic.language.rules import ARRAY, SCALAR, SET, forbid, inherit, require
 
 # The counts of arguments that each distribution takes, and the settings of each risk measure.
 DISTRIBUTIONS = {"discrete": (1, 2), "normal": (2,), "uniform": (2,), "lognormal": (2,)}
-RISK_MEASURES = {"cvar": ("tail", "weight"), "worst_case": (), "expectation": ()}
+RISK_SETTINGS = {"cvar": ("tail", "weight"), "worst_case": (), "expectation": ()}
 _SECTIONS = {"vars": "VARS", "random": "RANDOM"}
 
 
@@ -135,8 +135,8 @@ class UnitChecker(ExpressionChecker):
         for count, risk in enumerate(unit.risks):
             if count:
                 raise error("twice", risk.span, name="RISK", place=unit.risks[0].span.place)
-            if risk.name not in RISK_MEASURES:
-                note = near_note(risk.name, RISK_MEASURES)
+            if risk.name not in RISK_SETTINGS:
+                note = near_note(risk.name, RISK_SETTINGS)
                 raise error("risk measure", risk.span, notes=[note], name=risk.name)
             names = [name for name, _ in risk.settings]
             for name, value in risk.settings:
@@ -148,7 +148,7 @@ class UnitChecker(ExpressionChecker):
                         wanted="no arguments",
                         found=len(names),
                     )
-                if name not in RISK_MEASURES[risk.name]:
+                if name not in RISK_SETTINGS[risk.name]:
                     raise error("setting" if name else "unnamed setting", value.span, name=name)
                 if names.count(name) > 1:
                     raise error("option twice", value.span, word=name)

@@ -1,6 +1,7 @@
 """Stores the cuts of one cost-to-go function, unscaled, where both engines read them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -120,9 +121,11 @@ class CutPool(Struct):
     def __init__(self, states: int, groups: int) -> None:
         super().__init__(groups=groups, optimality=Cuts(states), feasibility=Cuts(states))
         self.set_lower_bound(np.full(groups, -np.inf))
-        # For cut selection. They are not annotated on the class, so the kernel does not see them.
+        # These are not annotated on the class, so the kernel does not see them.
         self.trial_states: list[Floats] = []  # the states at which cuts were made
         self.inherited = 0  # the first cuts come from an earlier run, and selection keeps them
+        # For each feasibility cut of this run, its user's name for the LP that was infeasible.
+        self.origins: dict[int, Any] = {}
 
     def __len__(self) -> int:
         return self.optimality.count + self.feasibility.count

@@ -1,20 +1,28 @@
-"""What to do now: in one instance, from one state and outcome."""
+"""Decides what to do now, in one instance, from one state and outcome."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from smagic.benders.forward import ColdStart
+from smagic.benders.core.batches import ColdStart
 from smagic.errors import UsageError
 from smagic.graph import Floats, Ints, Node, spell
-from smagic.policy.follow import Steps
-from smagic.policy.history import is_called
-from smagic.policy.player import Player
-from smagic.policy.quantities import PRICE, RANDOM, VARIABLE, Selection, draws_of, family, picks_of
-from smagic.policy.routes import Level
+from smagic.graph.paths import Level
+from smagic.policy.policy import AppliedPolicy
+from smagic.policy.quantities import (
+    PRICE,
+    RANDOM,
+    VARIABLE,
+    Selection,
+    draws_of,
+    family,
+    indices_of,
+    is_called,
+)
+from smagic.policy.replay import Results
 from smagic.policy.trained import only_decisions
+from smagic.wording import did_you_mean
 
 
 class Decision(Mapping[str, Any]):
@@ -59,44 +67,41 @@ class Decision(Mapping[str, Any]):
 
 
 def decide(
-    player: Player,
+    policy: AppliedPolicy,
     instance: str | None,
     state: Mapping[str, Any] | None,
     outcome: Mapping[str, Any] | None,
 ) -> Decision:
-    index = _instance(player.graph.nodes, instance)
-    node, atlas = player.graph.nodes[index], player.atlas
+    """Return the decisions that the solve proved for this case, or else those of the cuts."""
+    index = _instance(policy.graph.nodes, instance)
+    node, flat, row = policy.graph.nodes[index], policy.flat, np.zeros(1, np.int64)
     at_start = index == 0 and state is None
-    incoming = player.graph.initial if at_start else _state(node, {} if state is None else state)
-    picks = np.zeros((1, atlas.factors_of.shape[1]), np.int64)
-    picks[0, : len(node.factors)] = _outcome(player, node, {} if outcome is None else outcome)
+    incoming = policy.graph.initial if at_start else _state(node, {} if state is None else state)
+    indices = np.zeros((1, flat.width), np.int64)
+    indices[0, : len(node.factors)] = _outcome(policy, node, {} if outcome is None else outcome)
+    level = Level(row, row, row, row + index, flat.successors_of[[index]], indices, np.ones(1))
 
-    decider, one = player.decider(priced=player.cuts is not None), np.zeros(1, np.int64)
-    height, width = node.program.matrix.shape
-    steps = Steps.blank(1, width, height, width)
-    steps.x[0, : node.parameters] = incoming
-    if (known := _known(player, index, incoming, picks[0])) is not None:
-        decider.adopt(steps, one, index, picks, known[None, :])
-    elif not decider.network:
+    rule = policy.rule(priced=policy.cuts is not None)
+    results = Results(flat, level, incoming[None, :], priced=True)
+    if (known := _known(policy, index, incoming, indices)) is not None:
+        results.adopt(row, node, indices, known[None, :])
+    elif not rule.graph:
         raise only_decisions(f"it cannot decide in {node.name} from this state")
-    if decider.network:
-        decider.solve(ColdStart(decider.network), steps, one, one + index, picks)
-    if steps.boxed:
+    rule.complete(results, level, row, ColdStart(flat.cyclic))
+    if results.unbounded:
         raise UsageError(f"the cuts leave {node.name} unbounded in this state; train for longer")
-    selection = player.catalogue.select(None, player.cuts is not None)
-    values = selection.values(Level(one, one, one, one + index, picks, np.ones(1)), one, steps)
-    return Decision(node.name, bool(steps.feasible[0]), selection, values[0])
+    selection = policy.catalogue.select(None, policy.cuts is not None)
+    values = selection.values(level, row, results)[0]
+    return Decision(node.name, bool(results.feasible[0]), selection, values)
 
 
-def _known(player: Player, index: int, state: Floats, picks: Ints) -> Floats | None:
-    """The decisions that `solve` gave for this very case."""
-    node = player.graph.nodes[index]
-    if player.proved:
-        sizes = [len(factor) for factor in node.factors]
-        outcome = int(np.ravel_multi_index(tuple(picks[: len(sizes)]), sizes)) if sizes else 0
-        visits = player.proved.values[index][outcome :: node.outcomes]
-    elif index == 0 and player.first_stage is not None:
-        visits = player.first_stage[None, :]
+def _known(policy: AppliedPolicy, index: int, state: Floats, indices: Ints) -> Floats | None:
+    """Return the decisions that `solve` gave for this very case, if it gave any."""
+    node = policy.graph.nodes[index]
+    if policy.proved:
+        visits = policy.proved.values[index][node.outcome_numbers(indices)[0] :: node.outcomes]
+    elif index == 0 and policy.first_stage is not None:
+        visits = policy.first_stage[None, :]
     else:
         return None
     distance = np.abs(visits[:, : node.parameters] - state) / (np.abs(state) + 1e-3)
@@ -114,15 +119,12 @@ def _instance(nodes: Sequence[Node], name: str | None) -> int:
 
 
 def _unknown(message: str, name: str, names: Sequence[str]) -> UsageError:
-    near = get_close_matches(name, names[:5000], 1)
     listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8) or "none"
-    return UsageError(
-        f"{message} {name}; " + (f"did you mean {near[0]}?" if near else f"it has {listed}")
-    )
+    return UsageError(f"{message} {name}; {did_you_mean(name, names[:5000], f'it has {listed}')}")
 
 
 def _by_label(given: Mapping[str, Any], labels: Sequence[str], what: str) -> dict[str, Any]:
-    """A family is given as an array in the order of its members, or as a mapping from them."""
+    """Return a value for each label. A family may be given as an array, or as a mapping."""
     if not hasattr(given, "items"):
         raise UsageError(f"the {what} is a mapping from names to values")
     found = {}
@@ -145,6 +147,7 @@ def _key(key: object) -> str:
 
 
 def _state(node: Node, given: Mapping[str, Any]) -> Floats:
+    """Return the incoming state that the user gave by name, in the order of its parameters."""
     labels = [node.columns[column] for column in range(node.parameters)]
     values = _by_label(given, labels, "state")
     for name in values.keys() - labels:
@@ -160,14 +163,14 @@ def _state(node: Node, given: Mapping[str, Any]) -> Floats:
     raise UsageError(f"the state of {node.name} must be finite numbers")
 
 
-def _outcome(player: Player, node: Node, given: Mapping[str, Any]) -> list[int]:
-    """A draw that only other instances use is let pass: this one has dropped it."""
-    labels = [own.label for own in player.catalogue.quantities if own.kind == RANDOM]
+def _outcome(policy: AppliedPolicy, node: Node, given: Mapping[str, Any]) -> list[int]:
+    """Return the outcome of each factor. A draw that only other instances use is let pass."""
+    labels = [own.label for own in policy.catalogue.quantities if own.kind == RANDOM]
     own = [label for _, label, _ in draws_of(node)]
     values = _by_label(given, own, "outcome")
     for name in values.keys() - {*labels, *map(family, labels)}:
         raise _unknown(f"{node.name} has no random", str(name), own)
     try:
-        return picks_of(node, values)
+        return indices_of(node, values)
     except ValueError as error:
         raise UsageError(str(error)) from None

@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 import numpy as np
 
 from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Ints, Members, Names, Node, spell
-from smagic.policy.follow import Steps, groups, named_columns
-from smagic.policy.routes import Level
-from smagic.policy.trained import only_decisions, state_columns
+from smagic.graph.arrays import groups
+from smagic.graph.paths import Level
+from smagic.policy.replay import Results
+from smagic.policy.trained import only_decisions
+from smagic.wording import did_you_mean
 
 KEYS = ("path", "stage", "instance", "probability", "weight", "feasible")
 STAGE_COST, FUTURE_COST = "stage_cost", "future_cost"
@@ -23,6 +24,8 @@ _RESERVED = frozenset(KEYS + KINDS)
 
 @dataclass(eq=False)
 class Quantity:
+    """One column of a table of results."""
+
     kind: str
     label: str  # as in the model: `power[SE]`
     # For random data with strings: the members, for which the values are then positions.
@@ -30,7 +33,7 @@ class Quantity:
 
     @property
     def name(self) -> str:
-        """`price.power[SE]`. A variable needs no prefix, unless its name is one of ours."""
+        """The column's name, such as `price.power[SE]`. A variable has a prefix only in a clash."""
         if self.kind in (STAGE_COST, FUTURE_COST):
             return self.kind
         bare = self.kind == VARIABLE and family(self.label).partition(".")[0] not in _RESERVED
@@ -49,7 +52,7 @@ def family(name: str) -> str:
 
 
 def draws_of(node: Node) -> Iterator[tuple[int, str, Members]]:
-    """Each draw with its factor's axis. A factor that names none counts its outcomes from 1."""
+    """Yield each draw with its factor's axis. A factor with no names counts from 1."""
     for axis, factor in enumerate(node.factors):
         label = "outcome" if len(node.factors) == 1 else f"outcome[{axis + 1}]"
         draws: Mapping[str, Members] = factor.draws or {label: np.arange(1.0, len(factor) + 1)}
@@ -57,23 +60,18 @@ def draws_of(node: Node) -> Iterator[tuple[int, str, Members]]:
             yield axis, label, drawn
 
 
-def named_rows(names: Names) -> Ints:
-    shown = [not block.auxiliary for block in names.blocks]
-    return np.flatnonzero(np.repeat(shown, list(map(len, names.blocks))))
-
-
 def sources(node: Node) -> Iterator[tuple[str, Names, Ints]]:
-    """Each kind that comes from rows or columns, and which those are."""
+    """Yield each kind of quantity that comes from rows or columns, and which those are."""
     yield STATE, node.columns, np.arange(node.parameters)
-    yield VARIABLE, node.columns, named_columns(node)
-    yield PRICE, node.rows, named_rows(node.rows)
+    yield VARIABLE, node.columns, node.variables
+    yield PRICE, node.rows, np.flatnonzero(~node.rows.auxiliary)
     if node.successors:
-        yield WATER_VALUE, node.columns, state_columns(node.successors)
+        yield WATER_VALUE, node.columns, node.successors.state
 
 
 @dataclass(eq=False)
-class _Layout:
-    """Of the nodes that have the same names: positions in a step, and the quantities they are."""
+class _Positions:
+    """Where the quantities stand in the results of the nodes that have the same names."""
 
     sign: float
     parts: dict[str, tuple[Ints, Ints]]
@@ -94,7 +92,7 @@ class Catalogue:
             for _, label, drawn in draws_of(node)
             if drawn.dtype.kind not in "fiu"
         }
-        self.layouts: list[_Layout] = []
+        self.layouts: list[_Positions] = []
         known: dict[object, int] = {}
         layout_of = []
         for node in graph.nodes:
@@ -112,8 +110,9 @@ class Catalogue:
             self.quantities.append(Quantity(kind, label))
         return self._numbers[kind, label]
 
-    def _layout(self, node: Node) -> _Layout:
-        layout = _Layout(node.sign, {}, [])
+    def _layout(self, node: Node) -> _Positions:
+        """Number the quantities of a node, and return where they stand in its results."""
+        layout = _Positions(node.sign, {}, [])
         for kind, names, which in sources(node):
             key = kind, id(names), which.tobytes()
             if key not in self._labelled:
@@ -130,7 +129,7 @@ class Catalogue:
         return layout
 
     def select(self, wanted: Sequence[str] | None, has_cuts: bool) -> "Selection":
-        """By kind, by family or one by one, with or without the kind in front."""
+        """Choose quantities by kind, by family or one by one, with or without the kind in front."""
         chosen = {n for n, q in enumerate(self.quantities) if has_cuts or q.kind not in FROM_CUTS}
         if wanted is not None:
             aliases = self._aliases()
@@ -158,9 +157,8 @@ class Catalogue:
     def advice(self, name: str) -> str:
         families = list(dict.fromkeys(family(own.name) for own in self.quantities))
         labels = [own.name for own in self.quantities[:5000]]
-        if near := get_close_matches(str(name), families[:5000] + labels, 1):
-            return f"did you mean {near[0]}?"
-        return f"they have {', '.join(families[:20])}{', ...' * (len(families) > 20)}"
+        listed = f"they have {', '.join(families[:20])}{', ...' * (len(families) > 20)}"
+        return did_you_mean(str(name), families[:5000] + labels, listed)
 
 
 class Selection:
@@ -183,32 +181,32 @@ class Selection:
         self._column = np.full(len(every), -1)
         self._column[order] = np.arange(len(order))
 
-    def values(self, level: Level, reached: Ints, steps: Steps) -> Floats:
-        """A row for each step that is reached. Costs are in the root's sense."""
+    def values(self, level: Level, reached: Ints, results: Results) -> Floats:
+        """Return a row of the table for each row that is reached. Costs are in the root's sense."""
         catalogue, column = self.catalogue, self._column
         values = np.full((len(reached), len(self.quantities)), np.nan)
-        ahead = steps.value - steps.cost
-        ahead[np.abs(ahead) <= 1e-11 * np.abs(steps.cost)] = 0.0  # rounding, as at a leaf
-        for number, cost in enumerate((steps.cost, ahead)):
+        ahead = results.value - results.cost
+        ahead[np.abs(ahead) <= 1e-11 * np.abs(results.cost)] = 0.0  # rounding, as at a leaf
+        for number, cost in enumerate((results.cost, ahead)):
             if column[number] >= 0:
                 values[:, column[number]] = catalogue.graph.root.sign * cost[reached]
         for number, rows in groups(catalogue.layout_of[level.node[reached]]):
             layout, own = catalogue.layouts[number], reached[rows]
-            tables = {PRICE: (steps.prices, layout.sign), WATER_VALUE: (steps.slopes, -1.0)}
+            tables = {PRICE: (results.duals, layout.sign), WATER_VALUE: (results.subgradient, -1.0)}
             for kind, (positions, numbers) in layout.parts.items():
                 if (kept := column[numbers] >= 0).any():
-                    table, sign = tables.get(kind, (steps.x, 1.0))
+                    table, sign = tables.get(kind, (results.x, 1.0))
                     found = sign * table[own][:, positions[kept]]
                     values[rows[:, None], column[numbers[kept]]] = found
             for axis, drawn, quantity in layout.draws:
                 if column[quantity] >= 0:
-                    values[rows, column[quantity]] = drawn[level.picks[own, axis]]
+                    values[rows, column[quantity]] = drawn[level.indices[own, axis]]
         values += 0.0  # no -0
         return values
 
 
 def reads_as(given: object, member: object) -> bool:
-    """A table gives the string "007" as the number 7."""
+    """Say whether a value names a member. A table gives the string "007" as the number 7."""
     if isinstance(given, float) and isinstance(member, str):
         with suppress(ValueError):
             return float(member) == given
@@ -216,14 +214,21 @@ def reads_as(given: object, member: object) -> bool:
 
 
 def reads_like(given: object, member: object) -> bool:
-    """Also in another letter case or spacing, as the keys of data files are matched."""
+    """Say the same without regard to letter case or spacing, as the keys of data are matched."""
     from smagic.tables.words import fold
 
     return reads_as(given, member) or fold(spell(given)) == fold(spell(member))
 
 
+def is_called(node: Node, name: object) -> bool:
+    """Say whether a name such as `MONTH(3,2)`, `MONTH(3, 2)` or `MONTH(t=3, w=2)` is the node's."""
+    return (
+        reads_as(name, node.name) or node.name == str(name).replace(", ", ",") or node.title == name
+    )
+
+
 def matching(drawn: Members, given: object) -> Ints:
-    """The outcomes in which a draw has this value. A number may be rounded to seven digits."""
+    """Return the outcomes in which a draw has this value, which may be rounded to seven digits."""
     text = spell(given)
     if drawn.dtype.kind not in "fiu":
         found = np.flatnonzero([reads_as(given, member) for member in drawn.tolist()])
@@ -242,8 +247,8 @@ def matching(drawn: Members, given: object) -> Ints:
     return np.flatnonzero(distance <= min(distance.min(), room))
 
 
-def picks_of(node: Node, given: Mapping[str, object]) -> list[int]:
-    """The outcome of each factor, from values by label. Raises ValueError with the reason."""
+def indices_of(node: Node, given: Mapping[str, object]) -> list[int]:
+    """Return the outcome of each factor, from values by label, or raise ValueError."""
     possible = [np.arange(len(factor)) for factor in node.factors]
     for axis, label, drawn in draws_of(node):
         if label not in given:

@@ -17,23 +17,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smagic import formats
-from smagic.benders.result import Progress, Report
-from smagic.benders.solution import Decisions, FutureCuts, Solution
+from smagic.benders.result import Decisions, Progress, Report, Solution, StoredCuts
 from smagic.errors import InputError
 from smagic.graph import Graph
 from smagic.graph.sharing import share
 from smagic.limits import Limits
 from smagic.output import Draft, checksum, recover, replacing_folder
 from smagic.policy.record import Record, plain
-from smagic.policy.trained import Trained, state_columns
+from smagic.policy.trained import Trained
 
 FORMAT, VERSION = "smagic run", 1
 MANIFEST, RESULT, LOG, GRAPH = "run.json", "result.json", "log.csv", "graph"
 CUTS, DECISIONS = "cuts.npz", "decisions.npz"
-_CUT_PARTS = (
-    *("floor", "intercepts", "slopes", "groups"),
-    *("feasibility_intercepts", "feasibility_slopes"),
-)
+# For each array of the file of cuts, the field of `StoredCuts` that it holds.
+_CUT_PARTS = {"floor": "lower_bound"} | {f.name: f.name for f in fields(StoredCuts)[2:]}
 _Arrays = Sequence[NDArray[Any]]
 
 
@@ -44,8 +41,12 @@ class _Manifest(msgspec.Struct):
     files: dict[str, str]
 
 
+class _DiscardError(Exception):
+    """Ends a draft so that it is thrown away."""
+
+
 def save_run(trained: Trained, folder: Path) -> None:
-    """The folder changes whole or not at all."""
+    """Write a run. The folder changes whole or not at all."""
     solution = trained.solution
     with replacing_folder(folder, MANIFEST) as draft:
         _write_graph(solution.graph, draft)
@@ -54,7 +55,7 @@ def save_run(trained: Trained, folder: Path) -> None:
         draft.write(RESULT, _json(result))
         draft.write(LOG, _log_text(solution.report.log))
         if (cuts := solution.cuts) is not None:
-            parts = {name: [getattr(own, name) for own in cuts] for name in _CUT_PARTS}
+            parts = {key: [getattr(own, name) for own in cuts] for key, name in _CUT_PARTS.items()}
             draft.write(CUTS, _packed(parts | {"node": [np.array([own.node for own in cuts])]}))
         if proved := solution.decisions:
             draft.write(DECISIONS, _packed({"values": proved.values, "below": proved.below}))
@@ -64,17 +65,17 @@ def save_run(trained: Trained, folder: Path) -> None:
 
 
 def require_writable(folder: Path) -> None:
-    """Fails now where `save_run` would fail after a long run, and leaves the folder as it is."""
-    with suppress(StopIteration), replacing_folder(folder, MANIFEST):
+    """Fail now where `save_run` would fail after a long run, and leave the folder as it is."""
+    with suppress(_DiscardError), replacing_folder(folder, MANIFEST):
         for name in (RESULT, LOG, CUTS, DECISIONS, f"{GRAPH}/graph.json"):
             if os.path.lexists(folder / name) and not (folder / MANIFEST).exists():
                 message = "this is in the way, and is not part of a saved run"
                 raise InputError.at(folder / name, message, notes=("save the run elsewhere",))
-        raise StopIteration
+        raise _DiscardError
 
 
 def load_run(folder: Path) -> Trained:
-    """A run that is still going on may move a checkpoint in meanwhile, and is then read again."""
+    """Read a run. If it is still going on and saves a checkpoint meanwhile, read it again."""
     folder = folder.parent if folder.name == MANIFEST else folder
     while True:
         text = _manifest_text(folder)
@@ -102,7 +103,7 @@ def _log_text(log: Sequence[Progress]) -> bytes:
 
 
 def _packed(lists: Mapping[str, _Arrays]) -> bytes:
-    """Each list becomes two arrays, its numbers and its shapes: a ZIP entry is slow to make."""
+    """Store each list as two arrays, its numbers and its shapes, as a ZIP entry is slow to make."""
     entries: dict[str, Any] = {}
     for name, arrays in lists.items():
         entries[name] = np.concatenate([array.ravel() for array in arrays] or [np.zeros(0)])
@@ -138,6 +139,7 @@ def _bytes(path: Path) -> bytes:
 
 
 def _read(folder: Path, text: bytes) -> Trained:
+    """Read each file that the manifest lists, and check it against its checksum."""
     try:
         manifest = _manifest(folder / MANIFEST, json.loads(text))
 
@@ -177,17 +179,18 @@ def _log(data: bytes) -> tuple[Progress, ...]:
     return msgspec.convert(cells, tuple[Progress, ...], strict=False)
 
 
-def _cuts(data: bytes, graph: Graph) -> tuple[FutureCuts, ...]:
+def _cuts(data: bytes, graph: Graph) -> tuple[StoredCuts, ...]:
+    """Unpack the cuts, and check their shapes against the graph."""
     [nodes], *parts = _unpacked(data, ("node", *_CUT_PARTS))
-    cuts = tuple(FutureCuts(*own) for own in zip(nodes.tolist(), *parts, strict=True))
+    cuts = tuple(StoredCuts(*own) for own in zip(nodes.tolist(), *parts, strict=True))
     successor_sets = share(graph).successor_sets
     for own, successors in zip(cuts, successor_sets, strict=True):
-        width, count = len(state_columns(successors)), len(own.intercepts)
+        width, count = len(successors.state), len(own.intercepts)
         if (
             own.slopes.shape != (count, width)
             or own.feasibility_slopes.shape != (len(own.feasibility_intercepts), width)
             or own.groups.shape != (count,)
-            or not ((own.groups >= 0) & (own.groups < len(own.floor))).all()
+            or not ((own.groups >= 0) & (own.groups < len(own.lower_bound))).all()
         ):
             raise ValueError("its cuts do not fit its graph")
     return cuts

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from smagic.benders.solution import FutureCuts, Solution
+from smagic.benders.result import Solution, StoredCuts
 from smagic.errors import UsageError
-from smagic.graph import Graph, Ints, Successors
-from smagic.graph.arrays import distinct
+from smagic.graph import Graph
+from smagic.graph.unfold import extensive_size, unfolded
 from smagic.limits import Limits
 from smagic.policy.record import Record
 
 
 @dataclass(frozen=True, eq=False)
 class Trained:
+    """A solution, with what is needed to save it and to tell which problem it belongs to."""
+
     solution: Solution
     source: str  # the input's name, without its folder
     sizes: Record  # of the input's graph
@@ -25,8 +25,8 @@ class Trained:
         return self.solution.graph
 
     @property
-    def cuts(self) -> tuple[FutureCuts, ...] | None:
-        """A single program needs none to be solved again, whichever method solved it."""
+    def cuts(self) -> tuple[StoredCuts, ...] | None:
+        """The cuts, or None. A single program needs none, whichever method solved it."""
         return self.solution.cuts if self.graph.root.successors else ()
 
     @property
@@ -37,12 +37,16 @@ class Trained:
 
 
 def only_decisions(wanted: str) -> UsageError:
+    """Return the error for asking something of a run that has no cuts."""
     return UsageError(
         f"an extensive run holds only the decisions of its own tree, and no cuts, so {wanted};"
         " solve with --method nested or sddp"
     )
 
 
-def state_columns(successors: Successors) -> Ints:
-    """The caller's columns in which its cuts are written."""
-    return distinct(np.concatenate(successors.maps))
+def like(saved: Trained, graph: Graph) -> Graph:
+    """Return the graph, unfolded if the run's was. A far larger tree cannot be the run's own."""
+    if saved.folded or not (size := extensive_size(graph)):
+        return graph
+    own = extensive_size(saved.graph)
+    return unfolded(graph) if own and size.nodes <= max(10 * own.nodes, 100_000) else graph

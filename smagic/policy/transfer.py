@@ -1,18 +1,17 @@
-"""A policy's cuts, for another graph that has the same instances and states."""
+"""Moves a policy's cuts to another graph that has the same instances and states."""
 
 from dataclasses import replace
 
-from smagic.benders.solution import FutureCuts
+from smagic.benders.result import StoredCuts
 from smagic.errors import InputError
 from smagic.graph import Graph, Node
 from smagic.graph.sharing import share
-from smagic.policy.trained import state_columns
 
 
 def transferred(
-    graph: Graph, cuts: tuple[FutureCuts, ...], other: Graph, source: str
-) -> tuple[Graph, list[FutureCuts]]:
-    """A graph from which to build the other's LPs, and cuts for each of its futures."""
+    graph: Graph, cuts: tuple[StoredCuts, ...], other: Graph, source: str
+) -> tuple[Graph, list[StoredCuts]]:
+    """Return a graph from which to build the other's LPs, and cuts for each cost-to-go."""
 
     def refusal(reason: str) -> InputError:
         note = "a policy runs on a model with the instances and states that it was trained on"
@@ -20,7 +19,7 @@ def transferred(
 
     number = {node.name: index for index, node in enumerate(graph.nodes)}
     successors_of = share(graph).successors_of
-    by_future = {successors_of[own.node]: own for own in cuts}
+    by_successors = {successors_of[own.node]: own for own in cuts}
     kinds: dict[tuple[int, tuple[int, ...]], int] = {}
     nodes, origins = [], []
     for node in other.nodes:
@@ -42,21 +41,17 @@ def transferred(
             tag = kinds.setdefault(origins[-1], len(kinds))
             node = replace(node, successors=replace(node.successors, tag=tag))
         nodes.append(node)
-    tagged, moved = replace(other, nodes=tuple(nodes)), list[FutureCuts]()
+    tagged, moved = replace(other, nodes=tuple(nodes)), list[StoredCuts]()
     for index, successors in enumerate(share(tagged).successors_of):
         if successors == len(moved):
-            own, columns = by_future[origins[index][0]], list(origins[index][1])
-            slopes, limits = own.slopes[:, columns], own.feasibility_slopes[:, columns]
-            moved.append(replace(own, node=index, slopes=slopes, feasibility_slopes=limits))
+            own, columns = by_successors[origins[index][0]], list(origins[index][1])
+            slopes, feasibility = own.slopes[:, columns], own.feasibility_slopes[:, columns]
+            moved.append(replace(own, node=index, slopes=slopes, feasibility_slopes=feasibility))
     return tagged, moved
 
 
 def _passed(node: Node) -> list[str]:
-    return (
-        [node.columns[j] for j in state_columns(node.successors).tolist()]
-        if node.successors
-        else []
-    )
+    return [node.columns[j] for j in node.successors.state.tolist()] if node.successors else []
 
 
 def _listed(node: Node, labels: list[str]) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 
 from smagic.errors import UsageError
 from smagic.output import replacing_file
-from smagic.policy import team
-from smagic.policy.player import Player
+from smagic.parallel import mpi
+from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import (
     FUTURE_COST,
     PRICE,
@@ -25,8 +25,8 @@ from smagic.policy.quantities import (
     family,
 )
 from smagic.policy.record import Record
-from smagic.policy.simulation import Simulation
-from smagic.policy.tally import Tally
+from smagic.policy.simulation.simulator import Simulation
+from smagic.policy.simulation.summary import Summary
 from smagic.policy.trained import Trained
 from smagic.report import words
 from smagic.report.sketch import legible
@@ -57,7 +57,7 @@ SECTIONS = {
 
 @dataclass(frozen=True)
 class _Findings:
-    tally: Tally
+    summary: Summary
     slices: list[Slice]
     selected: bool
 
@@ -75,32 +75,34 @@ def write_report(
         raise UsageError(f"a report's name ends in .html, and {path} does not")
     findings = None
     if trained.has_policy:
-        player = Player(trained)
-        names = _candidates(player) if select is None else select
+        policy = AppliedPolicy(trained)
+        names = _candidates(policy) if select is None else select
         simulation = Simulation(
-            player, paths, seed=seed, select=names, stages=stages, threads=threads
+            policy, paths, seed=seed, select=names, stages=stages, threads=threads
         )
-        tally = Tally(simulation)
+        summary = Summary(simulation)
         for block in simulation.blocks(lambda block: block):
-            tally.add(block)
-        findings = _Findings(tally, slices(simulation, tally.stages[-1], MOST_SLICES), bool(select))
+            summary.add(block)
+        findings = _Findings(
+            summary, slices(simulation, summary.stages[-1], MOST_SLICES), bool(select)
+        )
 
     def write() -> None:
         with replacing_file(path, MARK.encode()) as stream:
             stream.write(_page(trained, findings).encode())
 
-    team.on_first(write)
+    mpi.on_first(write)
 
 
-def _candidates(player: Player) -> list[str]:
+def _candidates(policy: AppliedPolicy) -> list[str]:
     """States go by the variables that are passed on, if the model has such."""
     by_kind: dict[str, list[str]] = {kind: [] for kind in SECTIONS}
-    for own in player.catalogue.quantities:
+    for own in policy.catalogue.quantities:
         by_kind[own.kind].append(own.label)
     carried = set(by_kind[WATER_VALUE])
     by_kind[VARIABLE] = [label for label in by_kind[VARIABLE] if label in carried]
     kinds = [VARIABLE if 0 < len(by_kind[VARIABLE]) == len(carried) else STATE]
-    kinds += [PRICE, WATER_VALUE] if player.cuts is not None else []
+    kinds += [PRICE, WATER_VALUE] if policy.cuts is not None else []
     return [f"{kind}.{label}" for kind in kinds for label in by_kind[kind][:MOST_CANDIDATES]]
 
 
@@ -111,7 +113,7 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
 
     report, graph = trained.solution.report, trained.graph
     averse = graph.risk_averse
-    total = findings.tally.total if findings and findings.tally.total.paths else None
+    total = findings.summary.total if findings and findings.summary.total.paths else None
     content: dict[str, Any] = {
         "mark": MARK,
         "source": legible(trained.source),
@@ -124,7 +126,7 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
         "root": graph.root,
         "graph": graph_svg(graph),
         "facts": _facts(trained, findings),
-        "notes": findings.tally.notes if findings else [],
+        "notes": findings.summary.notes if findings else [],
         "fans": _fans(findings, words.noun(report)) if findings else [],
         "slices": [
             (own, charts.curve(own.levels, own.values, own.usual))
@@ -134,10 +136,10 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
         "convergence": None,
     }
     if findings and total:
-        tally = findings.tally
-        feasible = ~np.isnan(tally.cost)
+        summary = findings.summary
+        feasible = ~np.isnan(summary.cost)
         chart = charts.distribution(
-            tally.cost[feasible], tally.probability[feasible], content["noun"]
+            summary.cost[feasible], summary.probability[feasible], content["noun"]
         )
         content["distribution"] = words.spread(total, report), chart
     if any(line.bound is not None or line.objective is not None for line in report.log):
@@ -169,21 +171,21 @@ def _decisions(values: Mapping[str, float]) -> list[Record]:
 def _fans(findings: _Findings, noun: str) -> list[Record]:
     from smagic.report.charts import fan
 
-    tally, sections = findings.tally, []
-    quantities = tally.simulation.selection.quantities
+    summary, sections = findings.summary, []
+    quantities = summary.simulation.selection.quantities
     for kind, (title, text) in SECTIONS.items():
         if kind == VARIABLE and not findings.selected:
             title, text = "States", "What each stage hands on to the next."
-        members = [q for q in quantities if q.kind == kind and q.name in tally.by_stage]
-        shown = members[:MOST_SELECTED] if findings.selected else _liveliest(members, tally)
-        total = sum(q.kind == kind for q in tally.simulation.player.catalogue.quantities)
+        members = [q for q in quantities if q.kind == kind and q.name in summary.by_stage]
+        shown = members[:MOST_SELECTED] if findings.selected else _liveliest(members, summary)
+        total = sum(q.kind == kind for q in summary.simulation.policy.catalogue.quantities)
         charts, fixed = [], []
         for own in shown:
-            summary, label = tally.by_stage[own.name], own.label or f"{noun} by stage"
-            if len(summary.stage) == 1 and summary.q05[0] == summary.q95[0]:
-                fixed.append((label, summary.stage[0], words.figure(summary.q50[0], 5)))
+            figures, label = summary.by_stage[own.name], own.label or f"{noun} by stage"
+            if len(figures.stage) == 1 and figures.q05[0] == figures.q95[0]:
+                fixed.append((label, figures.stage[0], words.figure(figures.q50[0], 5)))
             else:
-                charts.append((label, fan(summary)))
+                charts.append((label, fan(figures)))
         if kind == VARIABLE and not (charts or findings.selected):
             continue  # they are the first-stage decisions over again
         of = total if kind != VARIABLE and not findings.selected else len(members)
@@ -202,15 +204,15 @@ def _rows(charts: list[tuple[str, str]]) -> list[list[tuple[str, str]]]:
     return families if all(len(own) >= 3 for own in families) else [charts]
 
 
-def _liveliest(members: list[Quantity], tally: Tally) -> list[Quantity]:
+def _liveliest(members: list[Quantity], summary: Summary) -> list[Quantity]:
     """Those that vary most, in the model's order. Each family has its turn before any has two."""
     if len(members) <= 4:
         return members
 
     def movement(own: Quantity) -> tuple[float, float]:
-        summary = tally.by_stage[own.name]
-        spread = float(np.mean(summary.q95 - summary.q05) + np.ptp(summary.mean))
-        return spread, float(np.abs(summary.mean).max())
+        figures = summary.by_stage[own.name]
+        spread = float(np.mean(figures.q95 - figures.q05) + np.ptp(figures.mean))
+        return spread, float(np.abs(figures.mean).max())
 
     turns: dict[str, int] = {}
     ranks = {}
@@ -232,7 +234,7 @@ def _facts(trained: Trained, findings: _Findings | None) -> list[tuple[str, str]
         ("Work", f"{report.iterations:,} iterations, {report.lp_solves:,} linear programs"),
     ]
     if findings:
-        simulation = findings.tally.simulation
+        simulation = findings.summary.simulation
         how = f"sampled with seed {simulation.options.seed}"
         how = "all that there are" if simulation.mode == "all" else how
         facts.append(("Paths shown", f"{simulation.count:,}, {how}"))

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from smagic.graph import Floats, Node
-from smagic.policy.player import Player
-from smagic.policy.routes import sampled
-from smagic.policy.simulation import Simulation
-from smagic.policy.trained import state_columns
+from smagic.graph.paths import sample_paths
+from smagic.policy.policy import AppliedPolicy
+from smagic.policy.simulation.simulator import Simulation
 
 PATHS, POINTS = 100, 121
 LATEST = 24  # the stage that is shown is the middle one of a short horizon, or this one
@@ -26,31 +26,32 @@ class Slice:
 
 def slices(simulation: Simulation, last_stage: int, most: int) -> list[Slice]:
     """The steepest few. The other states are held at those of a typical path."""
-    player = simulation.player
+    policy = simulation.policy
     found = _visits(simulation, min(LATEST, max(1, last_stage // 2)))
-    if not found or not player.cuts:
+    if not found or not policy.cuts:
         return []
     index, x = found
-    every = list(_each_state(player, index, x))
+    every = list(_each_state(policy, index, x))
     steepest = sorted(every, key=lambda own: np.nanmin(own.values) - np.nanmax(own.values))[:most]
     return [own for own in every if any(own is other for other in steepest)]
 
 
 def _visits(simulation: Simulation, stage: int) -> tuple[int, Floats] | None:
-    """The instance with a future that paths meet most at a stage, and their decisions there."""
-    atlas, found = simulation.player.atlas, None
-    levels = sampled(atlas, PATHS, np.random.default_rng(simulation.options.seed), stage)
-    for _, (level, _, steps) in zip(range(stage), simulation.decider.follow(levels), strict=False):
-        if (going := steps.feasible & (atlas.successors_of[level.node] > 0)).any():
+    """The instance with successors that paths meet most at a stage, and their decisions there."""
+    flat, found = simulation.policy.flat, None
+    levels = sample_paths(flat, PATHS, np.random.default_rng(simulation.options.seed), stage)
+    for step in islice(simulation.rule.follow(levels, PATHS), stage):
+        level, steps = step.level, step.decided
+        if (going := steps.feasible & (level.successors >= 0)).any():
             node = int(np.bincount(level.node[going]).argmax())
             found = node, steps.x[going & (level.node == node)]
     return found
 
 
-def _each_state(player: Player, index: int, x: Floats) -> Iterator[Slice]:
-    node, network = player.graph.nodes[index], player.decider(priced=True).network
-    assert network and node.successors
-    pool, columns = network.stage_of(index).solver.pool, state_columns(node.successors)
+def _each_state(policy: AppliedPolicy, index: int, x: Floats) -> Iterator[Slice]:
+    node, graph = policy.graph.nodes[index], policy.rule(priced=True).graph
+    assert graph and node.successors
+    pool, columns = graph.subproblem_of(index).solver.pool, node.successors.state
     states = x[:, columns]
     spread = np.where(states.std(axis=0) > 0, states.std(axis=0), 1.0)
     typical = states[(np.abs(states - np.median(states, axis=0)) / spread).sum(axis=1).argmin()]

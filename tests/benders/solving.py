@@ -5,7 +5,10 @@ from functools import cache
 import pytest
 
 from smagic.benders import Options, solve
+from smagic.benders.auto import EngineChoice
+from smagic.benders.core.run import Run
 from smagic.expand import compile_model
+from smagic.parallel.workers import Workers
 from tests.oracle import oracle
 from tests.paths import case_file
 from tests.random_graphs import cost_scale, random_graph
@@ -22,6 +25,15 @@ def written(folder, text):
 
 def report(graph, **options):
     return solve(graph, Options(**{"threads": 1, **options})).report
+
+
+def new_run(**options):
+    return Run(Options(**options), Workers(1))
+
+
+def engines(name):
+    """Return the engines that `--engine NAME` gives."""
+    return EngineChoice(name)(0)
 
 
 def close(value):

@@ -1,13 +1,14 @@
-import numpy as np
-import pytest
+from threading import Event
 
 from smagic.benders import Options
-from smagic.benders.estimate import estimate_of, fewest_paths, sample_costs
-from smagic.benders.floors import set_floors
-from smagic.benders.network import Network
-from smagic.benders.run import Run
-from smagic.benders.workers import Workers
-from tests.benders.sampled.models import load
+from smagic.benders.core.lower_bounds import with_lower_bounds
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.core.statistics import estimate_of
+from smagic.benders.estimate import OutOfSample
+from smagic.parallel.workers import Workers
+from tests.benders.models import load
+from tests.benders.solving import new_run
 
 NEWSVENDOR = """
 MODEL BUY
@@ -16,7 +17,7 @@ OBJECTIVE minimize cost = x + SELL(x);
 END MODEL
 MODEL SELL(x)
 parameter vars x;
-RANDOM demand ~ discrete([2, 6], {chances});
+RANDOM demand ~ discrete([2, 6], {probabilities});
 VARS short <= {most};
 OBJECTIVE minimize cost = 3*short;
 CONSTRAINTS x + short >= demand;
@@ -24,39 +25,34 @@ END MODEL
 """
 
 
-def network_of(folder, chances=(0.5, 0.5), most=9):
-    network = Network(load(folder, NEWSVENDOR.format(chances=list(chances), most=most)).graph)
-    set_floors(network)
-    return network
+def policy_graph(folder, probabilities=(0.5, 0.5), most=9):
+    text = NEWSVENDOR.format(probabilities=list(probabilities), most=most)
+    return with_lower_bounds(PolicyGraph(load(folder, text).graph))
 
 
-def sample(network, threads=1, halted=lambda: None):
+def sample(graph, threads=1, stop=None):
     with Workers(threads) as workers:
-        return sample_costs(network, Run(Options(), workers), 1000, (1,), halted)
-
-
-def test_students_interval():
-    """The tables give 4.303 for two degrees of freedom."""
-    estimate = estimate_of(np.array([1.0, 2.0, 3.0]))
-    assert (estimate.mean, estimate.half_width) == (2, pytest.approx(4.303 / 3**0.5, rel=1e-3))
+        return OutOfSample(graph, Run(Options(), workers, stop=stop or Event())).sample(1000, 1)
 
 
 def test_fresh_paths_of_a_frozen_policy(tmp_path):
-    costs = sample(network_of(tmp_path)).costs
+    costs = sample(policy_graph(tmp_path)).costs
     assert set(costs) == {2, 14}
     assert abs(costs.mean() - 8) <= estimate_of(costs).half_width
-    assert (sample(network_of(tmp_path), threads=2).costs == costs).all()
+    assert (sample(policy_graph(tmp_path), threads=2).costs == costs).all()
 
 
 def test_infeasible_paths_are_counted(tmp_path):
-    found = sample(network_of(tmp_path, most=1))
+    found = sample(graph := policy_graph(tmp_path, most=1))
     assert 450 < found.infeasible < 550
-    assert [(index, state.tolist()) for index, state in found.dead_ends[:1]] == [(0, [[2.0]])]
+    failure = found.failures[0]
+    assert (graph.of_set(failure.successors).index, failure.state.tolist()) == (0, [2.0])
 
 
 def test_a_halt_gives_no_sample(tmp_path):
-    assert sample(network_of(tmp_path), halted=lambda: "interrupted") is None
+    (stop := Event()).set()
+    assert sample(policy_graph(tmp_path), stop=stop) is None
 
 
 def test_a_rare_outcome_asks_for_more_paths(tmp_path):
-    assert fewest_paths(network_of(tmp_path, (0.99, 0.01))) >= 3 / 0.01
+    assert OutOfSample(policy_graph(tmp_path, (0.99, 0.01)), new_run()).fewest_paths >= 3 / 0.01

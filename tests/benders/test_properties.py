@@ -29,8 +29,8 @@ def check_exact(found, status, value):
 
 
 @pytest.fixture(autouse=True)
-def prune_small_pools(monkeypatch):
-    monkeypatch.setattr("smagic.benders.pruning.FEWEST", 2)
+def select_cuts_in_small_pools(monkeypatch):
+    monkeypatch.setattr("smagic.benders.tuning.SMALLEST_POOL", 2)
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -1,7 +1,7 @@
 import pytest
 
 import smagic
-from tests.benders.sampled.models import load
+from tests.benders.models import load
 from tests.paths import case_file
 
 RARE = """

@@ -1,11 +1,8 @@
 """Faults that users of similar tools report. Each answer is worked out by hand."""
 
-import numpy as np
 import pytest
 
 from smagic.benders import Options, solve
-from smagic.benders.network import Network
-from smagic.benders.pruning import Territory, Usefulness
 from smagic.errors import InputError, UsageError
 from tests.benders.solving import case, close, report, written
 
@@ -23,7 +20,7 @@ SHORTAGE = """MODEL SHORT(d, x) parameter data d; parameter vars x; VARS s;
 OBJECTIVE minimize c = 3*s; CONSTRAINTS s >= d - x; END MODEL"""
 
 TRAPS = {
-    "a negative future cost": (
+    "a negative cost-to-go": (
         """MODEL BUY VARS x; OBJECTIVE minimize c = x + SELL(x); END MODEL
         MODEL SELL(x) parameter vars x; RANDOM d ~ discrete([2, 6]); VARS s <= d;
         OBJECTIVE minimize c = -3*s; CONSTRAINTS s <= x; END MODEL""",
@@ -110,21 +107,6 @@ def test_an_optimum_far_beyond_the_first_box(options, tmp_path):
     assert report(written(tmp_path, text), **options).bound == close(1e9)
 
 
-@pytest.mark.parametrize("pruning", [Territory, Usefulness])
-def test_pruning_keeps_the_cut_that_holds_the_bound(pruning, tmp_path, monkeypatch):
-    """t >= 1 and t >= 4 - 4x are made at x = 0, and t >= 0 is useless."""
-    monkeypatch.setattr("smagic.benders.pruning.FEWEST", 0)
-    text = "MODEL A VARS x <= 1; OBJECTIVE minimize c = SHORT(1, x); END MODEL\n" + SHORTAGE
-    [future] = Network(written(tmp_path, text)).futures
-    future.pool.add(np.array([1.0, 4.0, 0.0]), np.array([[0.0], [-4.0], [0.0]]))
-    rule = pruning()
-    rule.visit(future, np.array([[0.0]]))
-    if pruning is Territory:
-        rule.visit(future, np.array([[1.0]]))  # where the root goes next
-    assert rule.prune() == 1
-    assert future.pool.thetas(np.array([[0.0], [1.0]])).ravel().tolist() == [4, 1]
-
-
 def test_the_mean_value_start_is_not_used_on_random_costs(tmp_path):
     """Selling at 0 or 4 is worth 1.5 above a cost of 1; at the mean price it seems worth 1."""
     text = """MODEL A VARS x <= 1; OBJECTIVE minimize c = B(x); END MODEL
@@ -153,7 +135,7 @@ def test_local_convergence_leaves_a_true_gap_with_costs_of_mixed_sign(tmp_path):
 
 CYCLE = """MODEL S(t, stock) parameter data t; parameter vars stock;
 RANDOM d ~ discrete([1, 3]); VARS buy <= 2.5, short, left <= 4;
-{risk} OBJECTIVE minimize c = buy + 4*short + 0.1*left + {future};
+{risk} OBJECTIVE minimize c = buy + 4*short + 0.1*left + {later};
 CONSTRAINTS left = stock + buy + short - d; END MODEL generate S(1, 0);"""
 
 
@@ -161,10 +143,10 @@ CONSTRAINTS left = stock + buy + short - d; END MODEL generate S(1, 0);"""
 @pytest.mark.parametrize("risk", ["", "RISK cvar(tail = 0.5, weight = 0.5);"])
 def test_a_cycle_is_the_limit_of_long_horizons(engine, risk, tmp_path):
     """The tail after 30 stages is worth at most 0.6^30 x 12 / 0.4, below 1e-5."""
-    finite = CYCLE.format(risk=risk, future="(if t < 30 then 0.6*S(t + 1, left) else 0)")
+    finite = CYCLE.format(risk=risk, later="(if t < 30 then 0.6*S(t + 1, left) else 0)")
     options = {**SDDP, "iterations": 200}
     limit = report(written(tmp_path, finite), **options, engine="kernel").bound
-    cycle = written(tmp_path, CYCLE.format(risk=risk, future="0.6*S(1, left)"))
+    cycle = written(tmp_path, CYCLE.format(risk=risk, later="0.6*S(1, left)"))
     assert report(cycle, **options, engine=engine).bound == pytest.approx(limit, rel=1e-4)
 
 

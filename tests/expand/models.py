@@ -53,8 +53,8 @@ def rows(node, program=None):
 
 def outcomes(node):
     """The probability, the draws and the program of each joint outcome."""
-    for picks in itertools.product(*(range(len(factor)) for factor in node.factors)):
-        pairs = list(zip(node.factors, picks, strict=True))
+    for indices in itertools.product(*(range(len(factor)) for factor in node.factors)):
+        pairs = list(zip(node.factors, indices, strict=True))
         probability = math.prod(factor.probabilities[k] for factor, k in pairs)
         draws = {name: values[k] for factor, k in pairs for name, values in factor.draws.items()}
         yield (

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import smagic
-from smagic.policy import resume
+from smagic.policy import checkpoint
 from smagic.policy.store import load_run
 from tests.formats.helpers import optimum
 from tests.paths import case_file
@@ -120,8 +120,8 @@ def test_resuming_says_what_changed(tmp_path, data, change):
 
 
 def test_checkpoints_are_whole_runs(tmp_path, valley, monkeypatch):
-    monkeypatch.setattr(resume, "PAUSE", 0.0)
-    monkeypatch.setattr(resume, "SHARE", np.inf)
+    monkeypatch.setattr(checkpoint, "PAUSE", 0.0)
+    monkeypatch.setattr(checkpoint, "SHARE", np.inf)
     seen = []
 
     def look(line):

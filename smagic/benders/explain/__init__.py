@@ -1,25 +1,22 @@
-"""Why a problem is infeasible or unbounded, in the user's names."""
+"""Says why a problem is infeasible or unbounded, in the user's names."""
 
-from smagic.benders.network import Network
-from smagic.benders.result import Status
-from smagic.benders.run import Run
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import Run
 from smagic.graph import Graph
 
 
-def explain(graph: Graph, status: Status, network: Network | None, run: Run) -> str | None:
-    """All ranks call it alike. The verdict stands whatever happens here, so it never raises."""
-    from smagic.benders.explain import wording
-    from smagic.benders.explain.effort import Effort
-    from smagic.benders.explain.infeasible import find_conflict
-    from smagic.benders.explain.runaway import find_runaway
+def explain(source: Graph, status: str, graph: PolicyGraph | None, run: Run) -> str:
+    """Return the explanation. The status stands whatever happens here, so this never raises."""
+    # Most runs have an optimum, and should not wait for these to load.
+    from smagic.benders.explain import budget, infeasible, ray, wording
 
-    effort = Effort(run)
+    time = budget.Budget(run)
     try:
         if status == "infeasible":
-            if conflict := find_conflict(graph, network, effort):
+            if conflict := infeasible.find_conflict(source, graph, time):
                 return wording.conflict_text(conflict)
-        elif runaway := find_runaway(graph, network, effort):
-            return wording.runaway_text(graph, runaway)
+        elif found := ray.find_ray(source, graph, time):
+            return wording.ray_text(source, found)
     except Exception as error:
-        return wording.nothing_found(status, effort.search.halted() or str(error) or repr(error))
-    return wording.nothing_found(status, effort.search.halted())
+        return wording.nothing_found(status, time.search.halted() or str(error) or repr(error))
+    return wording.nothing_found(status, time.search.halted())

@@ -1,4 +1,4 @@
-"""A small set of constraints and bounds that no decisions meet."""
+"""Finds a small set of constraints and bounds that no decisions meet."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,26 +6,28 @@ from functools import partial
 
 import numpy as np
 
-from smagic.benders.choice import KERNEL_BASIS, Traits
-from smagic.benders.explain.effort import Effort
+from smagic.benders import tuning
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.lower_bounds import with_lower_bounds
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.core.traits import Traits
+from smagic.benders.explain.budget import Budget
+from smagic.benders.explain.origins import InfeasibleRoot, from_own_cuts, from_sampled_paths
 from smagic.benders.explain.subtree import infeasible_subtree
-from smagic.benders.explain.trail import Trail, drawn, recorded
 from smagic.benders.explain.tree import Tree
-from smagic.benders.floors import set_floors
-from smagic.benders.nested import nested
-from smagic.benders.network import Network
+from smagic.benders.loop import train
+from smagic.benders.nested.algorithm import NestedBenders
 from smagic.benders.options import Options
-from smagic.benders.run import Run
-from smagic.benders.sddp import sddp
+from smagic.benders.sddp.algorithm import Sddp
+from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
+from smagic.benders.strategies.cut_families.strengthening import Strengthening
 from smagic.benders.unbounded import without_costs
 from smagic.graph import Cvar, Floats, Graph, Ints, Node
 from smagic.lp.engine import Settings
 from smagic.lp.highs.iis import Kind, System
 
-SMALL, LARGEST = 50_000, 10_000_000  # nonzeros and columns of a tree that is taken whole
-WIDEST = 200_000  # tree nodes that are all visited in search of the cuts' origins
-MOST_OUTCOMES = 1000  # of a node, above which it is quicker to draw them than to list them
-ENDLESS = 10**9  # iterations
+Lead = InfeasibleRoot | Graph  # cuts to follow, or a graph to take whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Instance:
     """A tree node on the way to a conflict, with its part in it."""
 
     node: Node
-    picks: tuple[int, ...]  # the outcome of each of its factors
+    indices: tuple[int, ...]  # the outcome of each of its factors
     caller: int  # among the conflict's instances; -1 at the root
     link: int  # of the caller's node
     members: list[tuple[Kind, int]]  # rows and columns of the node
@@ -46,43 +48,40 @@ class Conflict:
     irreducible: bool  # whether every member was proved to be needed
 
 
-def find_conflict(graph: Graph, network: Network | None, effort: Effort) -> Conflict | None:
-    for source in _sources(graph, network, effort.search):
-        if source and (conflict := effort.once(partial(conflict_from, source, effort))):
+def find_conflict(source: Graph, graph: PolicyGraph | None, budget: Budget) -> Conflict | None:
+    for lead in _leads(source, graph, budget.search):
+        if lead and (conflict := budget.search.workers.once(partial(conflict_from, lead, budget))):
             return conflict
-        if effort.search.halted():
+        if budget.search.halted():
             break
     return None
 
 
-def _sources(graph: Graph, network: Network | None, run: Run) -> Iterator[Trail | Graph | None]:
-    """Cuts to follow, and graphs to take whole; the cheapest first."""
-    if network and network.graph.root.outcomes <= WIDEST:
-        yield recorded(network, run)
-    graph = _feasibility_problem(graph)
-    traits = Traits.of(graph)
-    size = traits.size
-    numbers = size.nonzeros + size.columns if size else np.inf
-    whole = numbers <= LARGEST or (size is not None and size.nodes == 1)
-    if size and whole and (numbers <= SMALL or size.nodes == 1 or traits.integer_recourse):
-        yield graph
+def _leads(source: Graph, graph: PolicyGraph | None, run: Run) -> Iterator[Lead | None]:
+    """Yield cuts to follow, and graphs to take whole; the cheapest first."""
+    if graph and source.root.outcomes <= tuning.WIDEST_SEARCH:
+        yield from_own_cuts(graph, run)
+    source = _feasibility_problem(source)
+    traits = Traits.of(source)
+    numbers = traits.size.nonzeros + traits.size.columns if traits.size else np.inf
+    single = traits.size is not None and traits.size.nodes == 1
+    whole = numbers <= tuning.LARGEST_CONFLICT
+    if single or numbers <= tuning.SMALL_CONFLICT or (whole and traits.integer_recourse):
+        yield source
         return
-    kernel = KERNEL_BASIS if network and network.engine == "kernel" else 0
-
-    def fresh() -> Network:
-        made = Network(graph, kernel_size=kernel, settings=Settings(halted=run.must_halt))
-        set_floors(made)
-        return made
-
-    if traits.widest or max(node.outcomes for node in graph.nodes) > MOST_OUTCOMES:
-        yield drawn(fresh(), run)
-    if not traits.widest:
-        yield _solved_again(fresh(), traits, run)
+    settings = Settings(halted=run.must_halt)
+    engines = replace(graph.engines, settings=settings) if graph else Engines(settings)
+    if traits.unlistable or max(n.outcomes for n in source.nodes) > tuning.MOST_LISTED_OUTCOMES:
+        yield from_sampled_paths(with_lower_bounds(PolicyGraph(source, engines)), run)
+    if not traits.unlistable:
+        yield _solved_again(with_lower_bounds(PolicyGraph(source, engines)), traits, run)
     if whole:
-        yield graph
+        yield source
 
 
 def _feasibility_problem(graph: Graph) -> Graph:
+    """Return the graph without its costs and its risk, neither of which bears on feasibility."""
+
     def neutral(node: Node) -> Node:
         if not node.successors or node.successors.risk.neutral:
             return node
@@ -91,23 +90,26 @@ def _feasibility_problem(graph: Graph) -> Graph:
     return Graph(tuple(map(neutral, without_costs(graph).nodes)), graph.initial)
 
 
-def _solved_again(network: Network, traits: Traits, run: Run) -> Trail | None:
-    """For cuts whose origins are known, which those of a resumed or a sampled run are not."""
-    run = run.aside(Options(stop="none", iterations=ENDLESS, evaluate=0))
-    exact = traits.size and traits.size.nodes <= WIDEST and not traits.integer_recourse
-    verdict = (nested if exact else sddp)(network, run, lambda idle: None)
-    return recorded(network, run) if verdict.status == "infeasible" else None
+def _solved_again(graph: PolicyGraph, traits: Traits, run: Run) -> InfeasibleRoot | None:
+    """Solve anew, for cuts whose origins are known. Those of a resumed or sampled run are not."""
+    backward = BackwardPass(run.aside(Options(evaluate=0)))
+    if traits.integer_recourse:
+        backward.strengthen = Strengthening(graph, backward.run, CUT_FAMILIES["auto"])
+    exact = graph.tree_size <= tuning.WIDEST_SEARCH and not traits.integer_recourse
+    end = train((NestedBenders if exact else Sddp)(graph, backward))
+    return from_own_cuts(graph, run) if end.status == "infeasible" else None
 
 
-def conflict_from(source: Trail | Graph, effort: Effort) -> Conflict | None:
-    halted = effort.search.must_halt
-    tree = Tree(source) if isinstance(source, Graph) else infeasible_subtree(source, halted)
+def conflict_from(lead: Lead, budget: Budget) -> Conflict | None:
+    """Build an infeasible tree as one program, and narrow its conflict to an irreducible one."""
+    halted = budget.search.must_halt
+    tree = Tree(lead) if isinstance(lead, Graph) else infeasible_subtree(lead, halted)
     if tree is None:
         return None
     system = System(tree.whole.program)
     if (members := system.suspects(halted)) is None:
         return None
-    halted = effort.narrowing().must_halt
+    halted = budget.narrowing().must_halt
     members = _earliest(tree, system, members, halted)
     # The initial state and the rows that pass an argument are not the user's constraints.
     initial = system.starts[[Kind.LOWER, Kind.UPPER], None] + np.arange(len(tree.graph.initial))
@@ -122,7 +124,7 @@ def conflict_from(source: Trail | Graph, effort: Effort) -> Conflict | None:
 
 
 def _earliest(tree: Tree, system: System, members: Ints, halted: Callable[[], bool]) -> Ints:
-    """A proof that ends as near to the root as any does, found by bisection on the depth."""
+    """Return a proof that ends as near to the root as any does, by bisection on the depth."""
     everything = system.relaxed
     depths = tree.depths[tree.owners(*system.split(everything))]
     low, high = 0, int(tree.depths[tree.owners(*system.split(members))].max())
@@ -137,6 +139,7 @@ def _earliest(tree: Tree, system: System, members: Ints, halted: Callable[[], bo
 
 
 def _instances(tree: Tree, kinds: Ints, index: Ints) -> list[Instance]:
+    """Hand the members of a conflict to their tree nodes, and add those on the way there."""
     owners = tree.owners(kinds, index).tolist()
     parts: dict[int, list[tuple[int, int]]] = {}
     for owner, kind, at in zip(owners, kinds.tolist(), index.tolist(), strict=True):
@@ -152,8 +155,7 @@ def _instances(tree: Tree, kinds: Ints, index: Ints) -> list[Instance]:
             (Kind(kind), int(at - (copies.first_row[copy] if kind == Kind.ROW else first_column)))
             for kind, at in parts.get(number, ())
         ]
-        picks = np.unravel_index(copies.outcome[copy], [len(factor) for factor in node.factors])
+        indices = tuple(node.indices(copies.outcome[[copy]])[0].tolist())
         caller, place[number] = place[int(tree.parent[number])], len(instances)
-        link = int(copies.link[copy])
-        instances.append(Instance(node, tuple(map(int, picks)), caller, link, members))
+        instances.append(Instance(node, indices, caller, int(copies.link[copy]), members))
     return instances

@@ -1,11 +1,11 @@
-"""A scenario tree as one program, and whose each of its rows and columns is."""
+"""A scenario tree as one program, with the tree node that owns each row and column."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
-from smagic.graph import Bools, Factor, Graph, Ints, Members, Names
+from smagic.graph import Bools, Factor, Graph, Ints, Members
 from smagic.graph.unfold import deterministic_equivalent
 from smagic.lp.highs.iis import Kind
 
@@ -23,7 +23,7 @@ class Tree:
         for node, copies, first in zip(graph.nodes, self.whole.copies, self.first, strict=False):
             numbers = first + np.arange(len(copies))[:, None]
             rows = copies.first_row[:, None] + np.arange(len(node.rows))
-            self.row_owner[rows], self.auxiliary[rows] = numbers, auxiliary(node.rows)
+            self.row_owner[rows], self.auxiliary[rows] = numbers, node.rows.auxiliary
             self.column_owner[copies.columns[:, node.parameters :]] = numbers
             above = self.first[copies.parent_node] + copies.parent_copy
             parents.append(np.where(copies.parent_node < 0, -1, above))
@@ -31,7 +31,7 @@ class Tree:
 
     @cached_property
     def depths(self) -> Ints:
-        """By pointer jumping, as a chain may be long."""
+        """The depth of each tree node, found by pointer jumping because a chain may be long."""
         above = np.append(self.parent, -1)
         depths = (above >= 0).astype(np.int64)
         while (above >= 0).any():
@@ -39,13 +39,13 @@ class Tree:
         return depths[:-1]
 
     def owners(self, kinds: Ints, index: Ints) -> Ints:
-        """The tree node of each member of a system."""
+        """Return the tree node of each member of a system."""
         owners, rows = np.empty(len(index), np.int64), kinds == Kind.ROW
         owners[rows], owners[~rows] = self.row_owner[index[rows]], self.column_owner[index[~rows]]
         return owners
 
     def paths_to(self, numbers: Iterable[int]) -> list[int]:
-        """These tree nodes and their ancestors, depth first."""
+        """Return these tree nodes and their ancestors, depth first."""
         below: dict[int, list[int]] = {}
         seen = {-1}
         for number in sorted(set(map(int, numbers))):
@@ -60,15 +60,11 @@ class Tree:
         return order
 
     def locate(self, number: int) -> tuple[int, int]:
-        """A tree node as a node of the graph, and a copy of that."""
+        """Return a tree node as a node of the graph, and a copy of that."""
         node = int(np.searchsorted(self.first, number, "right")) - 1
         return node, number - int(self.first[node])
 
 
-def auxiliary(names: Names) -> Bools:
-    return np.repeat(np.array([b.auxiliary for b in names.blocks], bool), np.diff(names.starts))
-
-
 def labelled(factor: Factor) -> Mapping[str, Members]:
-    """What is drawn in each outcome; its number, where the input has no name for it."""
+    """Return what is drawn in each outcome, or its number where the input has no name for it."""
     return factor.draws or {"outcome": np.arange(1, len(factor) + 1)}

@@ -1,4 +1,4 @@
-"""Conflicts and runaway variables as text."""
+"""Writes conflicts and unbounded rays as text."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smagic.benders.explain.infeasible import Conflict, Instance
-from smagic.benders.explain.runaway import Runaway
+from smagic.benders.explain.ray import Ray
 from smagic.benders.explain.tree import labelled
 from smagic.graph import Block, Graph, Names, Node, Program, Target, changed, spell
 from smagic.lp.data import INFINITE
@@ -25,6 +25,7 @@ def nothing_found(status: str, reason: str | None) -> str:
 
 
 def conflict_text(conflict: Conflict) -> str:
+    """List a conflict instance by instance, with the middle of a long one left out."""
     instances = conflict.instances
     count = sum(len(instance.members) for instance in instances)
     if count == 1:
@@ -47,15 +48,16 @@ def conflict_text(conflict: Conflict) -> str:
     return "\n".join(lines)
 
 
-def runaway_text(graph: Graph, runaway: Runaway) -> str:
+def ray_text(graph: Graph, ray: Ray) -> str:
+    """List the variables of a ray instance by instance, with the way that each moves."""
     ways: dict[tuple[int, int], list[str]] = {}
-    for node, column, rises in runaway.moves:
+    for node, column, rises in ray.moves:
         ways.setdefault((node, column), []).append("rises" if rises else "falls")
     moves, count = list(ways), len(ways)
     if count == 1:
         lines = ["Nothing limits this variable, and the objective gains as it moves:"]
     else:
-        need = "All are needed" if runaway.minimal else "Some may not be needed"
+        need = "All are needed" if ray.minimal else "Some may not be needed"
         lines = [f"These {count:,} variables can move together without limit, at a gain. {need}:"]
     shown, skipped = _ends(count, MOST_LINES // 2)
     last = -1
@@ -75,12 +77,13 @@ def runaway_text(graph: Graph, runaway: Runaway) -> str:
 
 
 def _ends(count: int, most: int) -> tuple[list[int], range]:
-    """The first and the last of a long list, and those between."""
+    """Return the places to show, which are the first and last of a long list, and those skipped."""
     skipped = range(most // 2, count - most // 2) if count > most + 1 else range(0)
     return [*range(skipped.start), *range(skipped.stop, count)], skipped
 
 
 def _heading(conflict: Conflict, place: int, branching: bool) -> str:
+    """Name an instance, with its caller, its initial state and its draws where they matter."""
     instance = conflict.instances[place]
     node, parts = instance.node, [instance.node.title]
     if branching:
@@ -95,24 +98,23 @@ def _heading(conflict: Conflict, place: int, branching: bool) -> str:
 
 
 def _draws(instance: Instance) -> list[str]:
-    """Those that change a member come first. Draws of costs have no part in a conflict."""
+    """List what was drawn, first what changes a member. Costs have no part in a conflict."""
     rows = [at for kind, at in instance.members if kind == Kind.ROW]
     columns = [at for kind, at in instance.members if kind != Kind.ROW]
     near: list[str] = []
     far: list[str] = []
-    for factor, pick in zip(instance.node.factors, instance.picks, strict=True):
+    for factor, index in zip(instance.node.factors, instance.indices, strict=True):
         if not np.isin(factor.target, (Target.COST, Target.OFFSET)).all():
             touches = np.isin(factor.row, rows).any() or np.isin(factor.column, columns).any()
             drawn = labelled(factor).items()
-            (near if touches else far).extend(f"{name} = {_drawn(x[pick])}" for name, x in drawn)
+            (near if touches else far).extend(f"{name} = {_drawn(x[index])}" for name, x in drawn)
     return near + far
 
 
 def _members(instance: Instance, room: int) -> list[str]:
+    """Write at most `room` of the constraints and bounds that an instance has in the conflict."""
     node, members = instance.node, instance.members
-    changes = [
-        factor.changes[pick] for factor, pick in zip(node.factors, instance.picks, strict=True)
-    ]
+    changes = [f.changes[index] for f, index in zip(node.factors, instance.indices, strict=True)]
     program = changed(node.program, node.factors, changes)
     lines = []
     for kind, at in members[:room]:
@@ -124,7 +126,7 @@ def _members(instance: Instance, room: int) -> list[str]:
 
 
 def _row(node: Node, program: Program, row: int) -> str:
-    """With its data filled in, and its variables on the left."""
+    """Write a row with its data filled in, and its variables on the left."""
     matrix = program.matrix
     entries = np.flatnonzero(matrix.row == row)
     columns = np.searchsorted(matrix.start, entries[:MOST_TERMS], "right") - 1
@@ -171,7 +173,7 @@ def _family(names: Names, at: int, prefix: str = "") -> str:
 
 
 def _tally(declarations: list[str]) -> list[str]:
-    """Where names come from a file of single rows, there is nothing to add up."""
+    """Count the members of each declaration, unless each has only one."""
     counts = Counter(declarations).most_common()
     if counts[0][1] == 1:
         return []

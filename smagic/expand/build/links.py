@@ -23,6 +23,7 @@ from smagic.expand.values.linear import (
 )
 from smagic.expand.values.strings import number
 from smagic.graph import Cvar, Floats, Ints
+from smagic.graph.risk import RiskMeasure
 from smagic.language import tree
 from smagic.language.messages import error
 from smagic.language.source import Span
@@ -211,7 +212,7 @@ def _bad_weight(
     return fail("not convex", span, table, row, weight=number(weight), **names)
 
 
-def risk_of(instance: Instance) -> Cvar:
+def risk_of(instance: Instance) -> RiskMeasure:
     """Evaluate an instance's RISK section to a risk measure. The default is the expectation."""
     risk, scope = instance.template.risk, instance.scope
     if risk is None or risk.name != "cvar":

@@ -26,7 +26,7 @@ from smagic.graph import (
     Successors,
     Target,
 )
-from smagic.graph.risk import risk_from_json
+from smagic.graph.risk import EXPECTATION, risk_from_json
 from smagic.output import checksum, is_inside
 
 _AGAIN = "generate the folder again from its model"
@@ -131,7 +131,7 @@ class _FolderReader:
     def _successors(self, entry: schema.Node) -> Successors | None:
         if entry.links is None:
             return None
-        risk = risk_from_json(entry.risk or {})
+        risk = EXPECTATION if entry.risk is None else risk_from_json(entry.risk)
         key = (entry.links, risk)
         if key not in self.memory:
             links = self.manifest.links[entry.links]

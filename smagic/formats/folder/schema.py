@@ -52,7 +52,7 @@ class Node(Struct):
     rows: Index
     random: list[Index]
     links: Index | None
-    risk: dict[str, float | str] | None
+    risk: dict[str, Any] | None  # as `RiskMeasure.to_json` gives it
     source: Source
     exact: dict[
         Literal["lower", "upper", "row_lower", "row_upper"], list[tuple[Index, Number]]

@@ -2,21 +2,24 @@
 
 import math
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
-from smagic.benders import Options, methods, solve
-from smagic.benders.explain.effort import Effort
+from smagic.benders import Options, solve
+from smagic.benders.explain.budget import Budget
 from smagic.graph import Target
 from smagic.lp.highs.iis import Kind
 from tests.oracle import Problem, add_program, oracle, parts_of
 
 
 def found_by(finder, graph, monkeypatch, start=None, **options):
-    """The status of a solve, and what `finder(graph, network, effort)` makes of it."""
+    """The status of a solve, and what `finder(graph, policy, budget)` makes of it."""
     found = []
     monkeypatch.setattr(
-        methods, "explain", lambda g, _, network, run: found.append(finder(g, network, Effort(run)))
+        import_module("smagic.benders.solve"),
+        "explain",
+        lambda g, _, policy, run: found.append(finder(g, policy, Budget(run))),
     )
     status = solve(graph, Options(threads=1, **{"engine": "highs"} | options), start=start)
     return status.report.status, found[0] if found else None
@@ -29,8 +32,8 @@ def members_of(conflict):
 def drawn_parts(node, instance):
     """The numbers of the graph's own node, in the outcome that the labels name."""
     parts, named = parts_of(node.program), {}
-    for factor, pick in zip(instance.node.factors, instance.picks, strict=True):
-        named |= {label: values[pick] for label, values in factor.draws.items()}
+    for factor, index in zip(instance.node.factors, instance.indices, strict=True):
+        named |= {label: values[index] for label, values in factor.draws.items()}
     for factor in node.factors:
         label, values = next(iter(factor.draws.items()))
         outcome = list(values).index(named[label]) if label in named else 0
@@ -103,9 +106,9 @@ def boxed_except(graph, moves, far=1e4):
     return replace(graph, nodes=tuple(nodes))
 
 
-def check_runaway(graph, runaway):
-    moves = set(runaway.moves)
-    assert runaway.minimal
+def check_ray(graph, ray):
+    moves = set(ray.moves)
+    assert ray.minimal
     assert oracle(boxed_except(graph, moves))[0] == "unbounded"
     for move in moves:
         assert oracle(boxed_except(graph, moves - {move}))[0] == "optimal", move

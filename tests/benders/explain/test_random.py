@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from smagic.benders.explain.infeasible import conflict_from, find_conflict
-from smagic.benders.explain.runaway import find_runaway
-from smagic.benders.explain.trail import recorded
+from smagic.benders.explain.origins import from_own_cuts
+from smagic.benders.explain.ray import find_ray
 from smagic.expand import compile_model
-from tests.benders.explain.checks import check_conflict, check_runaway, found_by
+from tests.benders.explain.checks import check_conflict, check_ray, found_by
 from tests.oracle import oracle
 from tests.random_graphs import random_graph
 
@@ -46,8 +46,8 @@ def tanks(folder, seed, integer):
     return compile_model(folder / "tanks.smg", data=data).graph
 
 
-def by_cuts_alone(graph, network, effort):
-    return conflict_from(recorded(network, effort.search), effort)
+def by_cuts_alone(graph, policy, budget):
+    return conflict_from(from_own_cuts(policy, budget.search), budget)
 
 
 def test_conflicts_are_followed_through_the_cuts(tmp_path, monkeypatch):
@@ -77,7 +77,7 @@ def troubled(seed):
 
 @pytest.mark.parametrize(
     ("status", "find", "check"),
-    [("infeasible", find_conflict, check_conflict), ("unbounded", find_runaway, check_runaway)],
+    [("infeasible", find_conflict, check_conflict), ("unbounded", find_ray, check_ray)],
 )
 def test_every_member_is_needed_and_no_other(status, find, check, monkeypatch):
     cases = [case[1:] for case in map(troubled, range(50)) if case[0] == status]

@@ -8,10 +8,10 @@ import pytest
 
 import smagic
 from smagic.benders import Options, solve
+from smagic.benders.core.run import Run
 from smagic.benders.explain import explain, infeasible
-from smagic.benders.run import Run
-from smagic.benders.workers import Workers
 from smagic.lp.highs.iis import irreducible
+from smagic.parallel.workers import Workers
 from tests.commands import run_json
 from tests.paths import case_file
 
@@ -205,7 +205,7 @@ def test_variables_that_run_away_together(method):
     assert text.splitlines()[1:] == lines
 
 
-def test_one_of_many_runaways_is_enough(model):
+def test_one_of_many_rays_is_enough(model):
     problem = model(
         single("x[40] free, y", "FOR {i IN 1..40} x[i] <= y", "y + sum{i IN 1..40} x[i]")
     )
@@ -224,7 +224,7 @@ def test_the_search_ends_with_the_run(status):
     )
 
 
-def test_a_failure_of_the_search_leaves_the_verdict(monkeypatch):
+def test_a_failure_of_the_search_leaves_the_status(monkeypatch):
     def fail(*_):
         raise MemoryError
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from smagic.benders.network import Network
+from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.lp.batch import DUALS, SOLVED, Batch, Solved
 from smagic.lp.engine import Workspace
-from tests.benders.solving import close, report, written
+from tests.benders.solving import close, engines, report, written
 
 
 def solved_at(graph, state, kernel):
-    stage = Network(graph, kernel_size=100 * kernel).stage_of(0)
+    subproblem = PolicyGraph(graph, engines("kernel" if kernel else "highs")).subproblem_of(0)
     first = np.zeros(1, np.int64)
-    batch = Batch(np.array([state], float), first, stage.form.table, first, DUALS)
-    return Solved(stage.form, Workspace(stage.solver).solve(batch))
+    batch = Batch(np.array([state], float), first, subproblem.lp.table, first, DUALS)
+    return Solved(subproblem.lp, Workspace(subproblem.solver).solve(batch))
 
 
 @pytest.mark.parametrize("kernel", [False, True])

@@ -9,24 +9,24 @@ import numpy as np
 import pytest
 
 from smagic.benders import Options, solve
-from smagic.benders.compiled_pass import KERNEL
-from smagic.benders.stored import network_with
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.sddp.compiled.passes import KERNEL
 from smagic.lp.batch import DUALS, SOLVED, UNSOLVED, Batch, Solved
 from smagic.lp.engine import Workspace
 from smagic.lp.kernel import bunching
 from smagic.lp.kernel.engine import KernelEngine
-from tests.benders.solving import case, close, problem, report
+from tests.benders.solving import case, close, engines, problem, report
 from tests.paths import case_file
 
 
 def trained(graph, **options):
     cuts = solve(graph, Options(method="nested", engine="highs", iterations=4, **options)).cuts
-    return network_with(graph, cuts, kernel_size=1000)
+    return PolicyGraph.restored(graph, cuts, engines("kernel"))
 
 
-def batch_near(stage, centre, rng):
+def batch_near(subproblem, centre, rng):
     states = centre + rng.normal(size=(6, len(centre))) * rng.choice([0, 0.1, 1], (6, 1))
-    table = stage.form.table
+    table = subproblem.lp.table
     return Batch(states, rng.integers(6, size=12), table, rng.integers(len(table), size=12), DUALS)
 
 
@@ -39,16 +39,18 @@ def test_the_kernel_equals_highs(first):
         if status != "optimal":
             continue
         rng, best = np.random.default_rng(seed), solve(graph, Options(method="extensive"))
-        for stage in trained(graph, cuts=("single", "multi")[seed % 2]).stages:
-            node = next(iter(stage.member))
-            batch = batch_near(stage, best.decisions.values[node][0, : stage.form.parameters], rng)
-            scales, workspace = stage.form.result_scales(DUALS), Workspace(stage.solver)
-            ours = Solved(stage.form, np.zeros((len(batch), len(scales))))
-            KernelEngine(stage.form, KERNEL, workspace.kernel_workspace, True).solve(
+        for subproblem in trained(graph, cuts=("single", "multi")[seed % 2]).subproblems:
+            node = next(iter(subproblem.member))
+            batch = batch_near(
+                subproblem, best.decisions.values[node][0, : subproblem.lp.parameters], rng
+            )
+            scales, workspace = subproblem.lp.result_scales(DUALS), Workspace(subproblem.solver)
+            ours = Solved(subproblem.lp, np.zeros((len(batch), len(scales))))
+            KernelEngine(subproblem.lp, KERNEL, workspace.kernel_workspace, True).solve(
                 batch, ours.rows
             )
-            stage.solver.kernel = None
-            theirs = Solved(stage.form, Workspace(stage.solver).solve(batch))
+            subproblem.solver.kernel = None
+            theirs = Solved(subproblem.lp, Workspace(subproblem.solver).solve(batch))
             done, known = ours.status == SOLVED, theirs.status == SOLVED
             assert not (done & ~known).any()
             assert ours.value[done] == close(theirs.value[done])
@@ -133,6 +135,6 @@ def test_a_small_model_never_waits_for_the_compiler(tmp_path):
 
 def test_a_job_that_proves_long_moves_to_the_kernel(monkeypatch):
     monkeypatch.setattr(KERNEL, "is_cached", lambda: False)
-    monkeypatch.setattr("smagic.benders.choice.WORTH_COMPILING", 300)
+    monkeypatch.setattr("smagic.benders.tuning.WORTH_COMPILING", 300)
     found = report(case("valley"))
     assert (found.engine, found.objective) == ("kernel", close(28821.2415252))

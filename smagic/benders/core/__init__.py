@@ -1,0 +1,1 @@
+"""What every method is made of: the policy graph, the forward pass and the backward pass."""

@@ -1,0 +1,116 @@
+"""The options, the clock and the log of one run."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from threading import Event
+from typing import Any, TypeVar
+
+import numpy as np
+
+from smagic.benders import tuning
+from smagic.benders.options import Options
+from smagic.benders.result import INTERRUPTED, Estimate, Progress, Report, finite, relative_gap
+from smagic.parallel import mpi
+from smagic.parallel.workers import Workers
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
+TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES = 0, 1, 2, 11, 12, 13
+
+
+@dataclass(eq=False)
+class Run:
+    """Methods work on minimizations, and `sign` turns their figures into the model's own sense."""
+
+    options: Options
+    workers: Workers
+    sign: float = 1.0
+    progress: Callable[[Progress], None] | None = None
+    stop: Event = field(default_factory=Event)
+    heuristics: tuning.Heuristics = field(default_factory=tuning.Heuristics)
+    strategies: Mapping[str, Any] = field(default_factory=dict)  # in place of options' choices
+
+    def __post_init__(self) -> None:
+        self._began, limit = time.perf_counter(), self.options.time_limit
+        self._deadline = self._began + (math.inf if limit is None else limit)
+        self.log: list[Progress] = []
+        self.iteration = self.lp_solves = 0
+        self.resumed_at = 0  # the iterations of the run that this one goes on from
+        self.evaluation_seconds = self._earlier_seconds = 0.0
+
+    def resume(self, report: Report) -> None:
+        """Go on counting and logging where an earlier run ended."""
+        self.log, self.lp_solves = list(report.log), report.lp_solves
+        self.iteration = self.resumed_at = report.iterations
+        self._earlier_seconds = self.log[-1].seconds if self.log else 0.0
+
+    def aside(self, options: Options, seconds: float = math.inf) -> "Run":
+        """Return a run for a side problem, with a log of its own. It ends when this one must."""
+        run = Run(options, self.workers, stop=self.stop, heuristics=self.heuristics)
+        run._deadline = min(self._deadline, run._began + seconds)
+        return run
+
+    def strategy(self, option: str, table: Mapping[str, T]) -> T:
+        """Return the strategy that was passed in for an option, or else the one that it names."""
+        chosen: T = self.strategies.get(option) or table[getattr(self.options, option)]
+        return chosen
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.options.seed, *stream])
+
+    def divide(
+        self, job: Callable[[T], R], tasks: Sequence[T], homes: Sequence[int], effort: float
+    ) -> list[R]:
+        """Divide tasks among the ranks, and among threads if their whole effort repays that."""
+        threaded = effort / self.workers.ranks >= tuning.THREAD_EFFORT
+        return self.workers.map(job, tasks, homes, threaded)
+
+    def count(self, solves: int) -> None:
+        self.lp_solves += solves
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    def extend_time_limit(self, seconds: float = math.inf) -> None:
+        self._deadline += seconds
+
+    @contextmanager
+    def evaluating(self) -> Iterator[None]:
+        """Time the final estimate. The time limit is for training, and no longer holds."""
+        self.extend_time_limit()
+        before = self.seconds
+        yield
+        self.evaluation_seconds = self.seconds - before
+
+    def must_halt(self) -> bool:
+        """Say whether this rank should halt. Others may differ, so it serves within one solve."""
+        return self.stop.is_set() or time.perf_counter() >= self._deadline
+
+    def halted(self) -> str | None:
+        """Return the interrupt or the time limit that ends the run. All ranks agree on it."""
+        late = "time limit reached" if time.perf_counter() >= self._deadline else None
+        return next(filter(None, mpi.gathered(INTERRUPTED if self.stop.is_set() else late)), None)
+
+    def limit(self) -> str | None:
+        """Return the reason why no further iteration may start, if there is one."""
+        if self.iteration - self.resumed_at >= (self.options.iterations or math.inf):
+            return "iteration limit reached"
+        return self.halted()
+
+    def record(self, bound: float, upper: float | Estimate, cuts: int) -> None:
+        """Log the end of an iteration. `upper` is the cost of the policy, or inf if unknown."""
+        self.iteration += 1
+        mean = upper.mean if isinstance(upper, Estimate) else upper
+        width = upper.half_width if isinstance(upper, Estimate) else None
+        gap = finite(relative_gap(bound, mean, width or 0.0))
+        figures = finite(self.sign * bound), finite(self.sign * mean), width, gap
+        seconds = self._earlier_seconds + self.seconds
+        self.log.append(Progress(self.iteration, seconds, *figures, cuts, self.lp_solves))
+        if self.progress:
+            self.progress(self.log[-1])

@@ -1,0 +1,95 @@
+"""Finds the fewest variables that, moving together, improve the objective without end."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smagic.benders import tuning
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.explain.budget import Budget
+from smagic.benders.extensive import extensive
+from smagic.benders.result import Termination
+from smagic.benders.unbounded import RAY_GAIN, recession, solve_aside
+from smagic.errors import NumericalError
+from smagic.graph import Bools, Factor, Graph, Ints, Node, Target
+from smagic.graph.unfold import extensive_size
+from smagic.lp.highs.iis import irreducible
+
+LEAST_GAIN = 1e-10  # scaled; the gain in a rare scenario is small
+
+
+@dataclass(frozen=True, eq=False)
+class Ray:
+    moves: list[tuple[int, int, bool]]  # a node, its column, and whether that rises
+    minimal: bool  # whether every move was proved to be needed
+
+
+class _Recession:
+    """The recession problem, with only some moves allowed.
+
+    Move 2 j is the fall of column j, counted through all nodes, and 2 j + 1 is its rise. A move
+    covers all the copies of a node in the tree, since the user has one name for them.
+    """
+
+    def __init__(self, graph: Graph, whole: bool) -> None:
+        self.graph, size = graph, extensive_size(graph)
+        self.whole = whole or bool(size and size.nonzeros + size.columns <= tuning.SMALL_RECESSION)
+        self.first = np.cumsum([0] + [len(node.columns) for node in graph.nodes])
+        named = [np.isin(np.arange(len(node.columns)), node.variables) for node in graph.nodes]
+        self.named: Bools = np.repeat(np.concatenate(named), 2)
+
+    def best(self, moves: Ints, run: Run) -> Termination:
+        """Return the best ray that makes only these moves."""
+        allowed = ~self.named
+        allowed[moves] = True
+        parts = np.split(allowed.reshape(-1, 2), self.first[1:-1])
+        graph = replace(self.graph, nodes=tuple(map(_held, self.graph.nodes, parts)))
+        return extensive(graph, run.aside(run.options)) if self.whole else solve_aside(graph, run)
+
+    def made(self, ray: Termination) -> Ints:
+        """Return the moves that a ray makes; all, if its tree was too large to keep decisions."""
+        if ray.decisions is None:
+            return np.flatnonzero(self.named)
+        signs = [np.column_stack([(x < 0).any(0), (x > 0).any(0)]) for x in ray.decisions.values]
+        return np.flatnonzero(np.concatenate(signs).ravel() & self.named)
+
+
+def _held(node: Node, allowed: Bools) -> Node:
+    """Return the node with each bound at zero whose move is not allowed."""
+
+    def changed(factor: Factor) -> Factor:
+        kept = np.ones(len(factor.target), bool)
+        for side, target in enumerate((Target.LOWER, Target.UPPER)):
+            kept[factor.target == target] = allowed[factor.column[factor.target == target], side]
+        return replace(factor, changes=np.where(kept, factor.changes, 0.0))
+
+    lower, upper = np.where(allowed.T, [node.program.lower, node.program.upper], 0.0)
+    program = replace(node.program, lower=lower, upper=upper)
+    return replace(node, program=program, factors=tuple(map(changed, node.factors)))
+
+
+def find_ray(source: Graph, graph: PolicyGraph | None, budget: Budget) -> Ray | None:
+    """Solve the recession problem, and then forbid its moves one by one while it still gains."""
+    if budget.search.halted():
+        return None
+    rays = _Recession(recession(graph or PolicyGraph(source)), whole=graph is None)
+    first = rays.best(np.flatnonzero(rays.named), budget.search)
+    if not first.objective < -LEAST_GAIN:
+        return None
+    enough, run = max(-RAY_GAIN, first.objective / 1000), budget.narrowing()
+
+    def gains(moves: Ints) -> bool | None:
+        with suppress(NumericalError):
+            ray = rays.best(moves, run)
+            if ray.objective < enough or ray.status == "optimal":
+                return ray.objective < enough
+        return None
+
+    # What is near the root is kept.
+    moves, minimal = irreducible(rays.made(first)[::-1], gains, run.halted)
+    columns, rises = np.divmod(moves[::-1], 2)
+    nodes = np.searchsorted(rays.first, columns, "right") - 1
+    found = nodes.tolist(), (columns - rays.first[nodes]).tolist(), (rises == 1).tolist()
+    return Ray(list(zip(*found, strict=True)), minimal)

@@ -1,0 +1,1 @@
+"""Infanger's importance sampling within Benders decomposition, for two stages."""

@@ -1,0 +1,80 @@
+"""The one training loop, and what it asks of a method."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.estimate import OutOfSample
+from smagic.benders.result import INTERRUPTED, Estimate, Termination
+from smagic.benders.strategies.stopping import StoppingRule
+from smagic.lp.highs.calls import HaltedError
+
+UnboundedCheck = Callable[[bool], Termination | None]
+"""Is called after an iteration that met an unbounded LP, with whether new cuts have ceased."""
+
+
+class Method(ABC):
+    """A decomposition method that trains a policy graph, one iteration at a time."""
+
+    graph: PolicyGraph
+
+    def __init__(self, backward: BackwardPass) -> None:
+        self.backward, self.run = backward, backward.run
+        self.bound = -math.inf  # proven; +inf if the problem is infeasible
+        self.bounds: list[float] = []  # after each iteration
+        self.upper: float | Estimate = math.inf  # the policy's cost, as far as it is known
+
+    @abstractmethod
+    def iterate(self) -> Termination | None:
+        """Make one iteration. Return a termination if the method can tell that it is done."""
+
+    def result(self, end: Termination) -> Termination:
+        """Add the best bound and decisions so far. It solves nothing, so a checkpoint uses it."""
+        return replace(end, bound=self.bound)
+
+    def finish(self, end: Termination) -> Termination:
+        """Do what is left after the last iteration, such as an estimate, and give the result."""
+        return self.result(end)
+
+    def finish_halted(self, end: Termination) -> Termination:
+        """Finish a run that the time limit or an interrupt ended inside an integer solve."""
+        return self.finish(end)
+
+    def policy(self) -> PolicyGraph:
+        """Return the graph whose cuts are the policy so far."""
+        return self.graph
+
+    def estimator(self) -> OutOfSample:
+        """Return what a stopping rule may ask for the cost of the policy."""
+        return OutOfSample(self.policy(), self.run)
+
+    def check(self, rule: StoppingRule) -> Termination | None:
+        return rule.check(self.bounds, self.estimator())
+
+
+def train(
+    method: Method,
+    rule: StoppingRule | None = None,
+    between_iterations: Callable[[Method], None] = lambda method: None,
+) -> Termination:
+    """Iterate until the method, the stopping rule or a limit ends the run."""
+    run, end = method.run, None
+    try:
+        while not end and not (reason := run.limit()):
+            end = method.iterate()
+            if end and method.bound == math.inf:
+                break  # the problem is infeasible, so there is no bound to log
+            method.bounds.append(method.bound)
+            if rule and not end:
+                end = method.check(rule)
+            method.backward.select_cuts()
+            run.record(method.bound, method.upper, method.graph.cuts)
+            if not end:
+                between_iterations(method)
+    except HaltedError:
+        return method.finish_halted(Termination("stopped", run.halted() or INTERRUPTED))
+    end = end or Termination("stopped", reason or INTERRUPTED)
+    return end if end.no_optimum else method.finish(end)

@@ -1,0 +1,1 @@
+"""Sample average approximation, for nodes whose outcomes are too many to list."""

@@ -1,0 +1,1 @@
+"""Stochastic dual dynamic programming, which makes exact cuts along sampled paths."""

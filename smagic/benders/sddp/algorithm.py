@@ -1,0 +1,128 @@
+"""Stochastic dual dynamic programming (Pereira and Pinto)."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from smagic.benders import tuning
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.batches import solve_warm
+from smagic.benders.core.children import TrialStates, solve_root
+from smagic.benders.core.forward import distinct_states, sampled_pass, states_visited
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import EVALUATING, TRAINING
+from smagic.benders.estimate import OutOfSample, Sample, final_estimate
+from smagic.benders.loop import Method, UnboundedCheck
+from smagic.benders.result import NO_SOLUTION, Termination
+from smagic.benders.sddp.compiled.driver import CompiledPasses, suits_compiled_pass
+from smagic.benders.sddp.trial_states import ExtraTrialStates
+from smagic.benders.strategies.initial_cuts import FeasibilityLookahead
+from smagic.benders.strategies.sampling import SAMPLING_SCHEMES
+from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
+from smagic.benders.strategies.sampling.scheme import Exploring
+from smagic.benders.strategies.stopping import StoppingRule
+from smagic.graph import Floats
+from smagic.lp.batch import DECISIONS
+from smagic.lp.highs.calls import HaltedError
+
+
+class Sddp(Method):
+    """Samples paths through the graph, and makes exact cuts at the states that they visit."""
+
+    def __init__(
+        self, graph: PolicyGraph, backward: BackwardPass, unbounded: UnboundedCheck | None = None
+    ) -> None:
+        super().__init__(backward)
+        self.graph = graph
+        self.check_unbounded, self.risk_averse = unbounded, graph.source.risk_averse
+        self.scheme = scheme = self.run.strategy("path_sampling", SAMPLING_SCHEMES)(graph, backward)
+        importance = scheme if isinstance(scheme, ImportanceScheme) else None
+        self.estimate = OutOfSample(graph, self.run, importance, backward)
+        self.compiled: CompiledPasses | None = None
+        self.extra, self.lookahead = ExtraTrialStates(self), FeasibilityLookahead(graph, backward)
+        self.root_value = -math.inf  # under the cuts at hand; it may fall when cuts are selected
+        self.root: Floats | None = None
+
+    def iterate(self) -> Termination | None:
+        """Make one iteration: a forward pass, a backward pass, and the bound."""
+        cuts = self.graph.cuts
+        self.extra.before_iteration()  # heuristics, which act in few iterations
+        # The kernel makes both passes if it can. If it loses a path, Python makes them again.
+        added, complete = self._compiled_passes()
+        if not complete:
+            trial_states = self.forward_pass()
+            added += self.backward(trial_states)
+        self.scheme.observe_cuts(added)
+        self.lookahead()  # a heuristic, for passes that keep ending infeasible
+        self.update_bound()
+        if self.bound == math.inf:
+            return NO_SOLUTION
+        if self.check_unbounded and self.graph.unbounded:
+            no_new_cuts = self.graph.cuts == cuts
+            return self.check_unbounded(no_new_cuts)
+        return None
+
+    def forward_pass(self) -> list[TrialStates]:
+        """Follow the policy along sampled paths, and return the trial states of each stage."""
+        graph, run, scheme = self.graph, self.run, self.scheme
+        scheme.start(run.rng(TRAINING, run.iteration))
+        steps = list(sampled_pass(graph, run.options.paths, scheme, partial(solve_warm, run)))
+        scheme.observe_costs(steps[-1].totals)
+        return [distinct_states(states_visited(graph, step)) for step in steps[1:]]
+
+    def _compiled_passes(self) -> tuple[int, bool]:
+        """Make both passes in the kernel, if it can. Return the new cuts, and whether it did."""
+        graph, run, scheme = self.graph, self.run, self.scheme
+        # The compiled pass draws its own paths, as the default scheme does with all its heuristics.
+        same_draws = run.heuristics.risk_adjusted_sampling or not self.risk_averse
+        if type(scheme) is Exploring and same_draws and run.heuristics.compiled_pass:
+            if not self.compiled and suits_compiled_pass(graph, run.options.paths):
+                self.compiled = CompiledPasses(graph, self.backward)
+            if self.compiled:
+                self.estimate.count_stages(1)
+                return self.compiled(scheme.uniform_share)
+        self.estimate.count_stages(2 * len(graph.levels))
+        return 0, False
+
+    def update_bound(self) -> None:
+        """Solve the root. Every cut is valid, so its value is a lower bound, and so is the best."""
+        root = solve_root(self.graph, self.run, DECISIONS)
+        self.root_value, self.root = root.bound(), root.first_decisions()
+        self.bound = max(self.bound, self.root_value)
+
+    def estimator(self) -> OutOfSample:
+        return self.estimate
+
+    def check(self, rule: StoppingRule) -> Termination | None:
+        self.estimate.latest = None
+        end = super().check(rule)
+        # The mean cost of paths says nothing about a risk-averse bound.
+        self.upper = math.inf if self.risk_averse else self.estimate.latest or math.inf
+        return end
+
+    def result(self, end: Termination) -> Termination:
+        return replace(end, bound=self.bound, root=self.root)
+
+    def finish(self, end: Termination) -> Termination:
+        """Mend the policy of a run that did not converge, and estimate its cost."""
+        with suppress(HaltedError):
+            if end.status == "stopped" and not self.run.halted():
+                self.extra.on_a_flat_bound()
+                self.update_bound()
+            if self.run.options.evaluate is not None:
+                end = replace(end, estimate=None)
+            if not self.risk_averse:
+                end = final_estimate(end, self.run, self._final_sample)
+        return self.result(end)
+
+    def finish_halted(self, end: Termination) -> Termination:
+        """Make no estimate, because its integer solves would run on long past the limit."""
+        return self.result(end)
+
+    def _final_sample(self) -> Sample | None:
+        affordable = 1000 * tuning.FINAL_EFFORT / self.estimate.effort(1000)
+        paths = self.run.options.evaluate or int(np.clip(affordable, *tuning.FINAL_PATHS))
+        return self.estimate.sample(paths, EVALUATING, self.run.iteration)

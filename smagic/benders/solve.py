@@ -1,0 +1,190 @@
+"""The way in: choose a method, train it, and report what it found."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from threading import Event
+from typing import Any
+
+from smagic.benders import tuning
+from smagic.benders.auto import EngineChoice, choose_method, choose_thetas, sure_solves
+from smagic.benders.core.backward import BackwardPass
+from smagic.benders.core.lower_bounds import with_lower_bounds
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.core.traits import Traits
+from smagic.benders.explain import explain
+from smagic.benders.extensive import extensive
+from smagic.benders.loop import Method, train
+from smagic.benders.nested.algorithm import NestedBenders
+from smagic.benders.nested.tree_pass import TreeTooLargeError
+from smagic.benders.options import Options
+from smagic.benders.reporting import report_of
+from smagic.benders.result import UNFINISHED, Progress, Solution, Termination
+from smagic.benders.sddp.algorithm import Sddp
+from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
+from smagic.benders.strategies.cut_families.strengthening import Strengthening
+from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
+from smagic.benders.strategies.initial_cuts import INITIAL_CUTS
+from smagic.benders.strategies.stopping import STOPPING_RULES, BoundStalling
+from smagic.benders.unbounded import UnboundedWatch
+from smagic.errors import NumericalError, UsageError
+from smagic.graph import Graph
+from smagic.graph.unfold import unfolded
+from smagic.limits import Limits
+from smagic.lp.engine import Settings
+from smagic.parallel.workers import Workers
+
+Checkpoint = Callable[[Callable[[], Solution]], None]
+"""Is called after each iteration, with a function that gives the solution so far."""
+
+
+def solve(
+    graph: Graph,
+    options: Options | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    stop: Event | None = None,
+    *,
+    limits: Limits | None = None,
+    start: Solution | None = None,
+    checkpoint: Checkpoint | None = None,
+    heuristics: tuning.Heuristics | None = None,
+    strategies: Mapping[str, Any] | None = None,
+) -> Solution:
+    """Solve a graph. Setting `stop` ends the run with the best so far.
+
+    `start` is a solution to go on from. `strategies` maps the name of an option to a strategy that
+    takes the place of that option's choice.
+    """
+    options, heuristics = options or Options(), heuristics or tuning.Heuristics()
+    with Workers(options.threads) as workers:
+        sign, stop = graph.root.sign, stop or Event()
+        run = Run(options, workers, sign, progress, stop, heuristics, strategies or {})
+        return _Job(graph, run, limits or Limits(), start, checkpoint).solve()
+
+
+class _TooSlowError(Exception):
+    """Nested Benders has used up the iterations that `auto` gives it."""
+
+
+class _Job:
+    """Puts a method together from the options, and looks after it between iterations."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        run: Run,
+        limits: Limits,
+        start: Solution | None,
+        save: Checkpoint | None,
+    ) -> None:
+        self.run, self.options, self.start, self.save = run, run.options, start, save
+        self.traits = Traits.of(graph)
+        self.name, self.why = choose_method(graph, self.traits, run.options, limits)
+        self.source = graph if run.options.fold or self.name == "extensive" else unfolded(graph)
+        # Cuts make the better policy, so the one large program is only the last resort.
+        chosen = self.name == "nested" and run.options.method == "auto"
+        self.may_fall_back = chosen and self.traits.fits_one_program
+        mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP
+        settings = Settings(run.options.hot_start, mip_gap, run.must_halt)
+        self.engines = EngineChoice(run.options.engine, settings)
+        self.backward = BackwardPass(run, select=run.strategy("pruning", CUT_SELECTIONS))
+
+    def solve(self) -> Solution:
+        """Run the chosen method. Under `auto`, a failed nested run hands over to `extensive`."""
+        if self.name == "sampled":
+            return self._solution(*self._sample())
+        if self.name != "extensive":
+            with suppress(*(_TooSlowError, NumericalError) if self.may_fall_back else ()):
+                end, graph = self._decompose()
+                if not self.may_fall_back or end.status != "stopped" or self.run.limit():
+                    return self._solution(end, graph)
+            self.name, self.why = "extensive", "nested Benders did not close the gap"
+        return self._solution(extensive(self.source, self.run), None)
+
+    def _decompose(self) -> tuple[Termination, PolicyGraph]:
+        """Train by nested Benders or by SDDP."""
+        run, start, engines = self.run, self.start, self._first_engines()
+        if start and start.report.method == "sampled":
+            raise UsageError(
+                f"the saved cuts come from samples, so {self.name} cannot prove a bound with"
+                " them; resume with --method sampled, or start afresh"
+            )
+        if start and start.cuts is not None:
+            graph = PolicyGraph.restored(self.source, start.cuts, engines)
+            run.resume(start.report)
+        else:
+            thetas = choose_thetas(self.source, self.options, self.name)
+            graph = with_lower_bounds(PolicyGraph(self.source, engines, thetas))
+        families = run.strategy("integer_cuts", CUT_FAMILIES)
+        if families and self.traits.integer_recourse:
+            self.backward.strengthen = Strengthening(graph, run, families)
+        if not (start and start.cuts is not None):
+            run.strategy("warm_start", INITIAL_CUTS)(graph, self.backward)
+        kind = NestedBenders if self.name == "nested" else Sddp
+        try:
+            return self._train(kind(graph, self.backward, UnboundedWatch(graph, run)))
+        except TreeTooLargeError:
+            raise UsageError("a level of the tree does not fit in memory; use sddp") from None
+
+    def _sample(self) -> tuple[Termination, PolicyGraph]:
+        """Train by Infanger's method if it was asked for and can serve, or else by replications."""
+        # Most runs need none of these, and should not wait for them to load.
+        from smagic.benders.infanger.algorithm import Infanger, NeedsReplicationsError
+        from smagic.benders.saa.algorithm import SampleAverageApproximation
+        from smagic.benders.saa.candidate import TrueProblem
+
+        problem, earlier = TrueProblem(self.source, self.backward, self._first_engines()), None
+        if self.start and self.start.cuts is not None:
+            earlier = problem.resume(self.start.cuts)
+            self.run.resume(self.start.report)
+        if self.options.sampling == "importance":
+            with suppress(NeedsReplicationsError):
+                return self._train(Infanger(problem, earlier))
+        two_stage = self.traits.master_and_recourse
+        return self._train(SampleAverageApproximation(problem, earlier, two_stage))
+
+    def _train(self, method: Method) -> tuple[Termination, PolicyGraph]:
+        """Run the loop. Only SDDP needs a stopping rule, but one that is passed in serves any."""
+        rule = STOPPING_RULES[self.options.stop] if self.name == "sddp" else None
+        if rule and self.source.risk_averse:
+            rule = BoundStalling  # the mean cost of paths says nothing about a risk-averse bound
+        rule = self.run.strategies.get("stop", rule)
+        end = train(method, rule(self.options) if rule else None, self._between_iterations)
+        return end, method.policy()
+
+    def _first_engines(self) -> Engines:
+        work = sure_solves(self.source, self.traits, self.options, self.name, self.engines.cached)
+        return self._loaded(self.engines(work))
+
+    def _loaded(self, engines: Engines) -> Engines:
+        """Load the kernel. Compiling it, once on a machine, does not use up the time limit."""
+        if engines.kernel:
+            before = self.run.seconds
+            engines.kernel.load()
+            self.run.extend_time_limit(self.run.seconds - before)
+        return engines
+
+    def _between_iterations(self, method: Method) -> None:
+        """Move a long job to the kernel, offer a checkpoint, and give up if it is too slow."""
+        run, graph = self.run, method.graph
+        if self.name != "sampled" and not graph.engines.kernel:
+            # HiGHS carries every cut as a row, so its solves grow dearer as the pools fill.
+            cuts = run.log[-1].cuts / len(graph.subproblems)
+            engines = self.engines(run.lp_solves * (1 + cuts / tuning.CUTS_THAT_DOUBLE))
+            if any(own.lp.basis_size < engines.largest_basis for own in graph.subproblems):
+                graph.use(self._loaded(engines))
+        if self.save:
+            self.save(lambda: self._solution(method.result(UNFINISHED), method.policy()))
+        slow = run.iteration - run.resumed_at >= tuning.NESTED_ITERATIONS
+        if self.may_fall_back and slow and self.options.iterations is None:
+            raise _TooSlowError
+
+    def _solution(self, end: Termination, graph: PolicyGraph | None) -> Solution:
+        report = report_of(end, self.source.root, self.run, self.name, self.why)
+        if end.no_optimum:
+            report = replace(report, explanation=explain(self.source, end.status, graph, self.run))
+        if graph is None:
+            return Solution(self.source, report, None, end.decisions)
+        report = replace(report, engine=graph.engine)
+        return Solution(self.source, report, graph.stored_cuts(), end.decisions, graph.pivots)

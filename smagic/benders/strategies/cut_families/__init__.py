@@ -1,0 +1,1 @@
+"""Families of cuts for children with integer variables (Zou, Ahmed and Sun)."""

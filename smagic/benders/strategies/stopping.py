@@ -1,0 +1,232 @@
+"""Stopping rules. A rule reads the log of bounds, and may ask for out-of-sample estimates.
+
+The training loop asks a rule after each iteration of any method. Those here judge SDDP, which has
+no proof of its own to end on. A sampled method has no proven bound, so its log is all -inf.
+All figures are those of a minimization.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from smagic.benders import tuning
+from smagic.benders.core.statistics import deviation, next_sample_size, student
+from smagic.benders.options import Options
+from smagic.benders.result import STALLED, Estimate, Termination, relative_gap
+
+
+class Estimator(Protocol):
+    """Estimates the cost of the policy as it stands. Efforts are those of the work model."""
+
+    fewest_paths: int  # that an estimate needs
+    testing_effort: float  # of all estimates so far
+    deviation: float  # of one path's cost, in the last estimate
+
+    def __call__(self, paths: int) -> Estimate | None:
+        """Return the mean cost of new paths, or None if one is infeasible or the run is halted."""
+
+    def effort(self, paths: int) -> float:
+        """Return the effort that an estimate would take."""
+
+    def training_effort(self) -> float:
+        """Return the effort of the training so far."""
+
+
+class StoppingRule(ABC):
+    """The interface of a stopping rule."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.gap = options, max(options.tolerance(exact=False), 1e-9)
+
+    @abstractmethod
+    def check(self, log: Sequence[float], estimate: Estimator) -> Termination | None:
+        """Return why to stop, or None to go on. `log` has the bound after each iteration."""
+
+
+def rise(log: Sequence[float]) -> float:
+    """Return how far the bound rose in the later half of the log; 0 if it stayed infinite."""
+    middle = log[len(log) // 2]
+    return 0.0 if middle == log[-1] else log[-1] - middle
+
+
+def has_stalled(log: Sequence[float], estimate: Estimator, gap: float) -> bool:
+    """Say whether the bound has risen by only a small share of the gap in the later half.
+
+    A bound near zero gives that no scale, so the spread of the paths' costs may stand in for it.
+    While training is cheap, any rise above rounding counts.
+    """
+    if log[-1] == -math.inf:
+        return len(log) >= tuning.NO_BOUND_ITERATIONS
+    scale = max(1.0, abs(log[-1]))
+    if estimate.training_effort() < tuning.FREE_EFFORT:
+        return len(log) >= tuning.CHEAP_STALL_ITERATIONS and rise(log) <= tuning.NO_RISE * scale
+    small = gap / tuning.STALL_SHARE * max(scale, tuning.SPREAD_SHARE * estimate.deviation)
+    return len(log) >= tuning.STALL_ITERATIONS and rise(log) <= small
+
+
+class BoundStalling(StoppingRule):
+    """Stops when the bound has stalled. That proves nothing, so it never claims convergence."""
+
+    def check(self, log: Sequence[float], estimate: Estimator) -> Termination | None:
+        if len(log) % tuning.STALL_PILOTS == tuning.STALL_FIRST_PILOT:
+            estimate(tuning.PILOT_PATHS)  # for the spread of the costs
+        return Termination("stopped", STALLED) if has_stalled(log, estimate, self.gap) else None
+
+
+class StatisticalRule(StoppingRule):
+    """Tests at ever longer intervals, and gives up once tests keep failing on a stalled bound."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.due, self.failures, self.tests = tuning.FIRST_TEST, 0, 0
+        self.stalled = False
+        self.planned = 0  # the paths of a test of a stalled bound that is not affordable yet
+
+    def check(self, log: Sequence[float], estimate: Estimator) -> Termination | None:
+        if len(log) < self.due:
+            return None
+        self.due, self.log = math.ceil(tuning.TEST_GROWTH * len(log)), log
+        self.stalled = has_stalled(log, estimate, self.gap)
+        if self.waits(estimate):
+            return None
+        if math.isfinite(log[-1]) and (passed := self.test(log[-1], estimate)):
+            return passed
+        self.failures = self.failures + 1 if self.stalled else 0
+        if self.failures >= tuning.FAILED_TESTS and not self.planned:
+            return Termination("stopped", f"{STALLED}, and fresh paths do not confirm the gap")
+        return None
+
+    @abstractmethod
+    def test(self, bound: float, estimate: Estimator) -> Termination | None:
+        """Return `converged` if the policy passes."""
+
+    def waits(self, estimate: Estimator) -> bool:
+        """Say whether a test that is due should be left out."""
+        return False
+
+    def allowed(self, found: Estimate) -> float:
+        """Return the gap in the objective's own units."""
+        return self.gap * max(1.0, abs(found.mean))
+
+
+def _within_reach(estimate: Estimator, paths: int) -> bool:
+    """Say whether a test of this size is ever worth waiting for."""
+    most = max(tuning.LONGEST_TEST, estimate.training_effort() / tuning.TRAINING_PER_TEST)
+    return estimate.effort(paths) <= most
+
+
+def _affordable(estimate: Estimator, paths: int) -> bool:
+    """Say whether all tests, with one more of this size, stay within their share of the effort."""
+    most = max(tuning.FREE_EFFORT, estimate.training_effort() / tuning.TRAINING_PER_TEST)
+    return estimate.testing_effort + estimate.effort(paths) <= most
+
+
+class ConfidenceLimit(StatisticalRule):
+    """Passes when the far end of a new sample's 95% interval is within the gap of the bound.
+
+    A pilot says how many paths that needs. Test k is made at the level 0.05 / (k (k + 1)), so that
+    the probabilities of passing by luck add up to 5%.
+    """
+
+    def waits(self, estimate: Estimator) -> bool:
+        if self.stalled:
+            paths = self.planned or tuning.PILOT_PATHS
+            return bool(estimate.testing_effort) and not _affordable(estimate, paths)
+        cheap = estimate.training_effort() < tuning.FREE_EFFORT
+        return cheap or not _affordable(estimate, tuning.PILOT_PATHS + estimate.fewest_paths)
+
+    def test(self, bound: float, estimate: Estimator) -> Termination | None:
+        paths, self.planned = self.planned or self._pilot(bound, estimate), 0
+        if paths and _affordable(estimate, paths):
+            if not (found := estimate(paths)):
+                return None
+            self.tests += 1
+            level = 0.05 / (self.tests * (self.tests + 1))
+            width = student(paths - 1, level) / student(paths - 1) * found.half_width
+            if relative_gap(bound, found.mean, width) <= self.gap:
+                reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g}"
+                return Termination("converged", f"{reason} of the bound", estimate=found)
+            paths = (needed := self._size(found, bound)) and max(needed, 2 * paths)
+        if has_stalled(self.log, estimate, self.gap) and _within_reach(estimate, paths):
+            self.planned = paths
+        return None
+
+    def _pilot(self, bound: float, estimate: Estimator) -> int:
+        """Run as large a pilot as is cheap, and return the size of the test to make, or 0."""
+        fewest = max(estimate.fewest_paths, self.options.samples or 0)
+        sizes = [multiple * fewest for multiple in tuning.PILOT_MULTIPLES]
+        cheap = (size for size in sizes if _affordable(estimate, int(tuning.MOST_GROWTH) * size))
+        if not (pilot := estimate(next(cheap, tuning.PILOT_PATHS))):
+            return 0
+        paths = self._size(pilot, bound)
+        # A small pilot may have missed a rare outcome that the bound knows of.
+        return max(paths, fewest) if paths or (self.failures and pilot.paths < fewest) else 0
+
+    def _size(self, pilot: Estimate, bound: float) -> int:
+        used = abs(pilot.mean - bound)
+        return next_sample_size(pilot, self.allowed(pilot), used, tuning.PILOT_SHARE)
+
+
+class FixedSample(StatisticalRule):
+    """Buchanan's rule: the bound lies in a sample's 95% interval, which is narrower than the gap.
+
+    No training makes up for a sample that is too small for the gap. So unless its size is given,
+    it is set anew when width alone fails a test.
+    """
+
+    paths = 0
+
+    def test(self, bound: float, estimate: Estimator) -> Termination | None:
+        found = estimate(self.paths or self.options.samples or estimate.fewest_paths)
+        if not found or abs(found.mean - bound) > found.half_width + 1e-9 * max(1.0, abs(bound)):
+            return None
+        if (excess := 2 * found.half_width / self.allowed(found)) > 1:
+            paths = math.ceil(tuning.INTERVAL_MARGIN * excess**2 * found.paths)
+            if not self.options.samples and _within_reach(estimate, paths):
+                self.paths, self.failures = paths, -1
+            return None
+        reason = f"the bound lies in the 95% interval of {found.paths} fresh paths"
+        reason += f", which is narrower than {self.gap:g}"
+        return Termination("converged", reason, estimate=found)
+
+
+class Morton(StatisticalRule):
+    """Morton's rule: the k-th test has (sigma / (e - e'))^2 (beta + 2 p ln^2 k) paths.
+
+    It passes if the estimate is within e' of the bound. Over all the tests together, the
+    probability of passing with a policy more than e from the bound is then below 5%, as e goes to
+    0. Here e is the gap, and e' half of it. A pre-test comes first, so that few tests are spent.
+    """
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.paths = options.samples or tuning.MORTON_PILOT
+        phi = sum(math.exp(-tuning.MORTON_P * math.log(k) ** 2) for k in range(1, 2000))
+        self.beta = 2 * math.log(phi / (math.sqrt(2 * math.pi) * 0.05))
+
+    def test(self, bound: float, estimate: Estimator) -> Termination | None:
+        pilot = estimate(self.paths)
+        if not pilot or abs(pilot.mean - bound) > max(self.allowed(pilot), pilot.half_width):
+            return None
+        growth = self.beta + 2 * tuning.MORTON_P * math.log(self.tests + 1) ** 2
+        paths = math.ceil((2 * deviation(pilot) / self.allowed(pilot)) ** 2 * growth)
+        if not _within_reach(estimate, paths):
+            return None
+        self.paths, self.tests = max(self.paths, paths), self.tests + 1
+        found = estimate(self.paths)
+        if not found or abs(found.mean - bound) > self.allowed(found) / 2:
+            return None
+        if relative_gap(bound, found.mean, found.half_width) > self.gap:
+            return None  # the pre-test understated sigma
+        reason = f"Morton's test {self.tests}, of {self.paths} fresh paths, passed at {self.gap:g}"
+        return Termination("converged", reason, estimate=found)
+
+
+STOPPING_RULES: dict[str, Callable[[Options], StoppingRule] | None] = {
+    "auto": ConfidenceLimit,
+    "none": None,
+    "interval": FixedSample,
+    "morton": Morton,
+    "stall": BoundStalling,
+}

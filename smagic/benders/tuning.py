@@ -1,0 +1,193 @@
+"""The work model, the switches of the heuristics, and every tuned threshold of the solver.
+
+No value here bears on whether a bound is valid; they decide what is done when. Each group says what
+it rests on. "Judgement" means that the value seems reasonable and works on the tests, and that no
+benchmark pins it.
+
+Numerical tolerances are not tuned, and stand beside the code that they protect. So do the caps on
+the work of one LP, in `lp`, and on the size of a simulation's tables, in `policy`.
+"""
+
+from dataclasses import dataclass
+
+from smagic.lp.subproblem import SubproblemLp
+
+
+@dataclass(frozen=True)
+class Heuristics:
+    """Switches for what the methods add to the textbook. docs/methods.md describes each."""
+
+    uniform_exploration: bool = True
+    risk_adjusted_sampling: bool = True
+    covering_pass: bool = True
+    feasibility_lookahead: bool = True
+    tie_breaking: bool = True
+    exact_finish: bool = True
+    polishing: bool = True
+    compiled_pass: bool = True
+
+
+# ---- The work model ----
+# Effort is in rough microseconds. It is counted and never timed, so that runs repeat. It decides
+# how work is divided, when SDDP tests and stops, and the size of the final estimate.
+# Evidence: `benchmarks/tuning.py effort` sets it beside measured times.
+
+
+def solve_effort(lp: SubproblemLp, kernel: bool) -> float:
+    """Return the effort of one solve from a nearby basis."""
+    entries = len(lp.data)
+    if lp.has_integers:
+        return 3000 + 10 * entries
+    return 0.5 + 0.002 * entries + 0.008 * lp.basis_size**2 if kernel else 100 + 0.2 * entries
+
+
+COLD_FACTOR = 3.0  # an LP on an out-of-sample path costs as much as this many in a backward pass
+PATH_STAGE_EFFORT = 1.5  # the bookkeeping for one simulated path at one stage
+PYTHON_STAGE_EFFORT = 300.0  # the bookkeeping at one stage of a Python pass
+CYCLE_LENGTH = 5  # over 1 - discount: ln(1 / 0.01) is 4.6, after which the roulette begins
+
+# ---- The choice of method ----
+# Evidence: nested Benders proves valley's 29,524 nodes far sooner than the deterministic
+# equivalent does (`benchmarks/speed.py`). The limits themselves are judgement.
+EXACT_TREE, EXACT_SHALLOW_TREE = 150_000, 2_000_000  # tree nodes that `auto` solves exactly
+SHALLOW_CALLERS, SHALLOW_COLUMNS = 20_000, 20_000_000  # the most in a shallow tree
+LONGEST_NESTED = 60  # stages; cuts cross a longer tree too slowly
+NESTED_ITERATIONS = 300  # after these, `auto` takes the deterministic equivalent
+LARGEST_PROGRAM = 2_000_000  # nonzeros of a deterministic equivalent that `auto` may take
+LARGEST_LONG_PROGRAM = 20_000_000  # and where the tree is too long for nested Benders
+
+# ---- Memory ----
+# Judgement. At 8 bytes a number, no table that is counted here passes 2 GB.
+MOST_REALIZATIONS, MOST_LISTED = 4_000_000, 100_000_000  # of a cost-to-go; numbers in their table
+LARGEST_NESTED = 30_000_000  # tree nodes
+MOST_IN_LEVEL = 200_000_000  # numbers in the results of one level of the tree
+MOST_DECISIONS = 40_000_000  # numbers; a larger tree keeps its cuts and not its decisions
+MOST_IN_SAMPLE = 20_000_000  # numbers in the outcomes of one replication
+LARGEST_BASIS, ALL_INVERSES = 1500, 5e7  # rows of one dense inverse; numbers in all of them
+
+# ---- The choice of engine ----
+# Evidence: `benchmarks/engines.py crossover` finds that HiGHS's sparse factors overtake the dense
+# inverse between 721 and 961 rows, and 600 leaves a margin. The kernel takes about 20 seconds to
+# compile, as long as 100,000 solves take HiGHS. The rest is judgement.
+KERNEL_BASIS = 600  # rows
+WORTH_LOADING, WORTH_COMPILING = 1000, 100_000  # solves of a small LP
+SMALL_LP = 250  # nonzeros; a solve of a larger LP counts for more
+CUTS_THAT_DOUBLE = 40  # HiGHS holds every cut as a row, and this many double the cost of a solve
+SURE_ITERATIONS = {"nested": 15, "sddp": 60, "sampled": 30}  # that a run is all but sure to take
+FORWARD_SOLVES, SOLVES_PER_DRAW, USUAL_DRAWS = 3, 10, 1000  # for a stage; for sampled outcomes
+
+# ---- Multiple cuts ----
+# Evidence: `benchmarks/papers.py thesis` has multiple cuts far ahead in nested Benders. Only the
+# root is solved seldom enough for many thetas. The numbers are judgement.
+ROOT_THETAS, INNER_THETAS, MOST_THETAS = 32, 8, 256
+SAA_THETAS, SAA_THETAS_PER_STATE, MOST_SAA_THETAS = 16, 4, 512
+
+# ---- Dividing the work ----
+# Judgement. `benchmarks/speed.py` measures what threads and ranks gain with these.
+THREAD_EFFORT = 400.0  # repays waking a thread
+CHUNK_EFFORT, MOST_CHUNKS = 1500.0, 16  # repays a chunk, which starts from a basis of its own
+LONGEST_TOUR = 1500  # outcomes; putting them in order takes time quadratic in their number
+BLOCK_EFFORT = 2000.0  # of a block of simulated paths at one stage, which hides the bookkeeping
+BLOCK_PATHS, BLOCKS = (8, 500), (16, 64)  # the range of a block's size, and of their number
+TINY_TREE = 100  # nodes; its paths mostly coincide, so large blocks save solves
+MOST_WARM_PATHS = 32  # of the compiled pass; more paths do not each keep bases, and start cold
+HEAVY_STAGE = 20_000.0  # a backward step that repays dividing among workers, in Python
+LONGEST_CYCLE = 5000  # stages of a compiled path
+
+# ---- Heuristics of SDDP ----
+# Evidence: `benchmarks/tuning.py heuristics` runs with each one off. The numbers are judgement.
+# Uniform exploration: the uniform share of draws is 2 - 2.5 r, within 0 and 1, where r is the last
+# iteration's number of new cuts over the most so far. So it begins at r = 0.8 and is whole at 0.4.
+UNIFORM_INTERCEPT, UNIFORM_SLOPE = 2.0, 2.5
+LOOKAHEAD_AFTER, LOOKAHEAD_UNTIL = 3, 50  # iterations with new feasibility cuts; all iterations
+LOOKAHEAD_STAGES = 6  # the fewest for which it is worth a pass
+FLAT_FIRST, FLAT_GROWTH = 16, 1.5  # the first iteration that looks for a flat bound, and the next
+TIES_RISE, FINISH_RISE = 1e-4, 5e-3  # relative rises of the bound below which each one acts
+TIES_PATHS, TIES_PASSES = 8, 5
+FINISH_TREE, FINISH_ITERATIONS = 1500, 5  # tree nodes; iterations of nested Benders
+
+# ---- Nested Benders ----
+# Judgement. `benchmarks/papers.py` measures Santos's tests and the trust region with these.
+POLISHED_SOLVES = 20_000  # up to which a problem with no --gap is solved to its vertex
+LOCAL_GAP_SHARE = 0.25  # of the gap, that all subtrees of a level together may leave open
+FIRST_RADIUS = 0.1  # of the trust region, as a share of the first step
+GOOD_RATIO, BAD_RATIO, WORST_RATIO = 0.5, -1.0, -4.0  # of the actual gain to the predicted one
+RADIUS_GROWTH, BOX_GROWTH = 2, 10  # of the trust region; of an unbounded LP's box
+UNBOUNDED_CHECK, UNBOUNDED_GROWTH = 10, 50  # iterations between checks; between larger boxes
+
+# ---- Initial cuts and cut selection ----
+# Judgement. `benchmarks/papers.py pfeiffer` measures both with these.
+MEAN_PASSES, MEAN_GAIN = 30, 1e-3  # the mean-value start ends when a pass gains less
+SMALLEST_POOL, POOL_GROWTH = 50, 1.3  # cuts are selected above this size, and after this growth
+
+# ---- Integer cuts ----
+# Judgement. Gains are shares of the gap that is asked for.
+ENOUGH_GAIN = 0.1  # for `auto` to be content with a cheaper family
+LAGRANGIAN_GAIN = 0.01  # for Lagrangian cuts to be tried again without a pause
+NO_GAIN = 1e-4
+LONGEST_PAUSE = 16  # backward steps
+INNER_GAP = 10  # a MIP, or any problem within a method, is solved to the gap over this
+DOMAIN_ROUNDS, DOMAIN_TURNS = 2, 3  # of propagation in one LP; of a cycle, before it is widened
+DUAL_STEPS, DUAL_STEPS_PER_STATE, MOST_DUAL_STEPS = 10, 2, 50  # of the level method
+
+# ---- Out-of-sample estimates and stopping rules ----
+# Evidence: `benchmarks/sampling.py rules` measures the coverage of the three statistical rules on
+# valley, at gaps of 5% and 10%, over 100 seeds. Each single number is judgement.
+FEWEST_PATHS = 200  # for the mean of skewed costs to be about normal
+RAREST_HITS, BRIEF_EFFORT, MOST_FOR_RAREST = 5, 5e5, 500_000  # to meet the rarest outcome
+PILOT_PATHS = 100
+FINAL_EFFORT, FINAL_PATHS = 4e6, (100, 2000)  # of the final estimate, unless --evaluate is given
+FIRST_TEST, TEST_GROWTH = 10, 1.25  # the iteration of the first test, and of the next
+FREE_EFFORT = 1e6  # of tests that any run may spend, and of training not worth cutting short
+TRAINING_PER_TEST = 3  # the effort of training, over that of the tests
+LONGEST_TEST = 6e7  # effort, unless the training has been long enough to afford more
+FAILED_TESTS = 4  # in a row on a stalled bound, after which a run gives up
+PILOT_SHARE, SAA_PILOT_SHARE = 0.45, 0.3  # of the gap; a wider pilot is too vague to plan by
+PLANNED_WIDTH, MOST_GROWTH = 0.55, 8.0  # a test aims at this share of the room that is left
+INTERVAL_MARGIN = 1.3  # on the paths that the interval rule seems to need
+MORTON_P, MORTON_PILOT = 0.4, 30  # his p; the paths of the first pre-test
+STALL_SHARE = 20  # a bound has stalled if it rose by less than the gap over this
+SPREAD_SHARE, NO_RISE = 0.5, 1e-8  # of the deviation, as a scale for that; while training is cheap
+STALL_ITERATIONS, CHEAP_STALL_ITERATIONS, NO_BOUND_ITERATIONS = 30, 60, 1000
+STALL_FIRST_PILOT, STALL_PILOTS = 300, 1000  # iterations; the stall rule then measures the spread
+PILOT_MULTIPLES = 10, 3, 1  # of the fewest paths: the pilots to make, if they are cheap
+MOST_REPAIRED = 20  # infeasible paths of one test that give a feasibility cut
+
+# ---- Importance sampling of paths ----
+# Evidence: `benchmarks/sampling.py paths` measures the variance for several windows of the
+# regression. The rest is judgement.
+FIRST_UPDATE, RECALIBRATION_GROWTH, REGRESSION_GROWTH = 5, 2.0, 1.2  # iterations between updates
+PATHS_PER_TERM, REGRESSION_PATHS = 10, (100, 2000)  # the regression's window
+DEFENSIVE_SHARE = 0.25  # the base lies this share of mean - cheapest below the cheapest path
+BASE_PATHS, BASE_ROULETTE, CHEAPEST_TURNS = 30, 0.1, 30  # of a re-calibration; turns of a cycle
+RIDGE, LSQR_STEPS = 1.0, 50  # the regression's pull towards no marginal cost; its iterations
+
+# ---- Sample average approximation, and Infanger's method ----
+# Evidence: `benchmarks/sampling.py apl1p published` measures the bias and the coverage of the two
+# methods. Each single number is judgement.
+REPLICATIONS, TEST_BATCHES, LARGEST_TEST_BATCH = 6, 20, 5000
+FIRST_SAMPLE, LARGEST_SAMPLE, LARGEST_TWO_STAGE_SAMPLE = 40, 2000, 50_000
+FIRST_SAMPLE_SHARE, SAMPLE_GROWTH = 20, (2, 8)  # at most the largest over this; then the factors
+LOWER_SHARE, WORTH_A_TEST = 0.4, 1.5  # of the gap, for the lower end's error; its excess for a test
+SAA_TEST_GROWTH, TESTS_PER_TRAINING = 1.5, 3  # of the iterations; of the solves, at most
+SAA_PILOT_MULTIPLE, SAA_TEST_MULTIPLE, FINAL_MULTIPLE = 2, 10, 5  # of the fewest paths
+# Shares of the gap to which a replication is solved: before a test, and before it is given up.
+SOLVED_FOR_TEST, SOLVED_FOR_GOOD, SOLVED_TWO_STAGE, SOLVED_LISTED = 0.2, 0.02, 0.05, 1e-5
+REPLICATION_ITERATIONS = 20  # of SDDP, before a flat bound means anything
+FAILURES_FOLLOWED, MOST_REPAIRS = 3, 200  # infeasible draws of one test that give cuts; such tests
+CLIMBS = 3  # steps towards the worst outcome, here and in an explanation
+IN_OUT_FIRST, IN_OUT_LEAST, IN_OUT_UP, IN_OUT_DOWN = 0.5, 0.1, 1.2, 0.8  # the in-out step
+INFANGER_FIRST, INFANGER_LARGEST = 200, 200_000  # draws for one cut
+INFANGER_DEFENSIVE = 0.2  # the share of draws that keep their probabilities, so no weight passes 5
+INFANGER_TOL = 1e-4  # his TOL, unless the gap asks for less
+INFANGER_NARROWING = 1.5, 3  # the range of the factor by which a larger sample should narrow
+INFANGER_UNBOUNDED = 50  # iterations with no bound, after which replications take over
+
+# ---- Explanations ----
+# Judgement. Times are the least seconds, and a multiple of the solve's.
+SEARCH_TIME, NARROWING_TIME = (20.0, 3.0), (3.0, 1.0)
+SMALL_CONFLICT, LARGEST_CONFLICT = 50_000, 10_000_000  # nonzeros and columns of a tree taken whole
+SMALL_RECESSION = 200_000  # the same for the search for a ray
+WIDEST_SEARCH = 200_000  # tree nodes that are all visited in search of the cuts' origins
+MOST_LISTED_OUTCOMES = 1000  # of a node; it is quicker to draw more than to list them
+SEARCH_PATHS, SEARCH_GROWTH, MOST_SEARCH_PATHS = 20, 4, 5000  # that look for an infeasible one

@@ -1,0 +1,1 @@
+"""The one layer for MPI ranks and threads."""

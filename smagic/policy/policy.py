@@ -1,0 +1,101 @@
+"""A trained policy, made ready to run on its own graph or on another."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from smagic.benders.auto import EngineChoice
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.result import StoredCuts
+from smagic.errors import UsageError
+from smagic.formats import differences, fingerprint
+from smagic.graph import Floats, Graph
+from smagic.graph.paths import FlatGraph
+from smagic.lp.highs.program import solve_program
+from smagic.policy.quantities import Catalogue
+from smagic.policy.replay import DecisionRule
+from smagic.policy.trained import Trained, like, only_decisions
+from smagic.policy.transfer import transferred
+
+
+class AppliedPolicy:
+    """A trained run, applied to the graph that it was trained on or to `other`."""
+
+    def __init__(self, trained: Trained, other: Graph | None = None, source: str = "") -> None:
+        if not trained.has_policy:
+            status = trained.solution.report.status
+            why = "it stopped too soon" if status == "stopped" else f"its problem is {status}"
+            raise UsageError(f"this run has no policy: {why}")
+        self.trained, self.graph = trained, trained.graph
+        self.cuts: Sequence[StoredCuts] | None = trained.cuts
+        self._lps, self._graphs = self.graph, dict[int, PolicyGraph]()
+        self.same_problem = True  # whether the problem is the one that was solved
+        if other is not None:
+            self.graph = like(trained, other)
+            self.same_problem = _same_problem(trained.graph, self.graph)
+            if trained.cuts is not None:
+                self._lps, self.cuts = transferred(trained.graph, trained.cuts, self.graph, source)
+            elif not self.same_problem:
+                raise only_decisions("it cannot run on another model or other data")
+        self.proved = trained.solution.decisions if self.same_problem else None
+        self.flat, self.catalogue = FlatGraph(self.graph), Catalogue(self.graph)
+
+    def rule(self, priced: bool, solves: float = 0, engine: str = "auto") -> DecisionRule:
+        """Return the decision rule for a job of so many solves, with duals if it is `priced`."""
+        graph = None
+        if self.cuts is not None and (priced or not self.proved):
+            engines = EngineChoice(engine)(solves)
+            if (size := engines.largest_basis) not in self._graphs:
+                self._graphs[size] = PolicyGraph.restored(self._lps, self.cuts, engines)
+            graph = self._graphs[size]
+        return DecisionRule(self.flat, graph, self.proved, self.first_stage, priced)
+
+    @cached_property
+    def first_stage(self) -> Floats | None:
+        """The root's columns as `solve` reported them. Solving again might break a tie anew."""
+        reported, root = self.trained.solution.report.first_stage, self.graph.root
+        if self.proved or reported is None or len(reported) != len(root.variables):
+            return None
+        if not (self.same_problem or _same_root(self.trained.graph, self.graph)):
+            return None
+        x = np.concatenate([self.graph.initial, list(reported.values())])
+        if len(x) == len(root.columns):
+            return x
+        fixed = root.with_fixed(np.append(np.arange(root.parameters), root.variables), x)
+        return solve_program(replace(fixed, parameters=0, successors=None), 1e-9, lambda: False).x
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its results must know."""
+        solution, notes = self.trained.solution, []
+        if self.cuts is None:
+            notes.append("an extensive run holds only decisions: no prices or water values")
+        elif self.same_problem and not self.proved and solution.report.method == "nested":
+            notes.append(
+                "the run holds no proved decisions (its tree is too large, or it stopped early),"
+                " so they are made from its cuts, and may cost more than its objective"
+            )
+        elif not self.same_problem and solution.report.method == "nested":
+            notes.append("on another problem, later decisions are made from the run's cuts")
+        if self.cuts is not None and any(node.program.integer.any() for node in self.graph.nodes):
+            notes.append("where there are integers, prices are those with the integers held fixed")
+        if self.graph.risk_averse:
+            notes.append(
+                "the policy is risk-averse: the mean of its paths is not its objective, and says"
+                " nothing about its gap; prices include the aversion"
+            )
+        return notes
+
+
+def _same_root(one: Graph, other: Graph) -> bool:
+    """Say whether the first stage is posed alike, whatever follows it."""
+    alone = [replace(g, nodes=(replace(g.root, successors=None),)) for g in (one, other)]
+    return _same_problem(*alone) and list(one.root.columns) == list(other.root.columns)
+
+
+def _same_problem(one: Graph, other: Graph) -> bool:
+    return not differences(fingerprint(one), fingerprint(other)) and all(
+        mine.name == theirs.name for mine, theirs in zip(one.nodes, other.nodes, strict=True)
+    )

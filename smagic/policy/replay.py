@@ -1,0 +1,141 @@
+"""What a policy decides along given paths: replayed where it was proved, and else from its cuts."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from smagic.benders.core.batches import ColdStart
+from smagic.benders.core.forward import Decided, Step, forward_pass, solve_rows
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.result import Decisions
+from smagic.graph import Floats, Ints, Node, Target
+from smagic.graph.arrays import distinct_rows, groups
+from smagic.graph.paths import FlatGraph, Level
+from smagic.lp.batch import DECISIONS, DUALS, SOLVED, Solved
+
+
+class Results(Decided):
+    """The decisions at one level with their duals, as a minimization. NaN is for unknown."""
+
+    def __init__(self, flat: FlatGraph, level: Level, parameters: Floats, priced: bool) -> None:
+        super().__init__(flat, level)
+        count, states = self.outgoing.shape
+        nodes = [flat.graph.nodes[node] for node in set(level.node.tolist())]
+        height, width = np.max([node.program.matrix.shape for node in nodes], axis=0).tolist()
+        shapes = (count,), (count, width), (count, height * priced), (count, states)
+        # The value includes the cost-to-go, whose subgradient is in the outgoing state.
+        self.value, self.x, self.duals, self.subgradient = (np.full(own, np.nan) for own in shapes)
+        self.x[:, : parameters.shape[1]] = parameters[:, :width]
+        self.unbounded = 0  # rows whose LP the cuts leave unbounded
+
+    def adopt(self, rows: Ints, node: Node, indices: Ints, x: Floats) -> None:
+        """Take given decisions for some rows of one node."""
+        self.x[rows, : x.shape[1]] = x
+        x = self.x[rows, : x.shape[1]]
+        state = x[:, node.successors.state] if node.successors else x[:, :0]
+        self.take(rows, _costs(node, indices[rows], x), state)
+
+    def take_decisions(self, rows: Ints, solved: Solved) -> None:
+        lp, found = solved.lp, ~solved.infeasible
+        self.unbounded += int((found & (solved.status != SOLVED)).sum())
+        rows, solved = rows[found], Solved(lp, solved.rows[found])
+        self.take(rows, solved.cost, solved.state)
+        self.x[rows, lp.parameters : lp.own] = solved.decisions[:, lp.parameters :]
+        self.x[rows[:, None], lp.state] = solved.state
+
+    def take_duals(self, rows: Ints, solved: Solved) -> None:
+        found = solved.status == SOLVED
+        rows, solved = rows[found], Solved(solved.lp, solved.rows[found])
+        duals = solved.duals
+        self.duals[rows, : duals.shape[1]] = duals
+        self.subgradient[rows, : len(solved.lp.state)] = solved.cost_to_go_subgradient
+        self.value[rows] = np.where(np.isfinite(solved.value), solved.value, np.nan)
+
+
+class _Replay:
+    """Follows one block of paths down the tree whose decisions an exact method proved."""
+
+    def __init__(self, flat: FlatGraph, proved: Decisions) -> None:
+        self.flat, self.proved = flat, proved
+        self.nodes = self.visits = np.zeros(0, np.int64)  # of the rows of the last level
+
+    def __call__(self, level: Level, results: Results) -> None:
+        """Find which visit of its node each row is, and adopt the decisions of that visit."""
+        visits, proved = np.zeros(len(level.node), np.int64), self.proved
+        for parent, rows in groups(self.nodes[level.parent]) if len(self.nodes) else ():
+            links = level.link[rows] - self.flat.links_of(parent).start
+            visits[rows] = proved.below[parent][self.visits[level.parent[rows]], links]
+        for index, rows in groups(level.node):
+            node = self.flat.graph.nodes[index]
+            visits[rows] += node.outcome_numbers(level.indices[rows])
+            results.adopt(rows, node, level.indices, proved.values[index][visits[rows]])
+        self.nodes, self.visits = level.node, visits
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionRule:
+    """Makes the decisions of a simulation's forward pass. Threads may share one."""
+
+    flat: FlatGraph
+    graph: PolicyGraph | None  # None where there are no cuts, or none are needed
+    proved: Decisions | None
+    first_stage: Floats | None
+    priced: bool  # whether duals are wanted
+
+    def follow(self, levels: Iterable[Level], count: int) -> Iterator[Step[Results]]:
+        """Run the forward pass along `count` given paths."""
+        flat, solve, given = self.flat, ColdStart(self.flat.cyclic), iter(levels)
+        replay = _Replay(flat, self.proved) if self.proved else None
+
+        def decide(level: Level, reached: Ints, parameters: Floats) -> Results:
+            results = Results(flat, level, parameters, self.priced)
+            if replay:
+                replay(level, results)
+            elif self.first_stage is not None and not level.link.any():  # link 0 is the root's
+                results.adopt(reached, flat.graph.root, level.indices, self.first_stage[None, :])
+            self.complete(results, level, reached, solve)
+            return results
+
+        return forward_pass(flat, count, lambda *_: next(given, None), decide)
+
+    def complete(self, results: Results, level: Level, reached: Ints, solve: ColdStart) -> None:
+        """Decide from the cuts if nothing was adopted, and find the duals if they are wanted."""
+        graph, adopted = self.graph, results.feasible.any()
+        if not graph or (adopted and not self.priced):
+            return
+        for number, own in groups(graph.subproblem_numbers[level.node[reached]]):
+            rows, integer = reached[own], graph.subproblems[number].lp.has_integers
+            if not (adopted and integer):
+                detail = DUALS if self.priced and not integer else DECISIONS
+                [(_, solved)] = solve_rows(graph, level, [rows], results.x, solve, detail)
+            if not adopted:
+                results.take_decisions(rows, solved)
+            if self.priced and integer and len(rows := rows[results.feasible[rows]]):
+                results.take_duals(rows, _with_integers_fixed(graph, level, rows, results.x[rows]))
+            elif self.priced and not integer:
+                results.take_duals(rows, solved)
+
+
+def _with_integers_fixed(graph: PolicyGraph, level: Level, rows: Ints, x: Floats) -> Solved:
+    """Solve the LP that is left when the integers are fixed. It has duals, which a MIP has not."""
+    subproblem, members = graph.subproblem_of(level.node[rows[0]]), graph.members[level.node[rows]]
+    lp, indices, results = subproblem.lp, level.indices[rows], []
+    columns, states = np.flatnonzero(lp.integer), x[:, : lp.parameters]
+    first, place = distinct_rows(np.column_stack([x[:, columns], states, indices, members]))
+    with subproblem.solver.borrowed() as workspace:
+        engine, radius = workspace.highs(integer=False), subproblem.solver.radius
+        for row, outcome in zip(first, lp.values(members[first], indices[first]), strict=True):
+            fixed = columns, x[row, columns], x[row, columns]
+            results.append(engine.solve_within(states[row], outcome, *fixed, DUALS, radius))
+    return Solved(lp, np.array(results)[place])
+
+
+def _costs(node: Node, indices: Ints, x: Floats) -> Floats:
+    """Return the stage cost of each row of decisions, in its own outcome."""
+    costs: Floats = x @ node.program.cost + node.program.offset
+    for factor, index in zip(node.factors, indices.T, strict=False):
+        cost, offset = factor.target == Target.COST, factor.target == Target.OFFSET
+        costs += (factor.changes[:, cost][index] * x[:, factor.column[cost]]).sum(axis=1)
+        costs += factor.changes[:, offset].sum(axis=1)[index]
+    return costs

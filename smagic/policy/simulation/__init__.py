@@ -1,0 +1,1 @@
+"""Runs a policy along many paths, and gives the results as tables and summaries."""

@@ -1,0 +1,169 @@
+"""Runs a policy along many paths, block by block, so that results can stream."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from smagic.benders.options import Options
+from smagic.errors import UsageError
+from smagic.formats import fingerprint
+from smagic.graph import Bools, Floats, Ints
+from smagic.graph.paths import Level, list_paths, sample_paths
+from smagic.parallel import mpi
+from smagic.parallel.workers import Workers
+from smagic.policy.policy import AppliedPolicy
+from smagic.policy.simulation.history import GivenPaths
+
+T = TypeVar("T")
+
+SIMULATING = 21  # a stream of random numbers that training never uses
+DEFAULT_PATHS = 1000
+LISTED_BY_DEFAULT = 10_000  # paths that are all listed by default
+MOST_LISTED = 10_000_000
+MOST_STEPS = 1_000_000  # of one path
+BLOCK_NUMBERS, BLOCK_PATHS = 2_000_000, 250
+
+
+@dataclass(frozen=True, eq=False)
+class PathBlock:
+    """Some paths, with a row for each step: path by path, and stage by stage."""
+
+    first: int
+    cost: Floats  # of each path, in the root's sense; NaN if it turned out infeasible
+    probability: Floats
+    path: Ints  # counted from `first`
+    stage: Ints  # 1 at the root
+    node: Ints
+    weight: Floats
+    feasible: Bools
+    values: Floats
+    unbounded: int
+
+
+class Simulation:
+    """One simulation. Its blocks depend on the problem and the seed alone, not on the workers."""
+
+    def __init__(
+        self,
+        policy: AppliedPolicy,
+        paths: int | str | None = None,
+        *,
+        seed: int = 0,
+        history: Any = None,
+        select: str | Iterable[str] | None = None,
+        stages: int | None = None,
+        threads: int | None = None,
+        engine: str = "auto",
+    ) -> None:
+        self.options = Options(seed=seed, threads=threads, engine=engine)
+        if stages is not None and not _is_count(stages):
+            raise UsageError(f"stages must be a whole number of at least 1, not {stages!r}")
+        if history is not None and paths is not None:
+            raise UsageError("give a number of paths or a history, not both")
+        self.policy, self.graph, flat = policy, policy.graph, policy.flat
+        wanted = None if select is None else [select] if isinstance(select, str) else list(select)
+        self.selection = policy.catalogue.select(wanted, policy.cuts is not None)
+        self.notes = policy.notes
+        self.history = None
+        if history is not None:
+            limits = policy.trained.limits
+            self.history = mpi.on_all(lambda: GivenPaths(history, flat, policy.catalogue, limits))
+            self.mode, self.count = "history", len(self.history.labels)
+            self.notes += self.history.notes
+        else:
+            self.mode, self.count = _extent(paths, flat.paths)
+        self.horizon = stages if self.history else flat.horizon(stages)
+        if flat.cyclic and not self.history:
+            self.notes.append(
+                f"the horizon is infinite: tables show {self.horizon:,} stages, and the cost of"
+                " a path also holds an unbiased draw of all that follows"
+            )
+        steps = flat.mean_length(flat.horizon(stages))
+        if not steps <= MOST_STEPS:
+            raise UsageError(f"plain sums split each path into over {MOST_STEPS:,} instances")
+        self.rows = steps if flat.splits.any() else min(steps, stages or steps)  # of a mean path
+        numbers = steps * len(policy.catalogue.quantities)
+        self._size = int(np.clip(BLOCK_NUMBERS / numbers, 1, BLOCK_PATHS))
+        self.rule = policy.rule(self.selection.priced, steps * self.count, engine)
+        mpi.require_same("policies, problems or histories", self._identity)
+
+    def _identity(self) -> object:
+        cuts = [own.intercepts.tobytes() for own in self.policy.cuts or ()]
+        given = self.history and [
+            (level.link.tobytes(), level.indices.tobytes())
+            for level in self.history.levels(0, self.count)
+        ]
+        options = self.count, self.options.seed, self.horizon, self.selection.names
+        return fingerprint(self.graph), cuts, given, options
+
+    def labels(self, block: PathBlock) -> Sequence[Any]:
+        """Return what the table calls the paths of a block."""
+        first, end = block.first, block.first + len(block.cost)
+        return self.history.labels[first:end] if self.history else range(first + 1, end + 1)
+
+    def blocks(self, digest: Callable[[PathBlock], T]) -> Generator[T, None, None]:
+        """Yield the digest of each block, in order. The worker that made a block digests it."""
+        firsts = range(0, self.count, self._size)
+        with Workers(self.options.threads) as workers:
+            wave = min(mpi.gathered(workers.threads)) * workers.ranks
+            for start in range(0, len(firsts), wave):
+                tasks = firsts[start : start + wave]
+                yield from workers.map(lambda first: digest(self._block(first)), tasks)
+
+    def levels(self, first: int, count: int) -> tuple[Iterable[Level], Floats]:
+        """Return the levels of some paths, and the paths' probabilities."""
+        if self.mode == "all":
+            return list_paths(self.policy.flat, first, count)
+        equal = np.full(count, 1 / self.count)
+        if self.history:
+            return self.history.levels(first, count), equal
+        rng = np.random.default_rng([self.options.seed, SIMULATING, first])
+        return sample_paths(self.policy.flat, count, rng, self.horizon), equal
+
+    def _block(self, first: int) -> PathBlock:
+        """Simulate one block, and put its rows in order, path by path."""
+        count = min(self._size, self.count - first)
+        levels, probability = self.levels(first, count)
+        parts, tables, unbounded = [], [], 0
+        for stage, step in enumerate(self.rule.follow(levels, count), 1):
+            level, rows, unbounded = step.level, step.reached, unbounded + step.decided.unbounded
+            if stage <= (self.horizon or stage):
+                keys = level.path, np.full(len(level.path), stage), level.node, level.weight
+                parts.append([key[rows] for key in (*keys, step.decided.feasible)])
+                tables.append(self.selection.values(level, rows, step.decided))
+        columns = [np.concatenate(part) for part in zip(*parts, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        path, stages, node, weight, feasible = (column[order] for column in columns)
+        cost = self.graph.root.sign * step.totals + 0.0
+        table = path, stages, node, weight, feasible, _scattered(tables, np.argsort(order))
+        return PathBlock(first, cost, probability, *table, unbounded)
+
+
+def _scattered(tables: list[Floats], places: Ints) -> Floats:
+    """Put each row of the tables in its place. The list is emptied, to hold no second copy."""
+    whole = np.empty((len(places), tables[0].shape[1]))
+    while tables:
+        table = tables.pop()
+        places, own = np.split(places, [len(places) - len(table)])
+        whole[own] = table
+    return whole
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _extent(paths: int | str | None, total: int) -> tuple[str, int]:
+    """Return whether paths are listed or sampled, and how many."""
+    if paths is None:
+        return ("all", total) if total <= LISTED_BY_DEFAULT else ("sampled", DEFAULT_PATHS)
+    if paths == "all":
+        if total > MOST_LISTED:
+            raise UsageError(f"there are over {MOST_LISTED:,} paths; give a number to sample")
+        return "all", total
+    if not _is_count(paths):
+        raise UsageError(f"paths must be a whole number of at least 1, or all, not {paths!r}")
+    return "sampled", int(paths)

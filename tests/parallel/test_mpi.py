@@ -1,0 +1,119 @@
+"""Real ranks, started by mpiexec."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+from tests.commands import run_json
+from tests.paths import PROJECT
+from tests.policy.models import NEWS
+
+MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}")
+SMAGIC = sys.executable, "-m", "smagic"
+pytestmark = pytest.mark.skipif(
+    not (MPIEXEC and find_spec("mpi4py")), reason="mpiexec or mpi4py is not installed"
+)
+
+EVERY_METHOD = """
+import hashlib, json, os, sys
+import smagic
+from smagic.policy import checkpoint
+from smagic.policy.simulation import simulator
+checkpoint.PAUSE, simulator.BLOCK_PATHS = 0.0, 7
+cases, out = sys.argv[1:]
+found = {}
+for threads in 1, 2:
+    for method, case, options in [
+        ("nested", "valley", {"iterations": 2}),
+        ("sampled", "apl1p", {"iterations": 2, "samples": 20, "evaluate": 20}),
+        ("sddp", "valley", {"iterations": 2, "paths": 3, "stop": "none", "evaluate": 40}),
+    ]:
+        problem = smagic.load(f"{cases}/{case}.smg")
+        result = smagic.solve(
+            problem, method=method, threads=threads, engine="highs", output=f"{out}/run", **options
+        )
+        found[f"{method} {threads}"] = result.to_dict() | {"seconds": None}
+    policy = smagic.load_policy(f"{out}/run")
+    paths = policy.simulate(30, threads=threads, engine="highs", output=f"{out}/p.csv")
+    with open(f"{out}/p.csv", "rb") as table:
+        found[f"simulate {threads}"] = paths.to_dict(), hashlib.sha256(table.read()).hexdigest()
+with open(f"{out}/{os.environ.get('PMI_RANK', 0)}.json", "w") as file:
+    json.dump(found, file)
+"""
+
+ONE_RANK_BREAKS = """
+import os
+from smagic.benders.core.run import Run
+from smagic.cli import main
+if os.environ["PMI_RANK"] == "1":
+    Run.record = lambda *_: bytearray(2**62)
+main()
+"""
+
+
+def launch(*groups, exit=0):
+    """Each group is a number of ranks and their command."""
+    words = [word for ranks, *command in groups for word in (":", "-n", ranks, *command)]
+    done = subprocess.run(
+        [MPIEXEC, *map(str, words[1:])],
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+        env=os.environ | {"MPIEXEC_TIMEOUT": "240"},
+    )
+    assert done.returncode == exit, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.smg").write_text(NEWS)
+
+
+def test_results_depend_on_neither_ranks_nor_threads(tmp_path):
+    results = []
+    for ranks in 1, 2, 3:
+        launch((ranks, sys.executable, "-c", EVERY_METHOD, PROJECT / "models", ranks))
+        results += [json.loads(Path(f"{ranks}/{rank}.json").read_text()) for rank in range(ranks)]
+    for work in "nested", "sampled", "sddp", "simulate":
+        for result in results:
+            assert result[f"{work} 1"] == result[f"{work} 2"] == results[0][f"{work} 1"], work
+
+
+def test_one_rank_prints_and_a_run_resumes_on_any_number(tmp_path):
+    solve = "solve", "m.smg", "-o", "run", "--method", "sddp", "--stop", "none", "--iterations", 2
+    assert run_json(*solve)["iterations"] == 2
+    done = launch((3, *SMAGIC, *solve, "--resume", "--json"))
+    assert json.loads(done.stdout)["iterations"] == 4
+    assert done.stderr.count("saved the run") == 1
+    again = run_json(*solve, "--resume")
+    assert (again["iterations"], again["bound"]) == (6, pytest.approx(6))
+    done = launch((2, *SMAGIC, "simulate", "run", "-o", "p.csv", "--json"))
+    assert json.loads(done.stdout)["estimate"]["mean"] == pytest.approx(6)
+
+
+def test_the_first_rank_alone_runs_the_other_commands():
+    assert json.loads(launch((2, *SMAGIC, "generate", "m.smg", "--json")).stdout)["files"] == 3
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [(["absent.smg"], "absent.smg"), (["m.smg", "-D", "fine=4"], "ranks 0 and 1 have different")],
+)
+def test_input_that_one_rank_lacks_or_has_otherwise(other, message):
+    solve = *SMAGIC, "solve", "--json"
+    done = launch((1, *solve, "m.smg"), (1, *solve, *other), exit=1)
+    assert message in json.loads(done.stdout)["error"]
+    assert done.stderr.count("error:") == 1
+
+
+def test_a_failure_of_one_rank_ends_them_all():
+    done = launch((2, sys.executable, "-c", ONE_RANK_BREAKS, "solve", "m.smg"), exit=4)
+    assert done.stderr.count("not enough memory") == 1

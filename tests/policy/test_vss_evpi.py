@@ -1,0 +1,72 @@
+import pytest
+
+import smagic
+from smagic.policy import vss_evpi
+from tests.paths import case_file
+from tests.policy.models import NEWS, problem
+
+FIGURES = ("stochastic", "mean_value", "mean_value_cost", "wait_and_see", "vss", "evpi")
+
+
+def test_the_farmer():
+    """Birge and Louveaux, Introduction to Stochastic Programming, chapter 1."""
+    found = smagic.value(smagic.load(case_file("farmer")))
+    figures = [getattr(found, name) for name in FIGURES]
+    published = [108390, 118600, 107240, 115405.56, 1150, 7015.56]
+    assert [figure.value for figure in figures] == pytest.approx(published, abs=0.005)
+    assert all(figure.exact for figure in figures)
+    assert list(found.mean_value_first_stage.values()) == pytest.approx([120, 80, 300])
+
+
+def test_random_data_and_a_discount(tmp_path):
+    found = smagic.value(problem(tmp_path, NEWS.replace("x + SELL", "x + 0.9*SELL")))
+    # Buying the mean, 4, leaves a shortage of 2 half of the time.
+    expected = [6, 4, 4 + 0.9 * 3, 4, 0.7, 2]
+    assert [getattr(found, name).value for name in FIGURES] == pytest.approx(expected)
+
+
+def test_intervals_hold_the_truth(tmp_path, monkeypatch):
+    monkeypatch.setattr(vss_evpi, "MOST_SCENARIOS", 0)
+    many = NEWS.replace("discrete([low, high])", "discrete(1..100)").replace("<= most", "")
+    found = smagic.value(problem(tmp_path, many), method="sddp", iterations=20, evaluate=60)
+    best, mean = (x + 0.03 * sum(max(0, d - x) for d in range(1, 101)) for x in (67, 50.5))
+    truth = {"stochastic": best, "wait_and_see": 50.5, "vss": mean - best, "evpi": best - 50.5}
+    for name, true in truth.items():
+        figure = getattr(found, name)
+        assert not figure.exact
+        assert figure.low - 1e-6 <= true <= figure.high + 1e-6 < figure.low + 45
+
+
+def test_infeasible_mean_value_decisions(tmp_path):
+    found = smagic.value(problem(tmp_path, NEWS, room=1))
+    assert (found.vss.value, found.evpi.value) == (None, pytest.approx(2))
+    assert "infeasible in some scenario" in found.vss.note
+
+
+@pytest.mark.parametrize(
+    ("case", "name", "why"),
+    [
+        ("cautious", "evpi", "RISK"),
+        ("cautious", "vss", "random data before it decides"),
+        ("inventory", "mean_value", "no mean-value problem"),
+        ("forever", "wait_and_see", "infinite horizon"),
+        ("unbounded", "vss", "unbounded"),
+    ],
+)
+def test_what_is_not_defined_says_why(case, name, why):
+    found = smagic.value(smagic.load(case_file(case)), iterations=4, evaluate=5)
+    assert getattr(found, name).value is None
+    assert why in getattr(found, name).note
+
+
+def test_on_a_cycle_only_the_first_visit_is_fixed(tmp_path):
+    text = """MODEL S(stock) parameter vars stock; VARS buy, left <= 5;
+    OBJECTIVE minimize c = buy + 0.5*S(left); CONSTRAINTS left = stock + buy - 1; END MODEL
+    generate S(1);"""
+    found = smagic.value(problem(tmp_path, text), iterations=8, stop="none", evaluate=200)
+    assert found.mean_value_cost.value == pytest.approx(1, abs=1e-2)  # 0, then 1 a stage
+
+
+def test_plain_sums_are_refused():
+    with pytest.raises(smagic.InputError, match="needs chances"):
+        smagic.value(smagic.load(case_file("factories")))
