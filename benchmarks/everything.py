@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = "speed engines simulation compiler cases published papers sampling"
+SCRIPTS = "speed engines simulation compiler cases published papers sampling tuning"
 
 if __name__ == "__main__":
     failed = []
