@@ -6,7 +6,10 @@ import pytest
 
 from smagic.benders import Options, solve
 from smagic.benders.auto import EngineChoice
+from smagic.benders.core.children import solve_root
+from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
+from smagic.benders.tuning import Heuristics
 from smagic.expand import compile_model
 from smagic.parallel.workers import Workers
 from tests.oracle import oracle
@@ -23,8 +26,31 @@ def written(folder, text):
     return compile_model(folder / "model.smg").graph
 
 
+def solution(graph, heuristics=None, strategies=None, **options):
+    options = Options(**{"threads": 1, **options})
+    return solve(graph, options, heuristics=heuristics, strategies=strategies)
+
+
 def report(graph, **options):
-    return solve(graph, Options(**{"threads": 1, **options})).report
+    return solution(graph, **options).report
+
+
+def unaided(**switches):
+    """Return the heuristics with which nothing mends a bound that SDDP's own passes leave short."""
+    return Heuristics(**{"exact_finish": False, "tie_breaking": False} | switches)
+
+
+def calls_of(monkeypatch, owner, name, note=lambda *arguments: arguments):
+    """Return a list that gets a note of the arguments after each call of a method."""
+    notes, method = [], getattr(owner, name)
+
+    def noting(*arguments):
+        result = method(*arguments)
+        notes.append(note(*arguments))
+        return result
+
+    monkeypatch.setattr(owner, name, noting)
+    return notes
 
 
 def new_run(**options):
@@ -34,6 +60,12 @@ def new_run(**options):
 def engines(name):
     """Return the engines that `--engine NAME` gives."""
     return EngineChoice(name)(0)
+
+
+def root_value(found):
+    """Return the root's value under the saved cuts of a solution, in the model's own sense."""
+    graph = PolicyGraph.restored(found.graph, found.cuts, engines("highs"))
+    return found.graph.root.sign * solve_root(graph, new_run()).bound()
 
 
 def close(value):

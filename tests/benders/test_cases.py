@@ -2,13 +2,15 @@
 
 import csv
 from functools import cache
+from threading import Event
 
 import pytest
 
 from smagic import formats
+from smagic.benders import Options, solve
 from smagic.errors import UsageError
 from smagic.expand import compile_model
-from tests.benders.solving import case, report
+from tests.benders.solving import case, report, root_value, unaided
 from tests.paths import CASES, case_file, shared
 
 ROWS = list(csv.DictReader((CASES / "expected.tsv").read_text().splitlines(), delimiter="\t"))
@@ -37,10 +39,15 @@ def check(found, row):
         assert found.objective is found.bound is found.first_stage is None
 
 
-@pytest.mark.parametrize("row", FINITE, ids=label)
-@pytest.mark.parametrize("engine", ["highs", "kernel"])
+@pytest.mark.parametrize(
+    ("row", "engine"),
+    [
+        pytest.param(row, engine, id=f"{label(row)} {engine}")
+        for row in FINITE
+        for engine in (["kernel"] if row["model"] == WIDE else ["highs", "kernel"])
+    ],
+)
 def test_nested(row, engine):
-    engine = "kernel" if row["model"] == WIDE else engine
     check(report(compiled(row["model"], row["set"]), method="nested", engine=engine), row)
 
 
@@ -94,3 +101,20 @@ def test_random_data_at_the_root_leave_no_first_stage():
 def test_a_method_that_cannot_serve_says_why(name, data, method, reason):
     with pytest.raises(UsageError, match=reason):
         report(case(name, **data), method=method)
+
+
+@pytest.mark.parametrize("row", [row for row in FINITE if row["status"] == "optimal"], ids=label)
+@pytest.mark.parametrize("in_kernel", [False, True], ids=["python", "compiled"])
+def test_the_cuts_of_sddps_own_passes_reach_the_optimum(row, in_kernel):
+    """The run is interrupted at the optimum, so that it is only as long as it needs to be."""
+    graph, heuristics = compiled(row["model"], row["set"]), unaided(compiled_pass=in_kernel)
+    options = {"iterations": 2000, "stop": "none", "evaluate": 0, "engine": "kernel"}
+    optimum, stop = pytest.approx(float(row["objective"]), rel=1e-6), Event()
+    found = solve(
+        graph,
+        Options(method="sddp", threads=1, paths=4, **options),
+        lambda line: line.bound == optimum and stop.set(),
+        stop,
+        heuristics=heuristics,
+    )
+    assert root_value(found) == optimum

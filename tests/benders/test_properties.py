@@ -1,13 +1,16 @@
 """On random graphs, any combination of options gives the deterministic equivalent's optimum."""
 
 from dataclasses import fields
+from itertools import product
 
 import numpy as np
 import pytest
 
 from smagic.benders import Options
+from smagic.benders.sddp.algorithm import Sddp
+from smagic.benders.sddp.compiled.driver import CompiledPasses
 from smagic.errors import UsageError
-from tests.benders.solving import close, problem, report
+from tests.benders.solving import calls_of, close, problem, report, unaided
 
 VARIANTS = (
     *("engine", "cuts", "hot_start", "warm_start", "pruning", "traversal", "fold"),
@@ -56,16 +59,33 @@ def test_any_variant_of_nested(seed):
         check_exact(report(graph, method="nested", **options), status, value)
 
 
-@pytest.mark.parametrize("seed", range(300, 340))
-def test_any_variant_of_sddp(seed):
+@pytest.mark.parametrize(
+    ("way", "seed"),
+    [*product(["python", "compiled"], range(300, 340)), *product(["aided"], range(300, 340, 3))],
+)
+def test_any_variant_of_sddp(way, seed, monkeypatch):
+    """Each pass must reach the optimum alone, and the heuristics that aid it must do no harm.
+
+    The reported bound is a running maximum, so the root's own values are checked too.
+    """
+    compiled = way == "compiled"
     graph, status, value = problem(seed, seed % 5 == 0, risk=seed % 2 == 0, tree_nodes=40)
     limits = {"iterations": 40, "paths": 4, "stop": "none", "evaluate": 0}
-    found = report(graph, method="sddp", **limits, **drawn_options(seed))
+    options = drawn_options(seed) | ({"engine": "kernel", "cuts": "single"} if compiled else {})
+    values = calls_of(monkeypatch, Sddp, "update_bound", lambda method: method.root_value)
+    passes = calls_of(monkeypatch, CompiledPasses, "__call__")
+    heuristics = None if way == "aided" else unaided(compiled_pass=compiled)
+    found = report(graph, method="sddp", heuristics=heuristics, **limits, **options)
     assert found.status == ("stopped" if status == "optimal" else status)
     if status == "optimal":
         assert found.bound == close(value)
         bounds = [graph.root.sign * line.bound for line in found.log if line.bound is not None]
         assert bounds == sorted(bounds)
+        assert way == "aided" or bool(passes) == (compiled and len(graph.nodes) > 1)
+        assert values[-1] == close(graph.root.sign * value)
+        assert max(values) == close(graph.root.sign * value)
+        if options["pruning"] == "none":
+            assert values == close(np.maximum.accumulate(values).tolist())
 
 
 def test_a_tail_measure_ignores_a_branch_that_is_unbounded():

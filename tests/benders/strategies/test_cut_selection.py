@@ -3,15 +3,22 @@
 import numpy as np
 import pytest
 
-from smagic.benders import tuning
+from smagic.benders import Options, solve, tuning
 from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
-from tests.benders.solving import new_run, written
+from tests.benders.solving import (
+    calls_of,
+    case,
+    new_run,
+    written,
+)
 
 SHORTAGE = """MODEL A VARS x <= 1; OBJECTIVE minimize c = SHORT(1, x); END MODEL
 MODEL SHORT(d, x) parameter data d; parameter vars x; VARS s;
 OBJECTIVE minimize c = 3*s; CONSTRAINTS s >= d - x; END MODEL"""
+TERRITORY = {"method": "sddp", "pruning": "territory", "engine": "kernel", "threads": 1}
+TERRITORY |= {"iterations": 150, "stop": "none", "evaluate": 0}
 
 
 @pytest.mark.parametrize("rule", ["territory", "usefulness"])
@@ -27,3 +34,30 @@ def test_selection_keeps_the_cut_that_holds_the_bound(rule, tmp_path, monkeypatc
     backward.select_cuts()
     assert len(cost_to_go.pool) == 2
     assert cost_to_go.pool.thetas(np.array([[0.0], [1.0]])).ravel().tolist() == [4, 1]
+
+
+def test_selection_after_a_mean_value_start_keeps_the_training():
+    """The start's stand-ins share their pools, and must not select by their own few states.
+
+    Both runs have as many trial states of their own, so they should keep about as many cuts.
+    """
+    graph = case("hydro", T=4)
+    cold, warm = (solve(graph, Options(warm_start=own, **TERRITORY)) for own in ("none", "mean"))
+    assert warm.report.log[-1].cuts > 0.75 * cold.report.log[-1].cuts
+
+
+def test_selection_lowers_the_cost_to_go_at_no_trial_state(monkeypatch):
+    select, dropped = BackwardPass.select_cuts, []
+    seen = calls_of(monkeypatch, BackwardPass, "remember", lambda _, own, x: (own.pool, x.copy()))
+
+    def checked(backward):
+        pool = seen[0][0]
+        states = np.concatenate([states for own, states in seen if own is pool])
+        count, before = len(pool), pool.thetas(states)
+        select(backward)
+        dropped.append(count - len(pool))
+        assert np.allclose(pool.thetas(states), before, rtol=1e-9)
+
+    monkeypatch.setattr(BackwardPass, "select_cuts", checked)
+    solve(case("hydro", T=4), Options(warm_start="mean", **TERRITORY))
+    assert sum(dropped) > 0
