@@ -65,10 +65,21 @@ def test_risk_ends_with_no_gap(rule):
 
 @pytest.mark.parametrize("rule", ["interval", "morton"])
 def test_coverage_of_the_rules(rule):
-    results = [sddp("inventory", stop=rule, gap=0.1, seed=seed) for seed in range(6)]
+    """A right interval fails the count less than once in a hundred.
+
+    A rule passes only samples that lie near the bound, so the count hardly notices an interval
+    that is too narrow. The widths are therefore set beside the deviation of all paths, listed.
+    """
+    problem = smagic.load(case_file("inventory"))
+    options = {"method": "sddp", "engine": "kernel", "threads": 1, "stop": rule, "gap": 0.1}
+    results = [smagic.solve(problem, seed=seed, **options) for seed in range(30)]
     assert {result.status for result in results} == {"converged"}
     far_ends = [result.objective + result.estimate.half_width for result in results]
-    assert sum(end >= 61.34415 for end in far_ends) >= 5
+    assert sum(end >= 61.34415 for end in far_ends) >= 27
+    every = smagic.solve(problem, method="nested").policy.simulate("all", select=[])
+    deviation = (every.probability @ (every.cost - 61.34415) ** 2) ** 0.5
+    widths = [result.estimate.half_width * result.estimate.paths**0.5 for result in results]
+    assert sum(widths) / len(widths) == pytest.approx(1.96 * deviation, rel=0.1)
 
 
 def test_an_optimal_bound_is_not_left_with_a_policy_that_breaks_ties_badly():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from smagic.benders import Options, solve
+from smagic.benders import Options, solve, tuning
 from smagic.errors import InputError, UsageError
 from tests.benders.solving import case, close, report, written
 
@@ -168,6 +168,7 @@ def test_a_cycle_with_no_limit_on_gains_is_refused(tmp_path):
 CHAIN = """MODEL F(t, s) parameter data t; parameter vars s; VARS left, used;
 OBJECTIVE maximize c = used + (if t < {stages} then 0.999*F(t + 1, left) else 0);
 CONSTRAINTS left = s - used, used >= 1; END MODEL generate F(1, {stages} + 5);"""
+FEW = tuning.LOOKAHEAD_AFTER + 5  # iterations
 
 
 def chain_optimum(stages):
@@ -175,11 +176,11 @@ def chain_optimum(stages):
     return 5 + (1 - 0.999**stages) / 0.001
 
 
-@pytest.mark.parametrize("options", [{"method": "nested"}, {**SDDP, "iterations": 8}], ids=str)
+@pytest.mark.parametrize("options", [{"method": "nested"}, {**SDDP, "iterations": FEW}], ids=str)
 def test_feasibility_cuts_do_not_creep_one_stage_an_iteration(options, tmp_path):
     found = report(written(tmp_path, CHAIN.format(stages=40)), **options)
     assert found.bound == close(chain_optimum(40))
-    assert found.iterations <= 8
+    assert found.iterations <= FEW
 
 
 def test_a_long_chain_is_solved_as_one_program(tmp_path):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from smagic.benders import Options
+from smagic.benders import Options, tuning
 from smagic.benders.core.statistics import estimate_of
 from smagic.benders.strategies.stopping import STOPPING_RULES
 
@@ -15,7 +15,7 @@ TESTING = ["auto", "interval", "morton"]
 class NormalCosts:
     """An estimator whose paths have normally distributed costs."""
 
-    fewest_paths = 200
+    fewest_paths = tuning.FEWEST_PATHS
 
     def __init__(self, cost, deviation, seed):
         self.cost, self.deviation, self.rng = cost, deviation, np.random.default_rng(seed)
@@ -75,13 +75,18 @@ def test_a_stall_claims_nothing():
 
 
 @pytest.mark.parametrize("bound", [lambda k: 100.0, lambda k: 100 - 300 / k])
-def test_the_default_spends_a_quarter_on_tests(bound):
+def test_the_default_spends_only_its_share_on_tests(bound):
     end, estimator = ending("auto", 100, 30, bound)
     assert end.status == "converged"
-    assert 1e6 < estimator.testing_effort <= 0.25 * (estimator.testing_effort + estimator.trained)
+    assert (
+        tuning.FREE_EFFORT
+        < estimator.testing_effort
+        <= estimator.trained / tuning.TRAINING_PER_TEST
+    )
 
 
-def test_the_sample_sizes():
+def test_the_sample_sizes(monkeypatch):
+    monkeypatch.setattr(tuning, "MORTON_P", 0.4)  # for which the sum in beta is 5.05
     assert set(ending("interval", 100, 30, samples=150)[1].sizes) == {150}
     # sigma / (e - e') is 20, and beta is 2 ln(5.05 / (0.05 sqrt(2 pi))) = 7.39.
     sizes = ending("morton", 100, 10, samples=2000)[1].sizes
