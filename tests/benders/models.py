@@ -1,4 +1,4 @@
-"""Models with many outcomes, whose optima have closed forms."""
+"""Models whose optima have closed forms."""
 
 import smagic
 
@@ -38,6 +38,16 @@ OBJECTIVE minimize cost = penalty*short {more};
 CONSTRAINTS x + short - left = sum{{i IN 1..30}} demand[i];
 END MODEL
 {generate}
+"""
+
+# The last stage costs y^2 for the y of 1, 2 or 3 that the stage before it draws. So a path makes
+# the tangent at its own y, and the bound tells which paths were taken. At 1 the tangent is 2 y - 1.
+SQUARE = """
+MODEL FIRST OBJECTIVE minimize c = DRAW(); END MODEL
+MODEL DRAW RANDOM d ~ discrete([1, 2, 3], {probabilities}); VARS y;
+OBJECTIVE minimize c = PAY(y); CONSTRAINTS y = d; END MODEL
+MODEL PAY(y) parameter vars y; VARS z; OBJECTIVE minimize c = z;
+CONSTRAINTS FOR {{k IN 1..3}} z >= 2*k*y - k*k; END MODEL
 """
 
 

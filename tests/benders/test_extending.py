@@ -1,0 +1,161 @@
+"""A new risk measure, stopping rule or sampling scheme is one class, and needs no other edit."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp, softmax
+
+from smagic import formats
+from smagic.benders import Options
+from smagic.benders.nested.stabilization import STABILIZATIONS
+from smagic.benders.nested.traversals import TRAVERSALS
+from smagic.benders.result import Termination
+from smagic.benders.saa.samples import UNIFORMS
+from smagic.benders.sddp.compiled.driver import CompiledPasses
+from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
+from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
+from smagic.benders.strategies.initial_cuts import INITIAL_CUTS
+from smagic.benders.strategies.sampling import SAMPLING_SCHEMES
+from smagic.benders.strategies.sampling.scheme import SamplingScheme
+from smagic.benders.strategies.stopping import STOPPING_RULES, StoppingRule
+from smagic.errors import InputError, UsageError
+from smagic.graph.risk import RISK_MEASURES, RiskMeasure
+from tests.benders.models import SQUARE, pooled
+from tests.benders.solving import calls_of, close, report, unaided, written
+
+SDDP = {"method": "sddp", "engine": "kernel", "stop": "none", "evaluate": 0}
+
+
+@dataclass(frozen=True)
+class Entropic(RiskMeasure):
+    """The measure ln E[exp(aversion v)] / aversion. Its offset is minus a relative entropy."""
+
+    name = "entropic"
+    aversion: float
+
+    def weights(self, p, values):
+        total, exponents = p.sum(), self.aversion * np.clip(values, -1e100, 1e100)
+        q = softmax(np.log(p) + exponents, axis=1)
+        entropy = (q * np.log(np.where(q > 0, q * total / p, 1.0))).sum(axis=1)
+        return total * q, -total * entropy / self.aversion
+
+
+class ThirdIteration(StoppingRule):
+    """Stops after the third iteration, and says how many paths it simulated then."""
+
+    def check(self, log, estimate):
+        if len(log) < 3:
+            return None
+        return Termination("stopped", f"a look at {estimate(17).paths} paths")
+
+
+class FirstRealization(SamplingScheme):
+    """Sends every path through the first link and the first outcome."""
+
+    def __call__(self, cost_to_go, paths, weights):
+        return self.draw_by(np.eye(len(cost_to_go.probabilities))[0], cost_to_go, weights)
+
+
+# One purchase serves two days. A shortage costs less on the second, so no stock is held back.
+STOCK = """MODEL BUY VARS x <= 20; OBJECTIVE minimize c = 1.5*x + 0.9*DAY(1, x); END MODEL
+MODEL DAY(t, stock) parameter data t; parameter vars stock;
+RANDOM d ~ discrete([1, 3, 6], [0.5, 0.3, 0.2]); VARS short, left;
+OBJECTIVE minimize c = 3*short + (if t < 2 then 0.9*DAY(2, left) else 0);
+CONSTRAINTS left = stock + short - d; END MODEL"""
+AVERSION = 0.2
+
+
+@pytest.fixture
+def averse(tmp_path):
+    graph, risk = written(tmp_path, STOCK), Entropic(AVERSION)
+    nodes = [
+        replace(n, successors=n.successors and replace(n.successors, risk=risk))
+        for n in graph.nodes
+    ]
+    return replace(graph, nodes=tuple(nodes))
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    """Return the optimum from the measure's definition, by a search over the one purchase."""
+
+    def cost_to_go(stock, days):
+        costs = [
+            3 * max(d - stock, 0) + (cost_to_go(max(stock - d, 0), days - 1) if days > 1 else 0)
+            for d in (1, 3, 6)
+        ]
+        return 0.9 * logsumexp(AVERSION * np.array(costs), b=[0.5, 0.3, 0.2]) / AVERSION
+
+    search = {"bounds": (0, 20), "options": {"xatol": 1e-9}}
+    return minimize_scalar(lambda x: 1.5 * x + cost_to_go(x, 2), **search).fun
+
+
+@pytest.mark.parametrize("engine", ["highs", "kernel"])
+def test_a_new_measure_in_nested(averse, optimum, engine):
+    found = report(averse, method="nested", engine=engine)
+    assert (found.status, found.bound, found.objective) == ("optimal", *[close(optimum)] * 2)
+
+
+def test_a_new_measure_in_sddp_makes_the_compiled_pass_stand_aside(averse, optimum, monkeypatch):
+    passes = calls_of(monkeypatch, CompiledPasses, "__call__")
+    found = report(averse, iterations=40, paths=3, heuristics=unaided(), **SDDP)
+    assert (found.engine, found.bound, passes) == ("kernel", close(optimum), [])
+
+
+def test_a_new_measure_has_no_deterministic_equivalent(averse):
+    with pytest.raises(UsageError, match="cannot be written as an LP"):
+        report(averse, method="extensive")
+
+
+def test_a_new_measure_survives_a_generated_folder(averse, optimum, tmp_path, monkeypatch):
+    formats.write(averse, tmp_path / "out")
+    with pytest.raises(InputError, match="no risk measure entropic"):
+        formats.read(tmp_path / "out")
+    monkeypatch.setitem(RISK_MEASURES, Entropic.name, Entropic)
+    graph = formats.read(tmp_path / "out")[0]
+    assert {successors.risk for successors in graph.successor_sets} == {Entropic(AVERSION)}
+    assert report(graph).objective == close(optimum)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "nested", "cuts": "single"},
+        {"method": "sddp"},
+        {"method": "sampled"},
+        {"method": "sampled", "sampling": "importance"},
+    ],
+    ids=str,
+)
+def test_a_new_rule_stops_any_method(options, tmp_path):
+    graph = written(tmp_path, pooled().replace("30", "8"))
+    found = report(graph, strategies={"stop": ThirdIteration}, iterations=9, samples=20, **options)
+    assert (found.status, found.reason, found.iterations) == ("stopped", "a look at 17 paths", 3)
+
+
+def test_a_new_scheme_chooses_the_paths(tmp_path):
+    graph = written(tmp_path, SQUARE.format(probabilities=[0.2, 0.3, 0.5]))
+    options = {"iterations": 10, "paths": 10, "heuristics": unaided(), **SDDP}
+    assert report(graph, **options).bound == close(0.2 * 1 + 0.3 * 4 + 0.5 * 9)
+    found = report(graph, strategies={"path_sampling": FirstRealization}, **options)
+    assert found.bound == close(0.2 * 1 + 0.3 * 3 + 0.5 * 5)
+
+
+TABLES = {
+    "stop": STOPPING_RULES,
+    "sampling": UNIFORMS,
+    "path_sampling": SAMPLING_SCHEMES,
+    "integer_cuts": CUT_FAMILIES,
+    "warm_start": INITIAL_CUTS,
+    "pruning": CUT_SELECTIONS,
+    "traversal": TRAVERSALS,
+    "regularize": STABILIZATIONS,
+}
+
+
+@pytest.mark.parametrize("option", TABLES)
+def test_a_table_of_strategies_has_the_choices_of_its_option(option):
+    [choices] = [own.metadata["choices"] for own in fields(Options) if own.name == option]
+    assert sorted(TABLES[option]) == sorted(choices)
