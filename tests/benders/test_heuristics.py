@@ -31,6 +31,12 @@ def test_uniform_exploration_reaches_unlikely_outcomes(on, compiled, tmp_path):
     assert found.bound == close(RARE_BOUNDS[on])
 
 
+def test_risk_adjusted_sampling_reaches_the_worst_outcome(on, tmp_path):
+    graph = written(tmp_path, RARELY.replace("MODEL FIRST", "MODEL FIRST RISK worst_case;"))
+    found = report(graph, iterations=30, heuristics=only(risk_adjusted_sampling=on), **SDDP)
+    assert found.bound == close(9 if on else 5)
+
+
 def test_the_exact_finish_visits_every_path_once_the_bound_is_flat(on, tmp_path):
     options = {"iterations": tuning.FLAT_FIRST + 1, "heuristics": only(exact_finish=on), **SDDP}
     *_, before, after = report(written(tmp_path, RARELY), **options).log
@@ -72,7 +78,7 @@ def test_polishing_goes_on_to_the_vertex(on, tmp_path):
 def test_the_compiled_pass_takes_the_place_of_the_python_one(on, monkeypatch):
     compiled = calls_of(monkeypatch, CompiledPasses, "__call__")
     python = calls_of(monkeypatch, Sddp, "forward_pass")
-    report(case("cautious"), iterations=3, heuristics=only(compiled_pass=on), **SDDP)
+    report(case("valley"), iterations=3, heuristics=only(compiled_pass=on), **SDDP)
     assert (len(compiled), len(python)) == ((3, 0) if on else (0, 3))
 
 

@@ -32,13 +32,13 @@ def flat(tmp_path):
     return FlatGraph(written(tmp_path, MIXED))
 
 
-def spelled(levels, count):
+def spelled(flat, levels, count):
     """Return each path as the nodes that it visits, with their outcomes and weights."""
     paths = [() for _ in range(count)]
     for level in levels:
         rows = level.path, level.node, level.indices, level.weight.round(9)
         for path, node, indices, weight in zip(*(own.tolist() for own in rows), strict=True):
-            paths[path] += ((node, *indices, weight),)
+            paths[path] += ((node, *indices[: len(flat.graph.nodes[node].factors)], weight),)
     return paths
 
 
@@ -46,16 +46,16 @@ def test_every_path_is_listed_once_with_its_probability(flat):
     levels, probabilities = list_paths(flat, 0, flat.paths)
     first, second = np.outer([0.4, 0.6], [0.2, 0.3, 0.5]), np.outer([0.25, 0.75], [0.25, 0.75])
     assert probabilities == pytest.approx([*0.7 * first.ravel(), *0.3 * second.ravel()])
-    paths = spelled(levels, flat.paths)
+    paths = spelled(flat, levels, flat.paths)
     assert len(set(paths)) == 10
     assert [visit[-1] for visit in paths[-1]] == [1, 0.9, 0.9, 1.8]
-    assert spelled(list_paths(flat, 5, 3)[0], 3) == paths[5:8]
+    assert spelled(flat, list_paths(flat, 5, 3)[0], 3) == paths[5:8]
 
 
 def test_sampled_paths_have_the_frequencies_of_the_listed_ones(flat):
     levels, probabilities = list_paths(flat, 0, flat.paths)
-    drawn = Counter(spelled(sample_paths(flat, 10_000, np.random.default_rng(0)), 10_000))
-    counts = [drawn[path] for path in spelled(levels, flat.paths)]
+    drawn = Counter(spelled(flat, sample_paths(flat, 10_000, np.random.default_rng(0)), 10_000))
+    counts = [drawn[path] for path in spelled(flat, levels, flat.paths)]
     assert sum(counts) == 10_000
     assert chisquare(counts, 10_000 * probabilities).pvalue > 0.001
 

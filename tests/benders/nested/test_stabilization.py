@@ -20,7 +20,7 @@ def cost(x):
 
 
 @pytest.mark.parametrize("regularize", ["none", "trust"])
-def test_the_box_starts_small_and_at_most_doubles(regularize, tmp_path, monkeypatch):
+def test_the_box_starts_small_and_grows_by_steps(regularize, tmp_path, monkeypatch):
     tried = calls_of(monkeypatch, TreePass, "cost", lambda one: one.root_decisions()[0])
     graph = written(tmp_path, NEWSVENDOR)
     found = report(graph, method="nested", cuts="single", regularize=regularize)
@@ -30,5 +30,5 @@ def test_the_box_starts_small_and_at_most_doubles(regularize, tmp_path, monkeypa
         assert steps[0] == close(DEMANDS.mean())
     else:
         assert 0 < steps[0] <= tuning.FIRST_RADIUS * DEMANDS.mean() + 1e-6
-        assert (steps[1:] <= 2 * np.maximum.accumulate(steps)[:-1] + 1e-6).all()
-        assert steps.max() > 2 * steps[0]
+        assert (steps[1:] <= tuning.RADIUS_GROWTH * np.maximum.accumulate(steps)[:-1] + 1e-6).all()
+        assert steps.max() > tuning.RADIUS_GROWTH * steps[0]

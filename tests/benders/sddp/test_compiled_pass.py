@@ -73,8 +73,7 @@ class CompiledDraws(Exploring):
         p = (p + self.backward.risk_adjusted.get(cost_to_go, p)) / 2
         rows = np.flatnonzero(weights >= self.least_weight)
         drawn = inverse_cdf((1 - share) * p + share * p.mean(), self.rng.random(len(rows)))
-        located = cost_to_go.locate(drawn, self.graph.flat.width)
-        return Draw(rows, *located, weights[rows] * p.sum())
+        return Draw(rows, *cost_to_go.locate(drawn), weights[rows] * p.sum())
 
 
 def trained_pools(source, compiled):
