@@ -142,7 +142,10 @@ def monte_carlo(sampler: PathSampler) -> Choose:
 
 
 def states_visited(graph: PolicyGraph, step: Step[Decided]) -> TrialStates:
-    """Return each cost-to-go that a step started from, with the state of each of its paths."""
+    """Return each cost-to-go that a step started from, with the state of each of its paths.
+
+    So a path that ends on a cycle gives no trial state for the last decisions that it made.
+    """
     sets = [(graph.of_set(n), rows) for n, rows in groups(graph.flat.owner[step.level.link])]
     return [(own, step.incoming[rows, : len(own.state)]) for own, rows in sets]
 

@@ -36,6 +36,8 @@ class Run:
     strategies: Mapping[str, Any] = field(default_factory=dict)  # in place of options' choices
 
     def __post_init__(self) -> None:
+        if unknown := [name for name in self.strategies if not hasattr(self.options, name)]:
+            raise ValueError(f"a strategy takes the place of an option, and {unknown[0]} is none")
         self._began, limit = time.perf_counter(), self.options.time_limit
         self._deadline = self._began + (math.inf if limit is None else limit)
         self.log: list[Progress] = []
