@@ -30,7 +30,8 @@ class Heuristics:
 # ---- The work model ----
 # Effort is in rough microseconds. It is counted and never timed, so that runs repeat. It decides
 # how work is divided, when SDDP tests and stops, and the size of the final estimate.
-# Evidence: `benchmarks/tuning.py effort` sets it beside measured times.
+# Evidence: `benchmarks/tuning.py effort` sets it beside measured times, which are up to seven
+# times longer. The constants after the formula are judgement.
 
 
 def solve_effort(lp: SubproblemLp, kernel: bool) -> float:
