@@ -1,6 +1,6 @@
 """Describes a batch of solves of one LP, and their results."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,7 +39,8 @@ class Batch:
 
     def part(self, which: slice | Ints) -> "Batch":
         """Return the batch of some of the solves."""
-        return replace(self, state_of=self.state_of[which], outcome_of=self.outcome_of[which])
+        state_of, outcome_of = self.state_of[which], self.outcome_of[which]
+        return Batch(self.states, state_of, self.table, outcome_of, self.detail, self.relaxed)
 
 
 class Solved:

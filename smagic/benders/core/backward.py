@@ -52,6 +52,7 @@ class BackwardPass:
     run: Run
     strengthen: Callable[[Children], ChildCuts | None] | None = None  # for children with integers
     select: Callable[[CostToGo, Floats], Bools] | None = None
+    added: int = 0  # cuts, in all
     # For each risk-averse cost-to-go, the risk-adjusted probabilities of its last cut.
     risk_adjusted: dict[CostToGo, Floats] = field(default_factory=dict)
     _selected: dict[CutPool, tuple[CostToGo, int]] = field(default_factory=dict)  # and its size
@@ -83,6 +84,7 @@ class BackwardPass:
             aggregated = self._aggregate(cost_to_go, values, subgradients)
             added += _add_optimality_cuts(cost_to_go.pool, cuts.states, *aggregated)
             self.remember(cost_to_go, cuts.states)
+        self.added += added
         return added
 
     def _aggregate(

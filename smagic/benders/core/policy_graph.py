@@ -62,6 +62,8 @@ class PolicyGraph:
             cost_to_go = self.costs_to_go[after[index]] if after[index] >= 0 else None
             self._made[index] = self._subproblem(index, sharing.lps[index], cost_to_go)
         self.subproblems = [self._made[index] for index in range(len(after))]
+        pools = [cost_to_go.pool for cost_to_go in self.costs_to_go]
+        self._all_cuts = [cuts for pool in pools for cuts in (pool.optimality, pool.feasibility)]
         self._connect()
         self.use(self.engines)
 
@@ -191,7 +193,7 @@ class PolicyGraph:
 
     @property
     def cuts(self) -> int:
-        return sum(len(cost_to_go.pool) for cost_to_go in self.costs_to_go)
+        return sum([cuts.count for cuts in self._all_cuts])
 
     @property
     def feasibility_cuts(self) -> int:

@@ -27,9 +27,9 @@ class NestedBenders(Method):
 
     def iterate(self) -> Termination | None:
         """Make one traversal, and end if the gap is closed or no further cut will come."""
-        search = self.search
-        search.added = 0
+        search, before = self.search, self.backward.added
         self.traverse(search)
+        self.idle = 0 if self.backward.added > before else self.idle + 1
         self.bound, self.upper = min(search.lower, search.upper), search.upper
         if search.lower == math.inf:
             self.bound = math.inf
@@ -37,7 +37,6 @@ class NestedBenders(Method):
         if search.closed:
             return Termination("optimal", f"gap below {search.gap:g}")
         self.lookahead()
-        self.idle = 0 if search.added else self.idle + 1
         # A pipeline of passes takes as many steps as there are levels to show that it is idle.
         exhausted = self.idle >= (2 if search.pipeline is None else search.depth + 1)
         self.idle = 0 if exhausted else self.idle

@@ -31,7 +31,6 @@ class TreeSearch:
         self.pipeline: list[TreePass] | None = None  # the passes under way, if there are several
         self.best: TreePass | None = None
         self.lower, self.upper, self.gap = -math.inf, math.inf, self.options.tolerance(exact=True)
-        self.added = 0  # cuts
         # The share of the gap that a subtree may leave open and count as converged.
         self.local_share = tuning.LOCAL_GAP_SHARE / _heaviest_level(graph)
         self.converged: dict[CostToGo, tuple[Layer, Bools]] = {}
@@ -94,9 +93,7 @@ class TreeSearch:
                 stale.append((cost_to_go, children.states))
             else:
                 added += self.backward.add(ChildCuts.benders(children))
-        added += self.backward.step(stale) if stale else 0
-        self.added += added
-        return added
+        return added + (self.backward.step(stale) if stale else 0)
 
     def cut_level(self, level: int) -> int:
         layers = self.current.layers

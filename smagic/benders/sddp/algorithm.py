@@ -48,7 +48,7 @@ class Sddp(Method):
 
     def iterate(self) -> Termination | None:
         """Make one iteration: a forward pass, a backward pass, and the bound."""
-        cuts = self.graph.cuts
+        before = self.backward.added
         self.extra.before_iteration()  # heuristics, which act in few iterations
         # The kernel makes both passes if it can. If it loses a path, Python makes them again.
         added, complete = self._compiled_passes()
@@ -61,7 +61,7 @@ class Sddp(Method):
         if self.bound == math.inf:
             return NO_SOLUTION
         if self.check_unbounded and self.graph.unbounded:
-            no_new_cuts = self.graph.cuts == cuts
+            no_new_cuts = not added and self.backward.added == before
             return self.check_unbounded(no_new_cuts)
         return None
 
