@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.policy_graph import PolicyGraph
@@ -31,6 +32,12 @@ class Method(ABC):
     def iterate(self) -> Termination | None:
         """Make one iteration. Return a termination if the method can tell that it is done."""
 
+    def advance(self) -> Termination | None:
+        """Make one iteration, and keep its bound."""
+        end = self.iterate()
+        self.bounds.append(self.bound)
+        return end
+
     def result(self, end: Termination) -> Termination:
         """Add the best bound and decisions so far. It solves nothing, so a checkpoint uses it."""
         return replace(end, bound=self.bound)
@@ -47,12 +54,15 @@ class Method(ABC):
         """Return the graph whose cuts are the policy so far."""
         return self.graph
 
+    @cached_property
     def estimator(self) -> OutOfSample:
-        """Return what a stopping rule may ask for the cost of the policy."""
+        """What a stopping rule may ask for the cost of the policy."""
         return OutOfSample(self.policy(), self.run)
 
     def check(self, rule: StoppingRule) -> Termination | None:
-        return rule.check(self.bounds, self.estimator())
+        """Ask the rule whether to stop."""
+        self.estimator.graph = self.policy()
+        return rule.check(self.bounds, self.estimator)
 
 
 def train(
@@ -64,10 +74,9 @@ def train(
     run, end = method.run, None
     try:
         while not end and not (reason := run.limit()):
-            end = method.iterate()
+            end = method.advance()
             if end and method.bound == math.inf:
                 break  # the problem is infeasible, so there is no bound to log
-            method.bounds.append(method.bound)
             if rule and not end:
                 end = method.check(rule)
             method.backward.select_cuts()

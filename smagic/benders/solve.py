@@ -84,7 +84,9 @@ class _Job:
         self.source = graph if run.options.fold or self.name == "extensive" else unfolded(graph)
         # Cuts make the better policy, so the one large program is only the last resort.
         chosen = self.name == "nested" and run.options.method == "auto"
-        self.may_fall_back = chosen and self.traits.fits_one_program
+        self.may_fall_back = (
+            chosen and self.traits.fits_one_program and "stop" not in run.strategies
+        )
         mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP
         settings = Settings(run.options.hot_start, mip_gap, run.must_halt)
         self.engines = EngineChoice(run.options.engine, settings)

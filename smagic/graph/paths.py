@@ -43,7 +43,7 @@ class Level:
         return cls(np.arange(count), zeros, zeros, zeros, zeros, zeros[:, None], np.ones(count))
 
 
-class Draw(NamedTuple):
+class Transition(NamedTuple):
     """Where some rows of a level go next. A row that is not listed ends there."""
 
     rows: Ints
@@ -148,7 +148,7 @@ class FlatGraph:
         node = self.child[link]
         return Level(path, parent, link, node, self.successors_of[node], indices, weight)
 
-    def after(self, level: Level, draw: Draw) -> Level:
+    def after(self, level: Level, draw: Transition) -> Level:
         """Return the level that a draw leads to."""
         links = self.links.start[level.successors[draw.rows]] + draw.links
         return self.level(level.path[draw.rows], draw.rows, links, draw.indices, draw.weights)
@@ -228,7 +228,7 @@ class PathSampler:
         rows = np.flatnonzero(self.rng.random(len(weights)) * self.threshold < weights)
         return rows, np.maximum(weights[rows], self.threshold)
 
-    def draw(self, sets: Ints, weights: Floats, split: bool = False) -> Draw:
+    def draw(self, sets: Ints, weights: Floats, split: bool = False) -> Transition:
         """Draw for paths that have arrived at these successor sets with these weights.
 
         Without `split`, a path takes one part of a plain sum at random and counts for all of them.
@@ -242,7 +242,7 @@ class PathSampler:
         sets = sets[kept]
         links = np.where(flat.splits[sets] & split, parts[kept], flat.links.draw(sets, uniforms[0]))
         factors = flat.factors_of[flat.child[flat.links.start[sets] + links], :width]
-        return Draw(rows[kept], links, flat.outcomes.draw(factors, uniforms[1:].T), weights)
+        return Transition(rows[kept], links, flat.outcomes.draw(factors, uniforms[1:].T), weights)
 
     def _roll(self, sets: Ints, weights: Floats, width: int) -> tuple[Ints, Floats, Floats]:
         """Return the survivors, their weights, and uniform numbers for their links and factors."""

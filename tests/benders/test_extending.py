@@ -45,10 +45,10 @@ class Entropic(RiskMeasure):
 class ThirdIteration(StoppingRule):
     """Stops after the third iteration, and says how many paths it simulated then."""
 
-    def check(self, log, estimate):
-        if len(log) < 3:
+    def check(self, bounds, estimator):
+        if len(bounds) < 3:
             return None
-        return Termination("stopped", f"a look at {estimate(17).paths} paths")
+        return Termination("stopped", f"a look at {estimator(17).paths} paths")
 
 
 class FirstRealization(SamplingScheme):
@@ -122,6 +122,7 @@ def test_a_new_measure_survives_a_generated_folder(averse, optimum, tmp_path, mo
 @pytest.mark.parametrize(
     "options",
     [
+        {"method": "auto", "cuts": "single"},
         {"method": "nested", "cuts": "single"},
         {"method": "sddp"},
         {"method": "sampled"},
@@ -133,6 +134,23 @@ def test_a_new_rule_stops_any_method(options, tmp_path):
     graph = written(tmp_path, pooled().replace("30", "8"))
     found = report(graph, strategies={"stop": ThirdIteration}, iterations=9, samples=20, **options)
     assert (found.status, found.reason, found.iterations) == ("stopped", "a look at 17 paths", 3)
+
+
+@pytest.mark.parametrize("sampling", ["latin", "importance"])
+def test_a_new_rule_takes_the_place_of_the_sampled_test_and_keeps_its_estimator(sampling, tmp_path):
+    efforts = []
+
+    class Never(StoppingRule):
+        def check(self, bounds, estimator):
+            estimator(5)
+            efforts.append(estimator.testing_effort)
+
+    graph = written(tmp_path, pooled().replace("30", "8"))
+    options = {"method": "sampled", "sampling": sampling, "gap": 0.5, "iterations": 12}
+    assert report(graph, **options).status == "converged"
+    assert report(graph, strategies={"stop": Never}, **options).reason == "iteration limit reached"
+    assert len(efforts) == 12
+    assert np.diff(efforts).min() > 0
 
 
 def test_a_new_scheme_chooses_the_paths(tmp_path):
@@ -159,3 +177,9 @@ TABLES = {
 def test_a_table_of_strategies_has_the_choices_of_its_option(option):
     [choices] = [own.metadata["choices"] for own in fields(Options) if own.name == option]
     assert sorted(TABLES[option]) == sorted(choices)
+
+
+@pytest.mark.parametrize("name", ["engine", "sampling", "stopping"])
+def test_a_strategy_that_nothing_would_call_is_refused(name, tmp_path):
+    with pytest.raises(ValueError, match=f"no strategy can be passed for {name}, only for: stop"):
+        report(written(tmp_path, STOCK), strategies={name: ThirdIteration})

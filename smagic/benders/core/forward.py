@@ -4,9 +4,9 @@ Training, out-of-sample estimates and `smagic simulate` all use `forward_pass`. 
 the paths come from, and in how much of each decision they keep.
 
 A `Level` says where the paths are at one stage: for each row its path, its parent in the level
-before, its node, its outcome and its weight. A `Draw` says where rows go next. Both number the
-links as the `FlatGraph` does, which holds the graph as arrays, and has a *successor set* for each
-cost-to-go.
+before, its node, its outcome and its weight. A `Transition` says where rows go next. Both number
+the links as the `FlatGraph` does, which holds the graph as arrays, and has a *successor set* for
+each cost-to-go.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -21,10 +21,10 @@ from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.graph import Bools, Floats, Ints
 from smagic.graph.arrays import distinct_rows, groups
-from smagic.graph.paths import Draw, FlatGraph, Level, PathSampler
+from smagic.graph.paths import FlatGraph, Level, PathSampler, Transition
 from smagic.lp.batch import STATES, Batch, Solved
 
-Choose = Callable[[CostToGo, Ints, Floats], Draw]
+Choose = Callable[[CostToGo, Ints, Floats], Transition]
 """Says where the paths that arrive at a cost-to-go go next, given their numbers and weights."""
 
 
@@ -98,7 +98,7 @@ def sampled_pass(
             order = np.argsort(cost_to_go.bunch_of[draw.links], kind="stable")
             draws.append([a[order] for a in (rows[draw.rows], draw.links, indices, draw.weights)])
         joined = map(np.concatenate, zip(*draws, strict=True))
-        return graph.flat.after(level, Draw(*joined)) if draws else None
+        return graph.flat.after(level, Transition(*joined)) if draws else None
 
     def decide(level: Level, reached: Ints, parameters: Floats) -> Decided:
         decided = Decided(graph.flat, level)

@@ -21,6 +21,8 @@ R = TypeVar("R")
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES = 0, 1, 2, 11, 12, 13
+# The options in whose place a strategy may be passed.
+STRATEGIES = "stop path_sampling integer_cuts pruning warm_start traversal regularize"
 
 
 @dataclass(eq=False)
@@ -36,8 +38,8 @@ class Run:
     strategies: Mapping[str, Any] = field(default_factory=dict)  # in place of options' choices
 
     def __post_init__(self) -> None:
-        if unknown := [name for name in self.strategies if not hasattr(self.options, name)]:
-            raise ValueError(f"a strategy takes the place of an option, and {unknown[0]} is none")
+        if unknown := [name for name in self.strategies if name not in STRATEGIES.split()]:
+            raise ValueError(f"no strategy can be passed for {unknown[0]}, only for: {STRATEGIES}")
         self._began, limit = time.perf_counter(), self.options.time_limit
         self._deadline = self._began + (math.inf if limit is None else limit)
         self.log: list[Progress] = []

@@ -74,9 +74,8 @@ class SampleAverageApproximation(SampledMethod):
         for replication in self.replications:
             if self.two_stage and self._solved(replication, 0.0):
                 continue
-            if end := replication.iterate():
+            if end := replication.advance():
                 return end if end.status == "infeasible" else self._unbounded_sample(end)
-            replication.bounds.append(replication.bound)
             if self.run.halted():
                 return None
         if self.rounds < self.due or not self._all_solved(tuning.SOLVED_FOR_TEST):

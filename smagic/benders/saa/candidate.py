@@ -129,7 +129,8 @@ class SampledMethod(Method):
     def __init__(self, problem: TrueProblem, earlier: Candidate | None) -> None:
         super().__init__(problem.backward)
         self.problem, self.candidate, self.lower_limit = problem, earlier, -math.inf
-        self.gap, self.stop = self.run.options.tolerance(exact=False), self.run.options.stop
+        self.gap = self.run.options.tolerance(exact=False)
+        self.stop = "none" if "stop" in self.run.strategies else self.run.options.stop
 
     def cuts_so_far(self) -> Sequence[StoredCuts]:
         """Return the cuts from which to make the next candidate."""

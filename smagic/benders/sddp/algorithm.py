@@ -40,7 +40,7 @@ class Sddp(Method):
         self.check_unbounded, self.risk_averse = unbounded, graph.source.risk_averse
         self.scheme = scheme = self.run.strategy("path_sampling", SAMPLING_SCHEMES)(graph, backward)
         importance = scheme if isinstance(scheme, ImportanceScheme) else None
-        self.estimate = OutOfSample(graph, self.run, importance, backward)
+        self.estimator = OutOfSample(graph, self.run, importance, backward)
         self.compiled: CompiledPasses | None = None
         self.extra, self.lookahead = ExtraTrialStates(self), FeasibilityLookahead(graph, backward)
         self.root_value = -math.inf  # under the cuts at hand; it may fall when cuts are selected
@@ -82,9 +82,9 @@ class Sddp(Method):
             if not self.compiled and suits_compiled_pass(graph, run.options.paths):
                 self.compiled = CompiledPasses(graph, self.backward)
             if self.compiled:
-                self.estimate.count_stages(1)
+                self.estimator.count_stages(1)
                 return self.compiled(scheme.uniform_share)
-        self.estimate.count_stages(2 * len(graph.levels))
+        self.estimator.count_stages(2 * len(graph.levels))
         return 0, False
 
     def update_bound(self) -> None:
@@ -93,14 +93,11 @@ class Sddp(Method):
         self.root_value, self.root = root.bound(), root.first_decisions()
         self.bound = max(self.bound, self.root_value)
 
-    def estimator(self) -> OutOfSample:
-        return self.estimate
-
     def check(self, rule: StoppingRule) -> Termination | None:
-        self.estimate.latest = None
+        self.estimator.latest = None
         end = super().check(rule)
         # The mean cost of paths says nothing about a risk-averse bound.
-        self.upper = math.inf if self.risk_averse else self.estimate.latest or math.inf
+        self.upper = math.inf if self.risk_averse else self.estimator.latest or math.inf
         return end
 
     def result(self, end: Termination) -> Termination:
@@ -123,6 +120,6 @@ class Sddp(Method):
         return self.result(end)
 
     def _final_sample(self) -> Sample | None:
-        affordable = 1000 * tuning.FINAL_EFFORT / self.estimate.effort(1000)
+        affordable = 1000 * tuning.FINAL_EFFORT / self.estimator.effort(1000)
         paths = self.run.options.evaluate or int(np.clip(affordable, *tuning.FINAL_PATHS))
-        return self.estimate.sample(paths, EVALUATING, self.run.iteration)
+        return self.estimator.sample(paths, EVALUATING, self.run.iteration)

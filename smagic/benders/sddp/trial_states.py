@@ -50,7 +50,7 @@ class ExtraTrialStates:
         if risen <= tuning.FINISH_RISE and self.may_finish:
             self._exact_finish()
         stalled = run.options.tolerance(exact=False) / tuning.STALL_SHARE
-        flat = max(tuning.TIES_RISE, stalled if method.estimator().tests else 0.0)
+        flat = max(tuning.TIES_RISE, stalled if method.estimator.tests else 0.0)
         if risen <= flat and run.heuristics.tie_breaking:
             self._break_ties()
 

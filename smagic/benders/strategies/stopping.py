@@ -1,7 +1,7 @@
-"""Stopping rules. A rule reads the log of bounds, and may ask for out-of-sample estimates.
+"""Stopping rules. A rule reads the bounds so far, and may ask for out-of-sample estimates.
 
-The training loop asks a rule after each iteration of any method. Those here judge SDDP, which has
-no proof of its own to end on. A sampled method has no proven bound, so its log is all -inf.
+The rules here judge SDDP, which has no proof of its own to end on. One that is passed to `solve` is
+asked after each iteration of any method. A sampled method proves nothing, so its bounds are -inf.
 All figures are those of a minimization.
 """
 
@@ -40,38 +40,40 @@ class StoppingRule(ABC):
         self.options, self.gap = options, max(options.tolerance(exact=False), 1e-9)
 
     @abstractmethod
-    def check(self, log: Sequence[float], estimate: Estimator) -> Termination | None:
-        """Return why to stop, or None to go on. `log` has the bound after each iteration."""
+    def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
+        """Return why to stop, or None to go on. `bounds` has one for each iteration."""
 
 
-def rise(log: Sequence[float]) -> float:
-    """Return how far the bound rose in the later half of the log; 0 if it stayed infinite."""
-    middle = log[len(log) // 2]
-    return 0.0 if middle == log[-1] else log[-1] - middle
+def rise(bounds: Sequence[float]) -> float:
+    """Return how far the bound rose in the later half of the run; 0 if it stayed infinite."""
+    middle = bounds[len(bounds) // 2]
+    return 0.0 if middle == bounds[-1] else bounds[-1] - middle
 
 
-def has_stalled(log: Sequence[float], estimate: Estimator, gap: float) -> bool:
+def has_stalled(bounds: Sequence[float], estimator: Estimator, gap: float) -> bool:
     """Say whether the bound has risen by only a small share of the gap in the later half.
 
     A bound near zero gives that no scale, so the spread of the paths' costs may stand in for it.
     While training is cheap, any rise above rounding counts.
     """
-    if log[-1] == -math.inf:
-        return len(log) >= tuning.NO_BOUND_ITERATIONS
-    scale = max(1.0, abs(log[-1]))
-    if estimate.training_effort() < tuning.FREE_EFFORT:
-        return len(log) >= tuning.CHEAP_STALL_ITERATIONS and rise(log) <= tuning.NO_RISE * scale
-    small = gap / tuning.STALL_SHARE * max(scale, tuning.SPREAD_SHARE * estimate.deviation)
-    return len(log) >= tuning.STALL_ITERATIONS and rise(log) <= small
+    if bounds[-1] == -math.inf:
+        return len(bounds) >= tuning.NO_BOUND_ITERATIONS
+    scale = max(1.0, abs(bounds[-1]))
+    if estimator.training_effort() < tuning.FREE_EFFORT:
+        return (
+            len(bounds) >= tuning.CHEAP_STALL_ITERATIONS and rise(bounds) <= tuning.NO_RISE * scale
+        )
+    small = gap / tuning.STALL_SHARE * max(scale, tuning.SPREAD_SHARE * estimator.deviation)
+    return len(bounds) >= tuning.STALL_ITERATIONS and rise(bounds) <= small
 
 
 class BoundStalling(StoppingRule):
     """Stops when the bound has stalled. That proves nothing, so it never claims convergence."""
 
-    def check(self, log: Sequence[float], estimate: Estimator) -> Termination | None:
-        if len(log) % tuning.STALL_PILOTS == tuning.STALL_FIRST_PILOT:
-            estimate(tuning.PILOT_PATHS)  # for the spread of the costs
-        return Termination("stopped", STALLED) if has_stalled(log, estimate, self.gap) else None
+    def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
+        if len(bounds) % tuning.STALL_PILOTS == tuning.STALL_FIRST_PILOT:
+            estimator(tuning.PILOT_PATHS)  # for the spread of the costs
+        return Termination("stopped", STALLED) if has_stalled(bounds, estimator, self.gap) else None
 
 
 class StatisticalRule(StoppingRule):
@@ -83,14 +85,14 @@ class StatisticalRule(StoppingRule):
         self.stalled = False
         self.planned = 0  # the paths of a test of a stalled bound that is not affordable yet
 
-    def check(self, log: Sequence[float], estimate: Estimator) -> Termination | None:
-        if len(log) < self.due:
+    def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
+        if len(bounds) < self.due:
             return None
-        self.due, self.log = math.ceil(tuning.TEST_GROWTH * len(log)), log
-        self.stalled = has_stalled(log, estimate, self.gap)
-        if self.waits(estimate):
+        self.due, self.bounds = math.ceil(tuning.TEST_GROWTH * len(bounds)), bounds
+        self.stalled = has_stalled(bounds, estimator, self.gap)
+        if self.waits(estimator):
             return None
-        if math.isfinite(log[-1]) and (passed := self.test(log[-1], estimate)):
+        if math.isfinite(bounds[-1]) and (passed := self.test(bounds[-1], estimator)):
             return passed
         self.failures = self.failures + 1 if self.stalled else 0
         if self.failures >= tuning.FAILED_TESTS and not self.planned:
@@ -98,10 +100,10 @@ class StatisticalRule(StoppingRule):
         return None
 
     @abstractmethod
-    def test(self, bound: float, estimate: Estimator) -> Termination | None:
+    def test(self, bound: float, estimator: Estimator) -> Termination | None:
         """Return `converged` if the policy passes."""
 
-    def waits(self, estimate: Estimator) -> bool:
+    def waits(self, estimator: Estimator) -> bool:
         """Say whether a test that is due should be left out."""
         return False
 
@@ -110,16 +112,16 @@ class StatisticalRule(StoppingRule):
         return self.gap * max(1.0, abs(found.mean))
 
 
-def _within_reach(estimate: Estimator, paths: int) -> bool:
+def _within_reach(estimator: Estimator, paths: int) -> bool:
     """Say whether a test of this size is ever worth waiting for."""
-    most = max(tuning.LONGEST_TEST, estimate.training_effort() / tuning.TRAINING_PER_TEST)
-    return estimate.effort(paths) <= most
+    most = max(tuning.LONGEST_TEST, estimator.training_effort() / tuning.TRAINING_PER_TEST)
+    return estimator.effort(paths) <= most
 
 
-def _affordable(estimate: Estimator, paths: int) -> bool:
+def _affordable(estimator: Estimator, paths: int) -> bool:
     """Say whether all tests, with one more of this size, stay within their share of the effort."""
-    most = max(tuning.FREE_EFFORT, estimate.training_effort() / tuning.TRAINING_PER_TEST)
-    return estimate.testing_effort + estimate.effort(paths) <= most
+    most = max(tuning.FREE_EFFORT, estimator.training_effort() / tuning.TRAINING_PER_TEST)
+    return estimator.testing_effort + estimator.effort(paths) <= most
 
 
 class ConfidenceLimit(StatisticalRule):
@@ -129,17 +131,17 @@ class ConfidenceLimit(StatisticalRule):
     the probabilities of passing by luck add up to 5%.
     """
 
-    def waits(self, estimate: Estimator) -> bool:
+    def waits(self, estimator: Estimator) -> bool:
         if self.stalled:
             paths = self.planned or tuning.PILOT_PATHS
-            return bool(estimate.testing_effort) and not _affordable(estimate, paths)
-        cheap = estimate.training_effort() < tuning.FREE_EFFORT
-        return cheap or not _affordable(estimate, tuning.PILOT_PATHS + estimate.fewest_paths)
+            return bool(estimator.testing_effort) and not _affordable(estimator, paths)
+        cheap = estimator.training_effort() < tuning.FREE_EFFORT
+        return cheap or not _affordable(estimator, tuning.PILOT_PATHS + estimator.fewest_paths)
 
-    def test(self, bound: float, estimate: Estimator) -> Termination | None:
-        paths, self.planned = self.planned or self._pilot(bound, estimate), 0
-        if paths and _affordable(estimate, paths):
-            if not (found := estimate(paths)):
+    def test(self, bound: float, estimator: Estimator) -> Termination | None:
+        paths, self.planned = self.planned or self._pilot(bound, estimator), 0
+        if paths and _affordable(estimator, paths):
+            if not (found := estimator(paths)):
                 return None
             self.tests += 1
             level = 0.05 / (self.tests * (self.tests + 1))
@@ -148,16 +150,16 @@ class ConfidenceLimit(StatisticalRule):
                 reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g}"
                 return Termination("converged", f"{reason} of the bound", estimate=found)
             paths = (needed := self._size(found, bound)) and max(needed, 2 * paths)
-        if has_stalled(self.log, estimate, self.gap) and _within_reach(estimate, paths):
+        if has_stalled(self.bounds, estimator, self.gap) and _within_reach(estimator, paths):
             self.planned = paths
         return None
 
-    def _pilot(self, bound: float, estimate: Estimator) -> int:
+    def _pilot(self, bound: float, estimator: Estimator) -> int:
         """Run as large a pilot as is cheap, and return the size of the test to make, or 0."""
-        fewest = max(estimate.fewest_paths, self.options.samples or 0)
+        fewest = max(estimator.fewest_paths, self.options.samples or 0)
         sizes = [multiple * fewest for multiple in tuning.PILOT_MULTIPLES]
-        cheap = (size for size in sizes if _affordable(estimate, int(tuning.MOST_GROWTH) * size))
-        if not (pilot := estimate(next(cheap, tuning.PILOT_PATHS))):
+        cheap = (size for size in sizes if _affordable(estimator, int(tuning.MOST_GROWTH) * size))
+        if not (pilot := estimator(next(cheap, tuning.PILOT_PATHS))):
             return 0
         paths = self._size(pilot, bound)
         # A small pilot may have missed a rare outcome that the bound knows of.
@@ -177,14 +179,14 @@ class FixedSample(StatisticalRule):
 
     paths = 0
 
-    def test(self, bound: float, estimate: Estimator) -> Termination | None:
-        found = estimate(self.paths or self.options.samples or estimate.fewest_paths)
+    def test(self, bound: float, estimator: Estimator) -> Termination | None:
+        found = estimator(self.paths or self.options.samples or estimator.fewest_paths)
         if not found or abs(found.mean - bound) > found.half_width + 1e-9 * max(1.0, abs(bound)):
             return None
         if (excess := 2 * found.half_width / self.allowed(found)) > 1:
             paths = math.ceil(tuning.INTERVAL_MARGIN * excess**2 * found.paths)
-            if not self.options.samples and _within_reach(estimate, paths):
-                self.paths, self.failures = paths, -1
+            if not self.options.samples and _within_reach(estimator, paths):
+                self.paths, self.failures = paths, -1  # `check` adds 1, which makes it 0
             return None
         reason = f"the bound lies in the 95% interval of {found.paths} fresh paths"
         reason += f", which is narrower than {self.gap:g}"
@@ -205,16 +207,16 @@ class Morton(StatisticalRule):
         phi = sum(math.exp(-tuning.MORTON_P * math.log(k) ** 2) for k in range(1, 2000))
         self.beta = 2 * math.log(phi / (math.sqrt(2 * math.pi) * 0.05))
 
-    def test(self, bound: float, estimate: Estimator) -> Termination | None:
-        pilot = estimate(self.paths)
+    def test(self, bound: float, estimator: Estimator) -> Termination | None:
+        pilot = estimator(self.paths)
         if not pilot or abs(pilot.mean - bound) > max(self.allowed(pilot), pilot.half_width):
             return None
         growth = self.beta + 2 * tuning.MORTON_P * math.log(self.tests + 1) ** 2
         paths = math.ceil((2 * deviation(pilot) / self.allowed(pilot)) ** 2 * growth)
-        if not _within_reach(estimate, paths):
+        if not _within_reach(estimator, paths):
             return None
         self.paths, self.tests = max(self.paths, paths), self.tests + 1
-        found = estimate(self.paths)
+        found = estimator(self.paths)
         if not found or abs(found.mean - bound) > self.allowed(found) / 2:
             return None
         if relative_gap(bound, found.mean, found.half_width) > self.gap:

@@ -12,7 +12,7 @@ from smagic.benders.sddp.compiled.passes import CostToGoData, PathData, reweight
 from smagic.benders.strategies.cut_selection import level_one
 from smagic.benders.strategies.sampling.scheme import Exploring
 from smagic.graph import Cvar
-from smagic.graph.paths import Draw, inverse_cdf
+from smagic.graph.paths import Transition, inverse_cdf
 from tests.benders.solving import close, engines, new_run, unaided, written
 
 
@@ -73,7 +73,7 @@ class CompiledDraws(Exploring):
         p = (p + self.backward.risk_adjusted.get(cost_to_go, p)) / 2
         rows = np.flatnonzero(weights >= self.least_weight)
         drawn = inverse_cdf((1 - share) * p + share * p.mean(), self.rng.random(len(rows)))
-        return Draw(rows, *cost_to_go.locate(drawn), weights[rows] * p.sum())
+        return Transition(rows, *cost_to_go.locate(drawn), weights[rows] * p.sum())
 
 
 def trained_pools(source, compiled):

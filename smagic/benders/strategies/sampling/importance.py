@@ -19,7 +19,7 @@ from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.graph import Floats, Ints
 from smagic.graph.arrays import distinct
-from smagic.graph.paths import Draw, PathSampler
+from smagic.graph.paths import PathSampler, Transition
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class ImportanceSampler:
         self.model, self.sampler, self.ratios = model, sampler, np.ones(count)
         self._made = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
 
-    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Draw:
+    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         """Draw the link, and then the outcome of each factor of its child."""
         rows, weights = self.sampler.survivors(weights * cost_to_go.successors.weights.sum())
         links = self._choose(self.model.links[cost_to_go], paths[rows], weights)
@@ -111,7 +111,7 @@ class ImportanceSampler:
             own, child = links == link, cost_to_go.successors.children[link]
             for axis, choices in enumerate(self.model.outcomes[child]):
                 indices[own, axis] = self._choose(choices, paths[rows[own]], weights[own])
-        return Draw(rows, links, indices, weights)
+        return Transition(rows, links, indices, weights)
 
     def _choose(self, choices: slice, paths: Ints, weights: Floats) -> Ints:
         """Draw one of some alternatives, in proportion to probability x E[M - base | that choice].

@@ -22,7 +22,7 @@ from smagic.benders.strategies.sampling.importance import (
 from smagic.benders.strategies.sampling.scheme import SamplingScheme
 from smagic.errors import UsageError
 from smagic.graph import Floats, Ints
-from smagic.graph.paths import Draw, PathSampler
+from smagic.graph.paths import PathSampler, Transition
 
 
 class ImportanceScheme(SamplingScheme):
@@ -46,7 +46,7 @@ class ImportanceScheme(SamplingScheme):
         super().start(rng)
         self.paths = ImportanceSampler(self.model, self.sampler, self.run.options.paths)
 
-    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Draw:
+    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         return self.paths(cost_to_go, paths, weights)
 
     def observe_costs(self, costs: Floats) -> None:

@@ -14,7 +14,7 @@ from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.forward import monte_carlo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.graph import Floats, Ints
-from smagic.graph.paths import Draw, PathSampler, inverse_cdf
+from smagic.graph.paths import PathSampler, Transition, inverse_cdf
 
 
 class SamplingScheme(ABC):
@@ -28,7 +28,7 @@ class SamplingScheme(ABC):
         self.sampler = PathSampler(self.graph.flat, rng, threshold=1.0)
 
     @abstractmethod
-    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Draw:
+    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         """Choose for the paths that arrive at a cost-to-go, with the weights that they carry."""
 
     def observe_costs(self, costs: Floats) -> None:
@@ -37,11 +37,11 @@ class SamplingScheme(ABC):
     def observe_cuts(self, cuts: int) -> None:
         """Take note of the number of new cuts, after the backward pass."""
 
-    def draw_by(self, probabilities: Floats, cost_to_go: CostToGo, weights: Floats) -> Draw:
+    def draw_by(self, probabilities: Floats, cost_to_go: CostToGo, weights: Floats) -> Transition:
         """Draw realizations by these probabilities in place of their own."""
         rows, weights = self.sampler.survivors(weights * cost_to_go.successors.weights.sum())
         drawn = inverse_cdf(probabilities, self.sampler.rng.random(len(rows)))
-        return Draw(rows, *cost_to_go.locate(drawn), weights)
+        return Transition(rows, *cost_to_go.locate(drawn), weights)
 
 
 class Exploring(SamplingScheme):
@@ -54,7 +54,7 @@ class Exploring(SamplingScheme):
 
     uniform_share, most_cuts = 0.0, 1
 
-    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Draw:
+    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         adjusted, uniform = self.backward.risk_adjusted.get(cost_to_go), self.uniform_share
         adjusted = adjusted if self.run.heuristics.risk_adjusted_sampling else None
         if adjusted is None and not uniform:
