@@ -142,5 +142,6 @@ def sure_solves(graph: Graph, traits: Traits, options: Options, method: str, cac
         each, iterations = traits.size.nodes, tuning.SURE_ITERATIONS[method] if cached else 1
     else:
         children = [graph.realizations(own) for own in share(graph).successor_sets]
-        each = options.paths * sum(min(n, 10**6) + tuning.FORWARD_SOLVES for n in children)
+        enough = tuning.WORTH_COMPILING  # more would change nothing, and might overflow a float
+        each = options.paths * sum(min(n, enough) + tuning.FORWARD_SOLVES for n in children)
     return each * iterations * max(1.0, len(graph.nodes[-1].program.matrix.value) / tuning.SMALL_LP)

@@ -100,7 +100,7 @@ class OutOfSample:
         self._other_solves += (solves := self.run.lp_solves - before)
         self._solves_per_path = solves / paths
         self.testing_effort += self.effort(paths)
-        for child in sample.failures[: tuning.MOST_REPAIRED]:
+        for child in sample.failures[: tuning.CUTS_FROM_A_TEST]:
             if self.backward and child.successors:
                 self.backward.step([(self.graph.of_set(child.successors), child.state[None, :])])
         self.latest = sample.estimate()

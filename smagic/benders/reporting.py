@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from smagic.benders.core.run import Run
-from smagic.benders.result import INTERRUPTED, Report, Termination, finite, relative_gap
+from smagic.benders.result import INTERRUPTED, Report, Termination, finite, relative, relative_gap
 from smagic.graph import Node
 
 
@@ -13,7 +13,7 @@ def report_of(end: Termination, root: Node, run: Run, method: str, why: str) -> 
     objective = estimate.mean if estimate else end.objective
     gap = relative_gap(end.bound, objective, estimate.half_width if estimate else 0.0)
     if interval:
-        gap = (interval[1] - interval[0]) / max(1.0, abs(objective))
+        gap = relative(interval[1] - interval[0], objective)
         interval = min(sign * limit for limit in interval), max(sign * limit for limit in interval)
     if end.root is not None and root.outcomes == 1:
         values = (end.root + 0.0).tolist()

@@ -16,11 +16,16 @@ INTERRUPTED = "interrupted"
 STALLED = "the bound has stalled"
 
 
+def relative(amount: float, objective: float) -> float:
+    """Return an amount as a share of the objective's size, which counts as at least 1."""
+    return amount / max(1.0, abs(objective))
+
+
 def relative_gap(bound: float, objective: float, half_width: float = 0.0) -> float:
     """Return (|objective - bound| + half_width) / max(1, |objective|), or inf if either is."""
     if not (math.isfinite(bound) and math.isfinite(objective)):
         return math.inf
-    return (abs(objective - bound) + half_width) / max(1.0, abs(objective))
+    return relative(abs(objective - bound) + half_width, objective)
 
 
 def finite(value: float) -> float | None:

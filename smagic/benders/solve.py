@@ -87,7 +87,7 @@ class _Job:
         self.may_fall_back = (
             chosen and self.traits.fits_one_program and "stop" not in run.strategies
         )
-        mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP
+        mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP_DIVISOR
         settings = Settings(run.options.hot_start, mip_gap, run.must_halt)
         self.engines = EngineChoice(run.options.engine, settings)
         self.backward = BackwardPass(run, select=run.strategy("pruning", CUT_SELECTIONS))

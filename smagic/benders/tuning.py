@@ -4,8 +4,9 @@ No value here bears on whether a bound is valid; they decide what is done when. 
 it rests on. "Judgement" means that the value seems reasonable and works on the tests, and that no
 benchmark pins it.
 
-Numerical tolerances are not tuned, and stand beside the code that they protect. So do the caps on
-the work of one LP, in `lp`, and on the size of a simulation's tables, in `policy`.
+Numerical tolerances are not tuned, and stand beside the code that they protect. Other packages keep
+their limits at the head of the file that uses them: `lp` on the work of one solve, `graph.paths` on
+the length of a path on a cycle, and `policy` on tables, checkpoints and perfect foresight.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,10 @@ class Heuristics:
     feasibility_lookahead: bool = True
     tie_breaking: bool = True
     exact_finish: bool = True
+    cuts_from_tests: bool = True
     polishing: bool = True
+    in_out: bool = True
+    lagrangian_backoff: bool = True
     compiled_pass: bool = True
 
 
@@ -46,6 +50,7 @@ COLD_FACTOR = 3.0  # an LP on an out-of-sample path costs as much as this many i
 PATH_STAGE_EFFORT = 1.5  # the bookkeeping for one simulated path at one stage
 PYTHON_STAGE_EFFORT = 300.0  # the bookkeeping at one stage of a Python pass
 CYCLE_LENGTH = 5  # over 1 - discount: ln(1 / 0.01) is 4.6, after which the roulette begins
+LARGEST_DISCOUNT = 0.999  # that the length of a cycle is reckoned with
 
 # ---- The choice of method ----
 # Evidence: nested Benders proves valley's 29,524 nodes far sooner than the deterministic
@@ -100,18 +105,20 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 # Uniform exploration: the uniform share of draws is 2 - 2.5 r, within 0 and 1, where r is the last
 # iteration's number of new cuts over the most so far. So it begins at r = 0.8 and is whole at 0.4.
 UNIFORM_INTERCEPT, UNIFORM_SLOPE = 2.0, 2.5
+RISK_ADJUSTED_SHARE = 0.5  # of the draws under risk; the compiled pass has a half built in
 LOOKAHEAD_AFTER, LOOKAHEAD_UNTIL = 3, 50  # iterations with new feasibility cuts; all iterations
 LOOKAHEAD_STAGES = 6  # the fewest for which it is worth a pass
 FLAT_FIRST, FLAT_GROWTH = 16, 1.5  # the first iteration that looks for a flat bound, and the next
 TIES_RISE, FINISH_RISE = 1e-4, 5e-3  # relative rises of the bound below which each one acts
 TIES_PATHS, TIES_PASSES = 8, 5
-FINISH_TREE, FINISH_ITERATIONS = 1500, 5  # tree nodes; iterations of nested Benders
+FINISH_TREE, FINISH_STAGES = 1500, 3  # the most tree nodes, and the fewest stages
+FINISH_ITERATIONS, FINISH_GAP = 5, 1e-9  # of nested Benders
 
 # ---- Nested Benders ----
 # Judgement. `benchmarks/papers.py` measures Santos's tests and the trust region with these.
 POLISHED_SOLVES = 20_000  # up to which a problem with no --gap is solved to its vertex
 LOCAL_GAP_SHARE = 0.25  # of the gap, that all subtrees of a level together may leave open
-FIRST_RADIUS = 0.1  # of the trust region, as a share of the first step
+FIRST_RADIUS, EDGE = 0.1, 0.99  # of the trust region: shares of the first step, and of the radius
 GOOD_RATIO, BAD_RATIO, WORST_RATIO = 0.5, -1.0, -4.0  # of the actual gain to the predicted one
 RADIUS_GROWTH, BOX_GROWTH = 2, 10  # of the trust region; of an unbounded LP's box
 UNBOUNDED_CHECK, UNBOUNDED_GROWTH = 10, 50  # iterations between checks; between larger boxes
@@ -127,7 +134,7 @@ ENOUGH_GAIN = 0.1  # for `auto` to be content with a cheaper family
 LAGRANGIAN_GAIN = 0.01  # for Lagrangian cuts to be tried again without a pause
 NO_GAIN = 1e-4
 LONGEST_PAUSE = 16  # backward steps
-INNER_GAP = 10  # a MIP, or any problem within a method, is solved to the gap over this
+INNER_GAP_DIVISOR = 10  # a MIP, or any problem within a method, is solved to the gap over this
 DOMAIN_ROUNDS, DOMAIN_TURNS = 2, 3  # of propagation in one LP; of a cycle, before it is widened
 DUAL_STEPS, DUAL_STEPS_PER_STATE, MOST_DUAL_STEPS = 10, 2, 50  # of the level method
 
@@ -144,15 +151,16 @@ TRAINING_PER_TEST = 3  # the effort of training, over that of the tests
 LONGEST_TEST = 6e7  # effort, unless the training has been long enough to afford more
 FAILED_TESTS = 4  # in a row on a stalled bound, after which a run gives up
 PILOT_SHARE, SAA_PILOT_SHARE = 0.45, 0.3  # of the gap; a wider pilot is too vague to plan by
-PLANNED_WIDTH, MOST_GROWTH = 0.55, 8.0  # a test aims at this share of the room that is left
+PLANNED_WIDTH = 0.55  # a test aims at this share of the room that is left
+LEAST_GROWTH, MOST_GROWTH = 2, 8.0  # of the paths, from a failed test to the next
 INTERVAL_MARGIN = 1.3  # on the paths that the interval rule seems to need
 MORTON_P, MORTON_PILOT = 0.4, 30  # his p; the paths of the first pre-test
-STALL_SHARE = 20  # a bound has stalled if it rose by less than the gap over this
+STALL_DIVISOR = 20  # a bound has stalled if it rose by less than the gap over this
 SPREAD_SHARE, NO_RISE = 0.5, 1e-8  # of the deviation, as a scale for that; while training is cheap
 STALL_ITERATIONS, CHEAP_STALL_ITERATIONS, NO_BOUND_ITERATIONS = 30, 60, 1000
 STALL_FIRST_PILOT, STALL_PILOTS = 300, 1000  # iterations; the stall rule then measures the spread
 PILOT_MULTIPLES = 10, 3, 1  # of the fewest paths: the pilots to make, if they are cheap
-MOST_REPAIRED = 20  # infeasible paths of one test that give a feasibility cut
+CUTS_FROM_A_TEST = 20  # infeasible paths of one test that give a feasibility cut
 
 # ---- Importance sampling of paths ----
 # Evidence: `benchmarks/sampling.py paths` measures the variance for several windows of the
@@ -168,21 +176,24 @@ RIDGE, LSQR_STEPS = 1.0, 50  # the regression's pull towards no marginal cost; i
 # methods. Each single number is judgement.
 REPLICATIONS, TEST_BATCHES, LARGEST_TEST_BATCH = 6, 20, 5000
 FIRST_SAMPLE, LARGEST_SAMPLE, LARGEST_TWO_STAGE_SAMPLE = 40, 2000, 50_000
-FIRST_SAMPLE_SHARE, SAMPLE_GROWTH = 20, (2, 8)  # at most the largest over this; then the factors
+FIRST_SAMPLE_DIVISOR = 20  # the first sample is at most the largest over this
+SAMPLE_GROWTH = 2, 8  # the range of the factor from one sample to the next
 LOWER_SHARE, WORTH_A_TEST = 0.4, 1.5  # of the gap, for the lower end's error; its excess for a test
 SAA_TEST_GROWTH, TESTS_PER_TRAINING = 1.5, 3  # of the iterations; of the solves, at most
 SAA_PILOT_MULTIPLE, SAA_TEST_MULTIPLE, FINAL_MULTIPLE = 2, 10, 5  # of the fewest paths
 # Shares of the gap to which a replication is solved: before a test, and before it is given up.
 SOLVED_FOR_TEST, SOLVED_FOR_GOOD, SOLVED_TWO_STAGE, SOLVED_LISTED = 0.2, 0.02, 0.05, 1e-5
+POLICY_SLACK = 2  # times a replication's tolerance, for the cost of the policy that it gives
 REPLICATION_ITERATIONS = 20  # of SDDP, before a flat bound means anything
-FAILURES_FOLLOWED, MOST_REPAIRS = 3, 200  # infeasible draws of one test that give cuts; such tests
-CLIMBS = 3  # steps towards the worst outcome, here and in an explanation
+# A feasibility round makes cuts from the infeasible draws of one test.
+CUTS_IN_A_ROUND, MOST_FEASIBILITY_ROUNDS = 3, 200
+LOCAL_SEARCH_STEPS = 3  # steps towards the worst outcome, here and in an explanation
 IN_OUT_FIRST, IN_OUT_LEAST, IN_OUT_UP, IN_OUT_DOWN = 0.5, 0.1, 1.2, 0.8  # the in-out step
 INFANGER_FIRST, INFANGER_LARGEST = 200, 200_000  # draws for one cut
 INFANGER_DEFENSIVE = 0.2  # the share of draws that keep their probabilities, so no weight passes 5
 INFANGER_TOL = 1e-4  # his TOL, unless the gap asks for less
 INFANGER_NARROWING = 1.5, 3  # the range of the factor by which a larger sample should narrow
-INFANGER_UNBOUNDED = 50  # iterations with no bound, after which replications take over
+INFANGER_UNBOUNDED, UNBOUNDED_PER_STATE = 50, 2  # iterations with no bound, before SAA takes over
 
 # ---- Explanations ----
 # Judgement. Times are the least seconds, and a multiple of the solve's.

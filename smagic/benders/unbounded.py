@@ -25,7 +25,7 @@ from smagic.benders.options import Options
 from smagic.benders.result import NO_OPTIMUM, Termination
 from smagic.graph import Factor, Floats, Graph, Node, Target
 from smagic.lp.data import INFINITE
-from smagic.lp.highs.resolve import LARGEST_RADIUS
+from smagic.lp.highs.resolve import EMPTY_BOX_GROWTH, LARGEST_BOX
 
 RAY_LENGTH = 16.0  # scaled
 RAY_GAIN = 1e-6  # the least that counts as a gain along a ray
@@ -54,7 +54,7 @@ class UnboundedWatch:
         grow = exhausted or self.calls % tuning.UNBOUNDED_GROWTH == 0
         for subproblem in subproblems if grow else ():
             subproblem.solver.radius *= tuning.BOX_GROWTH
-            if subproblem.solver.radius > LARGEST_RADIUS / 100:
+            if subproblem.solver.radius > LARGEST_BOX / EMPTY_BOX_GROWTH:
                 doubt = "seems unbounded, but that could not be proved"
                 return Termination("stopped", f"{subproblem.lp.nodes[0].title} {doubt}")
         return None

@@ -11,7 +11,7 @@ import numpy as np
 from smagic.graph import Floats
 from smagic.lp.batch import STATUS, UNSOLVED, Batch
 from smagic.lp.cuts import CutPool
-from smagic.lp.highs.resolve import FIRST_RADIUS, HighsEngine
+from smagic.lp.highs.resolve import FIRST_BOX, HighsEngine
 from smagic.lp.kernel.engine import KernelEngine, kernel_lp, new_workspace
 from smagic.lp.kernel.jit.library import Library
 from smagic.lp.kernel.records import KernelLp, KernelWorkspace
@@ -49,7 +49,7 @@ class Solver:
     def __init__(self, lp: SubproblemLp, pool: CutPool, settings: Settings) -> None:
         self.lp, self.pool, self.settings = lp, pool, settings
         self.kernel: Library | None = None
-        self.radius = FIRST_RADIUS
+        self.radius = FIRST_BOX
         self._spare: list[Workspace] = []
 
     @cached_property

@@ -20,7 +20,8 @@ from smagic.parallel.workers import Workers
 
 WAIT_AND_SEE = 22  # a stream of random numbers
 MOST_SCENARIOS, MOST_COLUMNS = 5000, 3_000_000  # in all the scenarios that are solved one by one
-BLOCK = 10  # scenarios
+SAMPLED_SCENARIOS = 30, 1000  # their range, where there are too many to solve all
+BLOCK = 10  # scenarios that a worker takes at once
 
 Solver = Callable[[str, Graph, Options], Report]
 
@@ -169,7 +170,7 @@ def _wait_and_see(graph: Graph, options: Options) -> _Range:
         return _Range(note="RISK weighs outcomes stage by stage, which foresight does away with")
     columns = flat.mean_length(None) * float(np.mean([len(node.columns) for node in graph.nodes]))
     affordable = MOST_COLUMNS / max(1.0, columns)
-    wanted = options.evaluate or int(np.clip(affordable / 2, 30, 1000))
+    wanted = options.evaluate or int(np.clip(affordable / 2, *SAMPLED_SCENARIOS))
     exact = flat.paths <= max(wanted, min(MOST_SCENARIOS, affordable))
     count, gap = flat.paths if exact else wanted, options.tolerance(exact=True)
 

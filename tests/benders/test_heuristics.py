@@ -5,11 +5,14 @@ from dataclasses import fields
 import pytest
 
 from smagic.benders import tuning
+from smagic.benders.core.backward import BackwardPass
 from smagic.benders.sddp.algorithm import Sddp
 from smagic.benders.sddp.compiled.driver import CompiledPasses
+from smagic.benders.strategies.cut_families.families import lagrangian, strengthened
+from smagic.benders.strategies.stopping import StoppingRule
 from smagic.benders.tuning import Heuristics
 from tests.benders.models import SQUARE
-from tests.benders.solving import calls_of, case, close, report, written
+from tests.benders.solving import calls_of, case, close, report, solution, written
 
 SDDP = {"method": "sddp", "engine": "kernel", "stop": "none", "evaluate": 0}
 pytestmark = pytest.mark.parametrize("on", [False, True], ids=["off", "on"])
@@ -102,3 +105,55 @@ def test_tie_breaking_mends_a_policy_whose_bound_is_already_optimal(on, tmp_path
     ]
     assert all(one.bound == close(2) for one in found)
     assert all(one.objective == close(2) for one in found) == on
+
+
+def test_an_infeasible_path_of_a_test_gives_a_cut(on, tmp_path):
+    """Only the rare outcome needs y above 0. One training path misses it, and the test does not."""
+    text = """MODEL A OBJECTIVE minimize c = B(); END MODEL
+    MODEL B RANDOM d ~ discrete([1, 2], [0.999, 0.001]); VARS y, seen;
+    OBJECTIVE minimize c = y + C(y, seen); CONSTRAINTS seen = d; END MODEL
+    MODEL C(y, seen) parameter vars y, seen; VARS z; OBJECTIVE minimize c = z;
+    CONSTRAINTS y - z >= 10*seen - 15; END MODEL"""
+
+    class LargeTest(StoppingRule):
+        def check(self, bounds, estimator):
+            estimator(20_000)
+
+    options = {"iterations": 1, "strategies": {"stop": LargeTest}, **SDDP}
+    found = solution(written(tmp_path, text), heuristics=only(cuts_from_tests=on), **options)
+    assert sum(len(cuts.feasibility_intercepts) for cuts in found.cuts) == on
+
+
+def test_the_in_out_step_stops_short_of_the_masters_solution(on, tmp_path, monkeypatch):
+    """The first cut, at 0, is 3 (4 - x), so the master's second solution is 4."""
+    text = """MODEL BUY VARS x; OBJECTIVE minimize c = x + SELL(x); END MODEL
+    MODEL SELL(x) parameter vars x; RANDOM d ~ discrete([2, 6]); VARS s;
+    OBJECTIVE minimize c = 3*s; CONSTRAINTS s >= d - x; END MODEL"""
+    states = calls_of(monkeypatch, BackwardPass, "add", lambda _, cuts: cuts.states.item())
+    options = {"method": "sampled", "cuts": "single", "heuristics": only(in_out=on)}
+    assert report(written(tmp_path, text), **options).objective == close(6)
+    step = tuning.IN_OUT_FIRST * tuning.IN_OUT_UP if on else 1
+    assert states[:2] == [0, close(4 * step)]
+
+
+def test_the_back_off_spaces_lagrangian_cuts_that_gain_nothing(on, tmp_path):
+    """The child costs x rounded up. Between 0 and 1 no valid cut rises above x, its relaxation."""
+    text = """MODEL A RANDOM d ~ discrete(0..1000); VARS x <= 1; OBJECTIVE minimize c = B(x);
+    CONSTRAINTS x = d/1000; END MODEL
+    MODEL B(x) parameter vars x; VARS y integer; OBJECTIVE minimize c = y;
+    CONSTRAINTS y >= x; END MODEL"""
+    iterations, tried = [], []
+
+    class Counting(StoppingRule):
+        def check(self, bounds, estimator):
+            iterations.append(len(bounds))
+
+    def noted(*arguments):
+        tried.append(len(iterations) + 1)
+        return lagrangian(*arguments)
+
+    strategies = {"stop": Counting, "integer_cuts": (strengthened, noted)}
+    options = {"iterations": 10, "heuristics": only(lagrangian_backoff=on), **SDDP}
+    assert report(written(tmp_path, text), strategies=strategies, **options).bound == close(0.5)
+    # In the first iteration the cheaper cut gains enough. The pauses are then 1 and 3.
+    assert tried == ([2, 4, 8] if on else list(range(2, 11)))

@@ -77,7 +77,7 @@ def deepest_cut(graph: PolicyGraph, run: Run, child: Child) -> FeasibilityCut | 
     """
     cost_to_go, (_, link, state, indices) = graph.of_set(child.successors), child
     deepest = np.zeros(1)
-    for _ in range(tuning.CLIMBS):
+    for _ in range(tuning.LOCAL_SEARCH_STEPS):
         rows, ends = neighbours(cost_to_go.children[link], indices)
         cuts, infeasible = solve_outcomes(run, cost_to_go, link, state, rows)
         # A child that only its integers make infeasible has no violation to measure.

@@ -185,7 +185,7 @@ class PolicyGraph:
     def mean_discount(self) -> float:
         """The mean of the stages' discount factors, held below 1."""
         totals = [min(float(own.successors.weights.sum()), 1.0) for own in self.costs_to_go]
-        return min(1 - 1e-3, float(np.mean(totals)))
+        return min(tuning.LARGEST_DISCOUNT, float(np.mean(totals)))
 
     @property
     def unbounded(self) -> list[Subproblem]:

@@ -12,7 +12,7 @@ from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import SAMPLES
 from smagic.benders.core.statistics import student
 from smagic.benders.infanger.additive import AdditiveModel, NoValueError, SampledCut
-from smagic.benders.result import NO_SOLUTION, STALLED, Estimate, Termination
+from smagic.benders.result import NO_SOLUTION, STALLED, Estimate, Termination, relative
 from smagic.benders.saa.candidate import Candidate, SampledMethod, TrueProblem
 from smagic.graph import Floats
 
@@ -64,14 +64,15 @@ class Infanger(SampledMethod):
 
     def iterate(self) -> Termination | None:
         """Draw a cut or, if an outcome is infeasible, make a feasibility cut instead."""
-        if self.without_bound > tuning.INFANGER_UNBOUNDED + 2 * len(self.state):
+        most = tuning.INFANGER_UNBOUNDED + tuning.UNBOUNDED_PER_STATE * len(self.state)
+        if self.without_bound > most:
             raise NeedsReplicationsError
         if math.isnan(self.value):
             self._solve_master()
         try:
             end = self._cut_and_test() if self.value < math.inf else None
         except NoValueError as error:
-            if error.child is None or self.repairs == tuning.MOST_REPAIRS:
+            if error.child is None or self.repairs == tuning.MOST_FEASIBILITY_ROUNDS:
                 raise NeedsReplicationsError from None
             self.problem.exclude(self.graph, [error.child], [self.graph, self.shifted])
             end, self.repairs, self.best, self.candidate = None, self.repairs + 1, None, None
@@ -105,7 +106,7 @@ class Infanger(SampledMethod):
         if self.stop != "none" and (end or self.size >= tuning.INFANGER_LARGEST):
             reason = f"samples of {self.size} are the largest, and the interval is too wide"
             return end or self.stopped(reason, upper)
-        width = (upper.mean + upper.half_width - self.lower_limit) / max(1.0, abs(upper.mean))
+        width = relative(upper.mean + upper.half_width - self.lower_limit, upper.mean)
         growth = np.clip(width / max(self.gap, 1e-9), *tuning.INFANGER_NARROWING) ** 2
         self.size = max(self.size, min(tuning.INFANGER_LARGEST, int(growth * self.size)))
         self.best = None
@@ -179,5 +180,5 @@ class Infanger(SampledMethod):
 
     def _excess(self, upper: _Iterate) -> float:
         """Return how far a candidate's cost lies above the master's value, beyond the tolerance."""
-        tolerance = max(1e-10, min(tuning.INFANGER_TOL, self.gap / tuning.INNER_GAP))
+        tolerance = max(1e-10, min(tuning.INFANGER_TOL, self.gap / tuning.INNER_GAP_DIVISOR))
         return upper.cost - self.value - tolerance * max(1.0, abs(upper.cost))

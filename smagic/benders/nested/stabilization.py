@@ -64,7 +64,7 @@ class TrustRegion:
         promised = self.incumbent - self.predicted
         if self.centre is not None and 0 < promised < np.inf and cost < np.inf:
             ratio = (self.incumbent - cost) / promised
-            at_the_edge = np.abs(point - self.centre).max() >= 0.99 * self.radius
+            at_the_edge = np.abs(point - self.centre).max() >= tuning.EDGE * self.radius
             if ratio >= tuning.GOOD_RATIO and at_the_edge:
                 self.radius *= tuning.RADIUS_GROWTH
             elif ratio < tuning.BAD_RATIO:

@@ -34,7 +34,7 @@ class SampleAverageApproximation(SampledMethod):
         entries = sum(len(f.target) for node in self.source.nodes for f in node.factors)
         largest = tuning.LARGEST_TWO_STAGE_SAMPLE if two_stage else tuning.LARGEST_SAMPLE
         self.largest = min(largest, tuning.MOST_IN_SAMPLE // max(1, entries))
-        wanted = min(1 / rarest(self.source), self.largest // tuning.FIRST_SAMPLE_SHARE)
+        wanted = min(1 / rarest(self.source), self.largest // tuning.FIRST_SAMPLE_DIVISOR)
         self._draw(self.run.options.samples or max(tuning.FIRST_SAMPLE, round(wanted)))
 
     def _draw(self, size: int) -> None:
@@ -122,7 +122,7 @@ class SampleAverageApproximation(SampledMethod):
             repairs = self.repairs
             if (end := self._test(self.candidate)) and may_stop:
                 return end
-            if self.repairs > tuning.MOST_REPAIRS and may_stop:
+            if self.repairs > tuning.MOST_FEASIBILITY_ROUNDS and may_stop:
                 return Termination("stopped", "fresh draws keep turning out infeasible")
             if self.repairs > repairs or not self._all_solved(tuning.SOLVED_FOR_GOOD):
                 return None
@@ -167,16 +167,17 @@ class SampleAverageApproximation(SampledMethod):
         """Return the size of the next test, or 0 if none that can be afforded is likely to pass."""
         used = max(0.0, estimate.mean - self.lower_limit)
         paths = next_sample_size(estimate, self._allowed(), used, tuning.SAA_PILOT_SHARE)
-        if (paths := paths and max(2 * estimate.paths, paths)) <= most:
+        fewest = tuning.LEAST_GROWTH * estimate.paths
+        if (paths := paths and max(fewest, paths)) <= most:
             return paths
-        return int(most) if paths <= 2 * most and 2 * estimate.paths <= most else 0
+        return int(most) if fewest <= most and paths <= tuning.LEAST_GROWTH * most else 0
 
     def _repair(self, candidate: Candidate, sample: Sample) -> None:
         """Give every replication feasibility cuts from the draws that the candidate failed on."""
         self.repairs, self.due = self.repairs + 1, 0
         self.candidate, self.lower_limit = None, -math.inf
         graphs = [replication.graph for replication in self.replications]
-        self.problem.exclude(candidate.graph, sample.failures[: tuning.FAILURES_FOLLOWED], graphs)
+        self.problem.exclude(candidate.graph, sample.failures[: tuning.CUTS_IN_A_ROUND], graphs)
         for replication in self.replications:
             replication.reopen()
 

@@ -23,7 +23,7 @@ from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.core.run import EVALUATING
 from smagic.benders.estimate import OutOfSample, Sample, final_estimate, simulate
 from smagic.benders.loop import Method
-from smagic.benders.result import Estimate, StoredCuts, Termination
+from smagic.benders.result import Estimate, StoredCuts, Termination, relative
 from smagic.benders.saa.samples import UNIFORMS
 from smagic.graph import Floats, Graph
 from smagic.graph.paths import PathSampler
@@ -115,7 +115,7 @@ class Candidate:
         for size in np.diff(np.arange(count + 1) * paths // count).tolist():
             if self.run.halted():
                 return None
-            batches.append(simulate(self.graph, size, choose, solve, tuning.FAILURES_FOLLOWED))
+            batches.append(simulate(self.graph, size, choose, solve, tuning.CUTS_IN_A_ROUND))
             if batches[-1].infeasible and not whole:
                 break
         costs = [batch.costs for batch in batches]
@@ -158,7 +158,7 @@ class SampledMethod(Method):
     def converged(self, upper: Estimate | None, basis: str) -> Termination | None:
         """Return `converged` if the interval is within the gap."""
         interval, gap = self.interval(upper), max(self.gap, 1e-9)
-        if not (upper and interval) or interval[1] - interval[0] > gap * max(1.0, abs(upper.mean)):
+        if not (upper and interval) or relative(interval[1] - interval[0], upper.mean) > gap:
             return None
         reason = f"the 95% interval for the optimum is within {gap:g}, from {basis}"
         return Termination("converged", reason, estimate=upper, interval=interval)

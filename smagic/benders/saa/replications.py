@@ -76,7 +76,7 @@ class LShaped(Replication):
     def solved(self, tolerance: float) -> bool:
         # A policy takes the master's own solution, so in the end the lead must try those.
         self.finishing = self.centre_cost - self.bound <= tolerance
-        ready = not self.lead or self.policy_cost - self.bound <= 2 * tolerance
+        ready = not self.lead or self.policy_cost - self.bound <= tuning.POLICY_SLACK * tolerance
         return self.exhausted or (self.finishing and ready)
 
     def iterate(self) -> Termination | None:
@@ -87,7 +87,8 @@ class LShaped(Replication):
         if self.bound == math.inf:
             return NO_SOLUTION
         point, at_master = np.append(master.solved[0].state, master.solved[0].cost), True
-        may_stop_short = not (self.finishing or master.solved[0].lp.has_integers)
+        integers = master.solved[0].lp.has_integers
+        may_stop_short = self.run.heuristics.in_out and not (self.finishing or integers)
         if self.guess is not None:
             point, self.guess, at_master = self.guess, None, False
         elif self.centre is not None and self.step < 1 and may_stop_short:

@@ -40,7 +40,8 @@ class Sddp(Method):
         self.check_unbounded, self.risk_averse = unbounded, graph.source.risk_averse
         self.scheme = scheme = self.run.strategy("path_sampling", SAMPLING_SCHEMES)(graph, backward)
         importance = scheme if isinstance(scheme, ImportanceScheme) else None
-        self.estimator = OutOfSample(graph, self.run, importance, backward)
+        cutting = backward if self.run.heuristics.cuts_from_tests else None
+        self.estimator = OutOfSample(graph, self.run, importance, cutting)
         self.compiled: CompiledPasses | None = None
         self.extra, self.lookahead = ExtraTrialStates(self), FeasibilityLookahead(graph, backward)
         self.root_value = -math.inf  # under the cuts at hand; it may fall when cuts are selected

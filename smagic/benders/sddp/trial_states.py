@@ -11,6 +11,7 @@ from smagic.benders.core.run import TIES
 from smagic.benders.loop import Method, train
 from smagic.benders.nested.algorithm import NestedBenders
 from smagic.benders.options import Options
+from smagic.benders.result import relative
 from smagic.benders.strategies.initial_cuts import covering_pass
 from smagic.benders.strategies.sampling.scheme import Exploring
 from smagic.benders.strategies.stopping import rise
@@ -24,8 +25,9 @@ class ExtraTrialStates:
         self.method, self.graph, self.backward = method, method.graph, method.backward
         self.run, self.due = method.run, tuning.FLAT_FIRST
         integers = any(subproblem.lp.has_integers for subproblem in self.graph.subproblems)
-        small = self.graph.tree_size <= tuning.FINISH_TREE and len(self.graph.levels) > 2
-        self.may_finish = small and not integers and self.run.heuristics.exact_finish
+        small = self.graph.tree_size <= tuning.FINISH_TREE
+        deep = len(self.graph.levels) >= tuning.FINISH_STAGES
+        self.may_finish = small and deep and not integers and self.run.heuristics.exact_finish
 
     def before_iteration(self) -> None:
         """Make the covering pass while there is no bound, and now and then look for a flat one."""
@@ -46,17 +48,17 @@ class ExtraTrialStates:
         method, run = self.method, self.run
         if len(method.bounds) < tuning.FLAT_FIRST:
             return
-        risen = rise(method.bounds) / max(1.0, abs(method.bound))
+        risen = relative(rise(method.bounds), method.bound)
         if risen <= tuning.FINISH_RISE and self.may_finish:
             self._exact_finish()
-        stalled = run.options.tolerance(exact=False) / tuning.STALL_SHARE
+        stalled = run.options.tolerance(exact=False) / tuning.STALL_DIVISOR
         flat = max(tuning.TIES_RISE, stalled if method.estimator.tests else 0.0)
         if risen <= flat and run.heuristics.tie_breaking:
             self._break_ties()
 
     def _exact_finish(self) -> None:
         """Run nested Benders on a small tree, whose last unlikely path sampling would long miss."""
-        aside = self.run.aside(Options(iterations=tuning.FINISH_ITERATIONS, gap=1e-9))
+        aside = self.run.aside(Options(iterations=tuning.FINISH_ITERATIONS, gap=tuning.FINISH_GAP))
         end = train(NestedBenders(self.graph, replace(self.backward, run=aside, select=None)))
         self.run.count(aside.lp_solves)
         self.may_finish = end.status == "stopped"

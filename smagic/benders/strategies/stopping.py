@@ -63,7 +63,7 @@ def has_stalled(bounds: Sequence[float], estimator: Estimator, gap: float) -> bo
         return (
             len(bounds) >= tuning.CHEAP_STALL_ITERATIONS and rise(bounds) <= tuning.NO_RISE * scale
         )
-    small = gap / tuning.STALL_SHARE * max(scale, tuning.SPREAD_SHARE * estimator.deviation)
+    small = gap / tuning.STALL_DIVISOR * max(scale, tuning.SPREAD_SHARE * estimator.deviation)
     return len(bounds) >= tuning.STALL_ITERATIONS and rise(bounds) <= small
 
 
@@ -149,7 +149,9 @@ class ConfidenceLimit(StatisticalRule):
             if relative_gap(bound, found.mean, width) <= self.gap:
                 reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g}"
                 return Termination("converged", f"{reason} of the bound", estimate=found)
-            paths = (needed := self._size(found, bound)) and max(needed, 2 * paths)
+            paths = (needed := self._size(found, bound)) and max(
+                needed, tuning.LEAST_GROWTH * paths
+            )
         if has_stalled(self.bounds, estimator, self.gap) and _within_reach(estimator, paths):
             self.planned = paths
         return None

@@ -16,7 +16,8 @@ from smagic.lp.highs.phase_one import least_violation
 from smagic.lp.subproblem import SubproblemLp
 
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
-FIRST_RADIUS, LARGEST_RADIUS = 1e4, 1e15
+FIRST_BOX, LARGEST_BOX = 1e4, 1e15
+EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
 
 
 class HighsEngine:
@@ -31,7 +32,7 @@ class HighsEngine:
         """Load the LP and the pool's cuts. Integers are relaxed if there is no `mip_gap`."""
         self.lp, self.pool, self.integer = lp, pool, mip_gap is not None
         self.pivots = 0
-        self.hot_start, self.radius = True, FIRST_RADIUS
+        self.hot_start, self.radius = True, FIRST_BOX
         if mip_gap is None:
             self.highs = calls.new_highs(presolve="off")
         else:
@@ -230,13 +231,13 @@ class HighsEngine:
         Return whether there was one. The value is -inf, since the box's optimum is no lower bound.
         """
         columns = np.arange(self.lp.own)
-        while radius <= LARGEST_RADIUS:
+        while radius <= LARGEST_BOX:
             with self._restricted(columns, -radius, radius):
                 if self.run() == Status.kOptimal:
                     self._write(detail, result)
                     result[:2] = UNBOUNDED, -np.inf
                     return True
-            radius *= 100
+            radius *= EMPTY_BOX_GROWTH
         return False
 
     def _write(self, detail: int, result: Floats) -> None:

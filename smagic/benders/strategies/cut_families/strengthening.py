@@ -90,12 +90,12 @@ class _Step:
         """Improve the cuts that lie below their upper bounds, and return the states put off.
 
         Between the corners of the domain a gap may be one that no cut can close, and each try is
-        dear. So tries that gain little there are spaced further and further apart.
+        dear. So the *Lagrangian back-off* spaces tries that gain little there ever further apart.
         """
         memory, later, values = self.memory, np.zeros(len(chosen), bool), self.cuts.values
         corner = memory.domain.outwards
         inner = [i for i in np.flatnonzero(chosen) if corner(self.cuts.states[i]) is None]
-        if self.adaptive and inner and memory.pause_left:
+        if self.adaptive and inner and memory.pause_left and self.run.heuristics.lagrangian_backoff:
             memory.pause_left -= 1
             later[inner], inner = True, []
         short = (self.upper_bounds > values) & (values > -np.inf)

@@ -60,7 +60,8 @@ class Exploring(SamplingScheme):
         if adjusted is None and not uniform:
             return monte_carlo(self.sampler)(cost_to_go, paths, weights)
         p = cost_to_go.probabilities
-        p = p if adjusted is None else (p + adjusted) / 2
+        if adjusted is not None:
+            p = (1 - tuning.RISK_ADJUSTED_SHARE) * p + tuning.RISK_ADJUSTED_SHARE * adjusted
         return self.draw_by((1 - uniform) * p + uniform * p.mean(), cost_to_go, weights)
 
     def observe_cuts(self, cuts: int) -> None:
