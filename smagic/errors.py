@@ -83,3 +83,7 @@ class UsageError(SmagicError):
 
 class NumericalError(SmagicError):
     """An LP could not be solved. The message names the file in which it was saved."""
+
+
+class HaltedError(Exception):
+    """A time limit or an interrupt ended a solve. The solver catches it, so users never see it."""

@@ -67,6 +67,7 @@ class Draft:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.files: dict[str, str] = {}
+        self.discarded = False  # set by a caller that only wants to know whether it could write
 
     def write(self, name: str, content: bytes | Iterable[bytes]) -> None:
         """The name is relative, with `/` before each part in a subfolder."""
@@ -104,6 +105,8 @@ def replacing_folder(folder: Path, manifest: str) -> Iterator[Draft]:
                 draft = Draft(work / "new")
                 draft.path.mkdir()
                 yield draft
+                if draft.discarded:
+                    return
                 if manifest not in draft.files:
                     bare = {"format": "smagic files", "version": 1, "files": draft.files}
                     draft.write(manifest, json.dumps(bare, indent=1).encode() + b"\n")

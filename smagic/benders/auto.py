@@ -141,7 +141,7 @@ def sure_solves(graph: Graph, traits: Traits, options: Options, method: str, cac
     elif method == "nested" and traits.size:
         each, iterations = traits.size.nodes, tuning.SURE_ITERATIONS[method] if cached else 1
     else:
-        children = [graph.realizations(own) for own in share(graph).successor_sets]
+        children = [graph.realizations(successors) for successors in share(graph).successor_sets]
         enough = tuning.WORTH_COMPILING  # more would change nothing, and might overflow a float
         each = options.paths * sum(min(n, enough) + tuning.FORWARD_SOLVES for n in children)
     return each * iterations * max(1.0, len(graph.nodes[-1].program.matrix.value) / tuning.SMALL_LP)

@@ -10,7 +10,7 @@ import numpy as np
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.batches import ColdStart, Solve
-from smagic.benders.core.feasibility import Child, infeasible_children
+from smagic.benders.core.feasibility import ChildAtState, infeasible_children
 from smagic.benders.core.forward import Choose, monte_carlo, sampled_pass
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import TESTING, Run
@@ -18,17 +18,17 @@ from smagic.benders.core.statistics import deviation, estimate_of
 from smagic.benders.result import INTERRUPTED, Estimate, Termination
 from smagic.benders.strategies.sampling.importance import ImportanceSampler, Observations
 from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
+from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.graph.paths import PathSampler, rarest
-from smagic.lp.highs.calls import HaltedError
 
 
 @dataclass(frozen=True)
-class Sample:
+class PathCosts:
     """The costs of some paths, which are NaN where a path turned out infeasible."""
 
     costs: Floats
-    failures: list[Child]  # a few of the infeasible children
+    failures: list[ChildAtState]  # a few of the infeasible children
     batch_means: Floats | None = None  # if only whole batches of paths are independent
 
     @property
@@ -41,21 +41,21 @@ class Sample:
         return None if self.infeasible else replace(estimate_of(independent), paths=len(self.costs))
 
 
-def simulate(graph: PolicyGraph, count: int, choose: Choose, solve: Solve, most: int) -> Sample:
+def simulate(graph: PolicyGraph, count: int, choose: Choose, solve: Solve, most: int) -> PathCosts:
     """Follow the policy along `count` paths, and keep at most so many failures of each bunch."""
     failures = []
     for step in sampled_pass(graph, count, choose, solve):
         failures += infeasible_children(graph, step, most)
-    return Sample(step.totals, failures)
+    return PathCosts(step.totals, failures)
 
 
-def final_estimate(end: Termination, run: Run, sample: Callable[[], Sample | None]) -> Termination:
-    """Add the final estimate. Unless a number of paths is asked for, a passed test's stands."""
+def final_estimate(end: Termination, run: Run, draw: Callable[[], PathCosts | None]) -> Termination:
+    """Add the final estimate. Without --evaluate, keep that of the stopping test, if it has one."""
     asked, found = run.options.evaluate, None
     if asked == 0 or end.reason == INTERRUPTED or (asked is None and end.estimate):
         return end
     with run.evaluating(), suppress(HaltedError):
-        found = sample()
+        found = draw()
     if found and found.infeasible:
         reason = f"{found.infeasible} of {len(found.costs)} fresh paths were infeasible"
         return Termination("stopped", f"{end.reason}; {reason}")
@@ -101,17 +101,17 @@ class OutOfSample:
         self._solves_per_path = solves / paths
         self.testing_effort += self.effort(paths)
         for child in sample.failures[: tuning.CUTS_FROM_A_TEST]:
-            if self.backward and child.successors:
-                self.backward.step([(self.graph.of_set(child.successors), child.state[None, :])])
+            if self.backward and child.set_number:
+                self.backward.stage([(self.graph.of_set(child.set_number), child.state[None, :])])
         self.latest = sample.estimate()
         self.deviation = deviation(self.latest) if self.latest else self.deviation
         return self.latest
 
-    def sample(self, count: int, *stream: int) -> Sample | None:
+    def sample(self, count: int, *stream: int) -> PathCosts | None:
         """Simulate `count` paths from a stream of random numbers. Returns None if it is halted."""
         graph, run, scheme, size = self.graph, self.run, self.scheme, self._block_size(count)
 
-        def block(first: int) -> tuple[Sample, int, Observations | None]:
+        def block(first: int) -> tuple[PathCosts, int, Observations | None]:
             paths, solve = min(size, count - first), ColdStart(graph.cyclic)
             sampler = PathSampler(graph.flat, run.rng(*stream, first))
             if not scheme:
@@ -124,7 +124,7 @@ class OutOfSample:
 
         if scheme:
             scheme.refresh()
-        blocks: list[tuple[Sample, int, Observations | None]] = []
+        blocks: list[tuple[PathCosts, int, Observations | None]] = []
         firsts, wave = range(0, count, size), 2 * run.workers.threads * run.workers.ranks
         for start in range(0, len(firsts), wave):
             if run.halted():
@@ -133,9 +133,9 @@ class OutOfSample:
         run.count(sum(solves for _, solves, _ in blocks))
         if scheme:
             scheme.observe([seen for _, _, seen in blocks if seen])
-        samples: Sequence[Sample] = [own for own, _, _ in blocks]
-        failures = [child for own in samples for child in own.failures]
-        return Sample(np.concatenate([own.costs for own in samples]), failures)
+        samples: Sequence[PathCosts] = [sample for sample, _, _ in blocks]
+        failures = [child for sample in samples for child in sample.failures]
+        return PathCosts(np.concatenate([sample.costs for sample in samples]), failures)
 
     def _block_size(self, count: int) -> int:
         """Size the blocks by the problem alone, so that the number of workers changes nothing."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smagic.benders.core.run import Run
-from smagic.benders.result import INTERRUPTED, NO_OPTIMUM, NO_SOLUTION, Decisions, Termination
+from smagic.benders.result import INTERRUPTED, NO_OPTIMUM, NO_SOLUTION, ProvedDecisions, Termination
 from smagic.graph import Floats, Graph, Node
 from smagic.graph.unfold import Extensive, deterministic_equivalent
 from smagic.lp.highs.program import solve_program
@@ -24,13 +24,13 @@ def extensive(graph: Graph, run: Run) -> Termination:
     return Termination(found.status, reason, *figures, root=root, decisions=decisions)
 
 
-def _decisions(graph: Graph, whole: Extensive, x: Floats) -> Decisions:
+def _decisions(graph: Graph, whole: Extensive, x: Floats) -> ProvedDecisions:
     """Hand the columns of the one program back to the tree nodes that they belong to."""
     pairs = zip(whole.copies, graph.nodes, strict=True)
-    below = [np.zeros((len(own), len(node.successors or ())), np.int64) for own, node in pairs]
+    below = [np.zeros((len(c), len(node.successors or ())), np.int64) for c, node in pairs]
     for copies in whole.copies[1:]:
         firsts = np.flatnonzero(copies.outcome == 0)
         for parent in set(copies.parent_node[firsts].tolist()):
-            own = firsts[copies.parent_node[firsts] == parent]
-            below[parent][copies.parent_copy[own], copies.link[own]] = own
-    return Decisions([x[copies.columns] for copies in whole.copies], below)
+            children = firsts[copies.parent_node[firsts] == parent]
+            below[parent][copies.parent_copy[children], copies.link[children]] = children
+    return ProvedDecisions([x[copies.columns] for copies in whole.copies], below)

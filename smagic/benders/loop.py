@@ -11,7 +11,7 @@ from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.estimate import OutOfSample
 from smagic.benders.result import INTERRUPTED, Estimate, Termination
 from smagic.benders.strategies.stopping import StoppingRule
-from smagic.lp.highs.calls import HaltedError
+from smagic.errors import HaltedError
 
 UnboundedCheck = Callable[[bool], Termination | None]
 """Is called after an iteration that met an unbounded LP, with whether new cuts have ceased."""

@@ -80,7 +80,7 @@ class Report:
 
 
 @dataclass(frozen=True, eq=False)
-class Decisions:
+class ProvedDecisions:
     """The decisions at every tree node. Each list has an entry for each node of the graph.
 
     `values[n]` has a row of column values, parameters included, for each visit of node n. The
@@ -119,7 +119,7 @@ class Termination:
     estimate: Estimate | None = None
     interval: tuple[float, float] | None = None
     root: Floats | None = None  # the root's columns in its first outcome
-    decisions: Decisions | None = None
+    decisions: ProvedDecisions | None = None
 
     @property
     def no_optimum(self) -> bool:
@@ -138,5 +138,6 @@ class Solution:
     graph: Graph  # the one that the cuts and decisions belong to, which may have been unfolded
     report: Report
     cuts: tuple[StoredCuts, ...] | None = None  # None after the deterministic equivalent
-    decisions: Decisions | None = None  # those behind an exact objective, unless too many
+    decisions: ProvedDecisions | None = None  # those behind an exact objective, unless too many
     pivots: int = 0
+    fallbacks: int = 0  # solves that the kernel left to HiGHS

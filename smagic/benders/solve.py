@@ -27,7 +27,7 @@ from smagic.benders.strategies.cut_families.strengthening import Strengthening
 from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
 from smagic.benders.strategies.initial_cuts import INITIAL_CUTS
 from smagic.benders.strategies.stopping import STOPPING_RULES, BoundStalling
-from smagic.benders.unbounded import UnboundedWatch
+from smagic.benders.unbounded import UnboundednessCheck
 from smagic.errors import NumericalError, UsageError
 from smagic.graph import Graph
 from smagic.graph.unfold import unfolded
@@ -84,9 +84,7 @@ class _Job:
         self.source = graph if run.options.fold or self.name == "extensive" else unfolded(graph)
         # Cuts make the better policy, so the one large program is only the last resort.
         chosen = self.name == "nested" and run.options.method == "auto"
-        self.may_fall_back = (
-            chosen and self.traits.fits_one_program and "stop" not in run.strategies
-        )
+        self.may_fall_back = chosen and self.traits.fits_one_program and not run.has_own_rule
         mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP_DIVISOR
         settings = Settings(run.options.hot_start, mip_gap, run.must_halt)
         self.engines = EngineChoice(run.options.engine, settings)
@@ -125,7 +123,7 @@ class _Job:
             run.strategy("warm_start", INITIAL_CUTS)(graph, self.backward)
         kind = NestedBenders if self.name == "nested" else Sddp
         try:
-            return self._train(kind(graph, self.backward, UnboundedWatch(graph, run)))
+            return self._train(kind(graph, self.backward, UnboundednessCheck(graph, run)))
         except TreeTooLargeError:
             raise UsageError("a level of the tree does not fit in memory; use sddp") from None
 
@@ -174,7 +172,7 @@ class _Job:
             # HiGHS carries every cut as a row, so its solves grow dearer as the pools fill.
             cuts = run.log[-1].cuts / len(graph.subproblems)
             engines = self.engines(run.lp_solves * (1 + cuts / tuning.CUTS_THAT_DOUBLE))
-            if any(own.lp.basis_size < engines.largest_basis for own in graph.subproblems):
+            if any(s.lp.basis_size < engines.largest_basis for s in graph.subproblems):
                 graph.use(self._loaded(engines))
         if self.save:
             self.save(lambda: self._solution(method.result(UNFINISHED), method.policy()))
@@ -189,4 +187,5 @@ class _Job:
         if graph is None:
             return Solution(self.source, report, None, end.decisions)
         report = replace(report, engine=graph.engine)
-        return Solution(self.source, report, graph.stored_cuts(), end.decisions, graph.pivots)
+        cuts = graph.stored_cuts()
+        return Solution(self.source, report, cuts, end.decisions, *graph.engine_counts())

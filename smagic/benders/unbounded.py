@@ -32,7 +32,7 @@ RAY_GAIN = 1e-6  # the least that counts as a gain along a ray
 UNDECIDED = Termination("stopped", "unbounded if it is feasible, which could not be decided")
 
 
-class UnboundedWatch:
+class UnboundednessCheck:
     """Follows up the LPs that were unbounded, which took their trial states from a box.
 
     The box grows whenever new cuts cease. If that goes on, the recession problem decides.
@@ -61,22 +61,22 @@ class UnboundedWatch:
 
     def _decide(self) -> Termination | None:
         """Look for a ray, and then for a feasible point. Returns None if there is no ray."""
-        if not solve_aside(recession(self.graph), self.run).objective < -RAY_GAIN:
+        if not solve_apart(recession(self.graph), self.run).objective < -RAY_GAIN:
             return None
         graph = without_costs(self.graph.source)
         traits, found = Traits.of(graph), UNDECIDED
         if not traits.integer_recourse:
-            found = solve_aside(graph, self.run)
+            found = solve_apart(graph, self.run)
         elif traits.fits_one_program:
-            found = extensive(graph, self.run.aside(Options()))
+            found = extensive(graph, self.run.side_run(Options()))
         if found.status == "infeasible":
             return found
         return NO_OPTIMUM if found.objective < np.inf else UNDECIDED
 
 
-def solve_aside(graph: Graph, run: Run) -> Termination:
+def solve_apart(graph: Graph, run: Run) -> Termination:
     """Solve a bounded graph by plain nested Benders, apart from the run's own log."""
-    backward = BackwardPass(run.aside(Options(gap=RAY_GAIN / 10)))
+    backward = BackwardPass(run.side_run(Options(gap=RAY_GAIN / 10)))
     try:
         return train(NestedBenders(with_lower_bounds(PolicyGraph(graph)), backward))
     except TreeTooLargeError:
@@ -96,14 +96,14 @@ def recession(graph: PolicyGraph) -> Graph:
 def _receding(node: Node, reach: Floats, cost_scale: float) -> Node:
     """Return a node of the recession problem, whose variables move by at most `reach`."""
 
-    def endless(limits: Floats, length: Floats | float) -> Floats:
+    def recession_bounds(limits: Floats, length: Floats | float) -> Floats:
         return np.where(np.abs(limits) >= INFINITE, np.copysign(length, limits), 0.0)
 
     def change(factor: Factor) -> Floats:
         bound = np.isin(factor.target, (Target.LOWER, Target.UPPER))
         length = np.where(bound, np.append(reach, 0.0)[factor.column], np.inf)
         kinds = [factor.target == Target.COST, factor.target == Target.COEFFICIENT]
-        limits = endless(factor.changes, length)
+        limits = recession_bounds(factor.changes, length)
         return np.select(kinds, [factor.changes / cost_scale, factor.changes], limits)
 
     old = node.program
@@ -112,10 +112,10 @@ def _receding(node: Node, reach: Floats, cost_scale: float) -> Node:
         cost=old.cost / cost_scale,
         offset=0.0,
         integer=np.zeros_like(old.integer),
-        lower=endless(old.lower, reach),
-        upper=endless(old.upper, reach),
-        row_lower=endless(old.row_lower, np.inf),
-        row_upper=endless(old.row_upper, np.inf),
+        lower=recession_bounds(old.lower, reach),
+        upper=recession_bounds(old.upper, reach),
+        row_lower=recession_bounds(old.row_lower, np.inf),
+        row_upper=recession_bounds(old.row_upper, np.inf),
     )
     return replace(node, program=program, factors=_changed_factors(node, change))
 

@@ -89,8 +89,8 @@ class Assembly:
         matrix = Matrix.from_entries((self.height, self.width), *entries)
         sink, value = _joined(self._constants)
         constant = np.bincount(sink - OBJECTIVE, value, self.height + 1)
-        sides = row_lower - constant[1:], row_upper - constant[1:]
-        program = Program(cost, lower, upper, integer, matrix, *sides, float(constant[0]))
+        row_bounds = row_lower - constant[1:], row_upper - constant[1:]
+        program = Program(cost, lower, upper, integer, matrix, *row_bounds, float(constant[0]))
         return program, _names(self._column_labels), _names(self._row_labels)
 
 

@@ -85,9 +85,9 @@ def _reach_on_cycles(graph: Graph) -> Floats:
 
     count = len(graph.nodes)
     links = {index: node.successors for index, node in enumerate(graph.nodes) if node.successors}
-    weights = np.concatenate([own.weights for own in links.values()])
-    children = np.concatenate([own.children for own in links.values()])
-    parents = np.repeat(list(links), [len(own) for own in links.values()])
+    weights = np.concatenate([successors.weights for successors in links.values()])
+    children = np.concatenate([successors.children for successors in links.values()])
+    parents = np.repeat(list(links), [len(successors) for successors in links.values()])
     step = csc_array((weights, (children, parents)), shape=(count, count))
     reach = spsolve(eye_array(count, format="csc") - step, np.eye(1, count)[0])
     return np.maximum(np.asarray(reach, np.float64), np.finfo(float).tiny)

@@ -32,7 +32,7 @@ class Level:
     parent: Ints  # a row of the level before
     link: Ints  # among all links of the flat graph
     node: Ints
-    successors: Ints  # the node's successor set, or -1 at a leaf
+    set_number: Ints  # of the node's successor set, or -1 at a leaf
     indices: Ints  # for each row, the outcome of each of the node's factors, and padding
     weight: Floats  # what the node's cost counts for in the path's
 
@@ -76,9 +76,9 @@ class _Distributions:
     """Many discrete distributions, laid end to end so that one call draws from all."""
 
     def __init__(self, weights: Sequence[Floats]) -> None:
-        self.size = np.array([len(own) for own in weights], np.int64)
+        self.size = np.array([len(part) for part in weights], np.int64)
         self.start = np.cumsum(self.size) - self.size
-        self.probability = np.concatenate([own / own.sum() for own in weights])
+        self.probability = np.concatenate([part / part.sum() for part in weights])
         self._ends = np.concatenate([n + np.cumsum(w) / w.sum() for n, w in enumerate(weights)])
 
     def draw(self, which: Ints, uniforms: Floats) -> Ints:
@@ -99,13 +99,13 @@ class FlatGraph:
         self.sets = sets = [graph.entry, *sharing.successor_sets]
         self.successors_of = np.array([n + 1 if n >= 0 else -1 for n in sharing.successors_of])
         # For each successor set:
-        self.links = _Distributions([own.weights for own in sets])
-        self.total = np.array([own.weights.sum() for own in sets])
-        self.splits = np.array([not own.alternatives for own in sets])
+        self.links = _Distributions([successors.weights for successors in sets])
+        self.total = np.array([successors.weights.sum() for successors in sets])
+        self.splits = np.array([not successors.alternatives for successors in sets])
         # For each link. A part of a plain sum is certain, and carries its own weight.
         self.owner = np.repeat(np.arange(len(sets)), self.links.size)
-        self.child = np.concatenate([own.children for own in sets])
-        weights, part = np.concatenate([own.weights for own in sets]), self.splits[self.owner]
+        self.child = np.concatenate([successors.children for successors in sets])
+        weights, part = np.concatenate([s.weights for s in sets]), self.splits[self.owner]
         self.carried = np.where(part, weights, self.total[self.owner])
         self.probability = np.where(part, 1.0, self.links.probability)
         # For each node:
@@ -120,7 +120,7 @@ class FlatGraph:
     @cached_property
     def _passed(self) -> tuple[Ints, Ints]:
         """The places that the links pass, end to end and then -1, and where each link's begin."""
-        places = [own for successors in self.sets for own in successors.passed]
+        places = [places for successors in self.sets for places in successors.passed]
         return np.concatenate([*places, [-1]]), np.cumsum([0, *map(len, places)])
 
     def passed(self, links: Ints) -> Ints:
@@ -141,8 +141,8 @@ class FlatGraph:
         return np.maximum.reduceat((self.factors_of > 0).sum(axis=1)[self.child], self.links.start)
 
     def links_of(self, node: int) -> range:
-        first = self.links.start[own := self.successors_of[node]]
-        return range(first, first + self.links.size[own]) if own > 0 else range(0)
+        first = self.links.start[set_number := self.successors_of[node]]
+        return range(first, first + self.links.size[set_number]) if set_number > 0 else range(0)
 
     def level(self, path: Ints, parent: Ints, link: Ints, indices: Ints, weight: Floats) -> Level:
         node = self.child[link]
@@ -150,7 +150,7 @@ class FlatGraph:
 
     def after(self, level: Level, draw: Transition) -> Level:
         """Return the level that a draw leads to."""
-        links = self.links.start[level.successors[draw.rows]] + draw.links
+        links = self.links.start[level.set_number[draw.rows]] + draw.links
         return self.level(level.path[draw.rows], draw.rows, links, draw.indices, draw.weights)
 
     def split(self, sets: Ints) -> tuple[Ints, Ints]:
@@ -175,8 +175,8 @@ class FlatGraph:
         with np.errstate(over="ignore"):
             for node in reversed(self.order):
                 links = self.links_of(node)
-                own = slice(links.start, links.stop)
-                lengths[node] += self.probability[own] @ lengths[self.child[own]]
+                span = slice(links.start, links.stop)
+                lengths[node] += self.probability[span] @ lengths[self.child[span]]
         return float(lengths[0])
 
     def _masses(self, weights: Floats | float) -> Iterator[float]:
@@ -238,25 +238,26 @@ class PathSampler:
         sets = sets[rows]
         carried = flat.carried[flat.links.start[sets] + parts] if split else flat.total[sets]
         width = flat.most_factors[sets].max(initial=0)
-        kept, weights, uniforms = self._roll(sets, weights[rows] * carried, width)
+        kept, weights, uniforms = self._draw_numbers(sets, weights[rows] * carried, width)
         sets = sets[kept]
         links = np.where(flat.splits[sets] & split, parts[kept], flat.links.draw(sets, uniforms[0]))
         factors = flat.factors_of[flat.child[flat.links.start[sets] + links], :width]
         return Transition(rows[kept], links, flat.outcomes.draw(factors, uniforms[1:].T), weights)
 
-    def _roll(self, sets: Ints, weights: Floats, width: int) -> tuple[Ints, Floats, Floats]:
+    def _draw_numbers(self, sets: Ints, weights: Floats, width: int) -> tuple[Ints, Floats, Floats]:
         """Return the survivors, their weights, and uniform numbers for their links and factors."""
         kept, weights = self.survivors(weights)
         return kept, weights, self.uniforms(self.rng, 1 + width, len(kept))
 
 
 class _SimulationSampler(PathSampler):
-    """Takes the same random numbers in another order, which users' seeds and tables depend on.
+    """Draws as `PathSampler` does, but orders the random numbers as `smagic simulate` was released.
 
-    Those for the links come first, but the root has none. The outcomes' come last, path by path.
+    So a user's seed keeps its paths. The numbers for the links come first, but the root has none.
+    Those for the outcomes come last, path by path.
     """
 
-    def _roll(self, sets: Ints, weights: Floats, width: int) -> tuple[Ints, Floats, Floats]:
+    def _draw_numbers(self, sets: Ints, weights: Floats, width: int) -> tuple[Ints, Floats, Floats]:
         links = self.rng.random(len(sets)) if sets.any() else np.zeros(len(sets))
         kept, weights = self.survivors(weights)
         outcomes = self.rng.random((len(kept), self.flat.width))[:, :width]
@@ -269,7 +270,7 @@ def sample_paths(
     """Yield the levels of sampled paths, which split at plain sums. On a cycle, none ends within
     the horizon."""
     sampler, level, stage = _SimulationSampler(flat, rng, 0.0), Level.origin(count), 0
-    while len((draw := sampler.draw(level.successors, level.weight, split=True)).rows):
+    while len((draw := sampler.draw(level.set_number, level.weight, split=True)).rows):
         level, stage = flat.after(level, draw), stage + 1
         sampler.threshold = ROULETTE_THRESHOLD * (stage >= (horizon or 0))
         yield level
@@ -290,13 +291,13 @@ def list_paths(flat: FlatGraph, first: int, count: int) -> tuple[list[Level], Fl
         outcome, code = np.divmod(code, leaving[flat.child[link]])
         factors = flat.factors_of[flat.child[link]]
         indices = np.zeros_like(factors)
-        for axis in reversed(range(flat.width)):
+        for axis in reversed(range(flat.width)):  # `Node.indices`, for rows of many nodes at once
             outcome, indices[:, axis] = np.divmod(outcome, flat.outcomes.size[factors[:, axis]])
         drawn = flat.outcomes.probability[flat.outcomes.start[factors] + indices].prod(axis=1)
         np.multiply.at(probability, path, flat.probability[link] * drawn)
         levels.append(level := flat.level(path, parent, link, indices, weight))
-        parent, link = flat.split(level.successors)
-        link += flat.links.start[level.successors[parent]]
+        parent, link = flat.split(level.set_number)
+        link += flat.links.start[level.set_number[parent]]
         rest, code, splits = code, code[parent], flat.splits[flat.owner[link]]
         for row in np.flatnonzero(splits)[::-1].tolist():
             rest[parent[row]], code[row] = divmod(rest[parent[row]], sizes[link[row]])
@@ -310,5 +311,5 @@ def list_paths(flat: FlatGraph, first: int, count: int) -> tuple[list[Level], Fl
 def rarest(graph: Graph) -> float:
     """Return the least probability of a link or of a factor's outcome, but at least 1e-12."""
     factors = {factor for node in graph.nodes for factor in node.factors}
-    links = [own.weights.min() / own.weights.sum() for own in graph.successor_sets]
+    links = [s.weights.min() / s.weights.sum() for s in graph.successor_sets]
     return max(float(min([1.0, *links, *(f.probabilities.min() for f in factors)])), 1e-12)

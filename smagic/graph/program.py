@@ -43,8 +43,8 @@ class Factor:
     """One independent draw. Outcome k adds changes[k, e] to the program at entry e.
 
     An entry is a target with its row and column, -1 where there is none, and occurs once in a
-    factor. A random equality has an entry for each side. The program's own value there is finite,
-    and may be a coefficient that the matrix lacks. Only a side or a bound may change by infinity,
+    factor. A random equality has an entry for both bounds. The program's own value there is finite,
+    and may be a coefficient that the matrix lacks. Only a bound may change by infinity,
     and only outwards.
     """
 

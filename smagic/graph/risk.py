@@ -106,7 +106,7 @@ def risk_from_json(content: Mapping[str, Any]) -> RiskMeasure:
     """Return the measure that `to_json` described, or raise ValueError. With no name it is CVaR."""
     if not (kind := RISK_MEASURES.get(name := content.get("name", Cvar.name))):
         raise ValueError(f"there is no risk measure {name}")
-    for own in fields(kind):
-        if not isinstance(content.get(own.name), int | float):
-            raise ValueError(f"the risk needs a number for {own.name}")
-    return kind(**{own.name: content[own.name] for own in fields(kind)})
+    for field in fields(kind):
+        if not isinstance(content.get(field.name), int | float):
+            raise ValueError(f"the risk needs a number for {field.name}")
+    return kind(**{field.name: content[field.name] for field in fields(kind)})

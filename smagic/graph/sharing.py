@@ -14,7 +14,7 @@ T = TypeVar("T")
 class Sharing:
     successor_sets: list[Successors]  # the distinct ones
     successors_of: list[int]  # for each node; -1 at a leaf
-    lps: list[list[int]]  # groups of nodes that differ only in sides, bounds, costs and factors
+    lps: list[list[int]]  # groups of nodes that differ only in bounds, costs and factors
     lp_of: list[int]  # for each node
 
 

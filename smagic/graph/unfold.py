@@ -179,13 +179,13 @@ def _copy_node(big: Assembly, node: Node, here: _Arrivals) -> Copies:
     height, width = program.matrix.shape
     arrival, outcome = np.divmod(np.arange(len(here.sink)), node.outcomes)
     indices = node.indices(outcome)
-    own = big.add_columns(
+    own_columns = big.add_columns(
         Labels(node, len(outcome), width - skip, lambda i: node.columns[skip + i]),
         _drawn(node, indices, Target.LOWER, program.lower)[:, skip:],
         _drawn(node, indices, Target.UPPER, program.upper)[:, skip:],
         program.integer[skip:],
     )
-    columns = np.concatenate([here.state[arrival], own], axis=1)
+    columns = np.concatenate([here.state[arrival], own_columns], axis=1)
     first_row = big.height + height * np.arange(len(outcome))
     rows = big.add_rows(
         Labels(node, len(outcome), height, node.rows.__getitem__),

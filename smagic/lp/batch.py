@@ -46,7 +46,7 @@ class Batch:
 class Solved:
     """Names the columns of a batch's results, which are unscaled and those of a minimization.
 
-    `rows` has any number of leading axes over the solves. These attributes are views of it:
+    `results` has any number of leading axes over the solves. These attributes are its views:
 
         status       SOLVED, INFEASIBLE or UNBOUNDED
         value        a lower bound on the stage cost plus the cost-to-go; -inf if there is none yet
@@ -59,15 +59,16 @@ class Solved:
     cost-to-go follow.
     """
 
-    def __init__(self, lp: SubproblemLp, rows: Floats) -> None:
-        self.lp, self.rows = lp, rows
+    def __init__(self, lp: SubproblemLp, results: Floats) -> None:
+        self.lp, self.results = lp, results
         state = HEAD + lp.parameters
         decisions = state + len(lp.state)
-        self._duals = decisions + lp.own
-        self.status, self.value, self.cost = rows[..., STATUS], rows[..., VALUE], rows[..., COST]
-        self.subgradient = rows[..., HEAD:state]
-        self.state = rows[..., state:decisions]
-        self.decisions = rows[..., decisions : self._duals]
+        self._duals = decisions + lp.node_columns
+        self.status, self.value = results[..., STATUS], results[..., VALUE]
+        self.cost = results[..., COST]
+        self.subgradient = results[..., HEAD:state]
+        self.state = results[..., state:decisions]
+        self.decisions = results[..., decisions : self._duals]
 
     @property
     def infeasible(self) -> Bools:
@@ -76,12 +77,12 @@ class Solved:
     @property
     def reduced_costs(self) -> Floats:
         first = self._duals + self.lp.layout.rows
-        return self.rows[..., first : first + self.lp.own]
+        return self.results[..., first : first + self.lp.node_columns]
 
     @property
     def duals(self) -> Floats:
         """The derivative of the value in the right-hand side of each of the node's rows."""
-        duals = self.rows[..., self._duals : self._duals + self.lp.layout.rows]
+        duals = self.results[..., self._duals : self._duals + self.lp.layout.rows]
         return self.lp.row_duals(duals, self.reduced_costs)
 
     @property
@@ -90,4 +91,4 @@ class Solved:
 
         It is the sum of the binding cuts' slopes, weighted by their duals.
         """
-        return self.rows[..., self.rows.shape[-1] - len(self.lp.state) :]
+        return self.results[..., self.results.shape[-1] - len(self.lp.state) :]

@@ -1,20 +1,19 @@
 """Stores the cuts of one cost-to-go function, unscaled, where both engines read them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from smagic.graph import Bools, Floats, Ints
-from smagic.lp.record import Struct
+from smagic.lp.struct import Struct
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class RelaxedSolution:
     """Describes a solution of a Lagrangian relaxation, in scaled terms.
 
-    It has the solution's cost, and its copy of the state less the trial state. For a ray, it has
-    the change in both along the ray.
+    `cost` is its objective without the dual term. `step` is z - s, where z is its copy of the state
+    and s the trial state. For a ray, both are changes along it.
     """
 
     cost: float
@@ -34,7 +33,7 @@ class Cut:
     subgradient: Floats
     infeasible: bool = False
     upper_bound: float = -np.inf  # how high a cut could be at the trial state, if that is known
-    point: Point | None = None  # the solution at which the cut is tight
+    point: RelaxedSolution | None = None  # the solution at which the cut is tight
 
 
 class Cuts(Struct):
@@ -124,8 +123,8 @@ class CutPool(Struct):
         # These are not annotated on the class, so the kernel does not see them.
         self.trial_states: list[Floats] = []  # the states at which cuts were made
         self.inherited = 0  # the first cuts come from an earlier run, and selection keeps them
-        # For each feasibility cut of this run, its user's name for the LP that was infeasible.
-        self.origins: dict[int, Any] = {}
+        # For each feasibility cut of this run, the link and the outcome that were infeasible.
+        self.origins: dict[int, tuple[int, tuple[int, ...]]] = {}
 
     def __len__(self) -> int:
         return self.optimality.count + self.feasibility.count

@@ -14,7 +14,7 @@ from smagic.lp.cuts import CutPool
 from smagic.lp.highs.resolve import FIRST_BOX, HighsEngine
 from smagic.lp.kernel.engine import KernelEngine, kernel_lp, new_workspace
 from smagic.lp.kernel.jit.library import Library
-from smagic.lp.kernel.records import KernelLp, KernelWorkspace
+from smagic.lp.kernel.structs import KernelLp, KernelWorkspace
 from smagic.lp.subproblem import SubproblemLp
 
 
@@ -22,10 +22,10 @@ class Engine(Protocol):
     """Solves LPs. `KernelEngine` and `HighsEngine` are the two that there are."""
 
     def solve(self, batch: Batch, results: Floats) -> int:
-        """Fill the rows of `results` whose status is UNSOLVED, and return how many still are.
+        """Solve the batch into `results`, and return how many rows are left UNSOLVED.
 
         The rows are unscaled, and laid out as `batch.Solved` reads them. The first engine that is
-        tried gets all the rows, and the last must leave none.
+        tried may overwrite every row. A later one solves only those left, and the last leaves none.
         """
 
 

@@ -18,7 +18,7 @@ class SubproblemLp:
         minimize    c x + offset + the sum of the thetas
         subject to  lower <= (x, A x) <= upper,  x[:parameters] = the incoming state
 
-    The first `own` columns are the nodes' own, and `state` lists those that are the outgoing state.
+    The nodes' `node_columns` columns come first, and `state` lists those of the outgoing state.
     Then comes one theta, a part of the cost-to-go, for each of the `groups` of cuts.
 
     `data` is scaled, and laid out by `layout`. An outcome overwrites its entries at `varying` with
@@ -31,12 +31,12 @@ class SubproblemLp:
         self.nodes, self.state, self.groups = nodes, state, groups
         self.parameters = nodes[0].parameters
         self.stacked = stacked = StackedData(nodes)
-        self.own = own = stacked.layout.columns
+        self.node_columns = width = stacked.layout.columns
         self.integer = np.concatenate([nodes[0].program.integer, np.zeros(groups, bool)])
         self.has_integers = bool(self.integer.any())
         low, high = stacked.hull()
         self._fold_singleton_rows(low, high)
-        self.layout = at = Layout(own + groups, len(self.rows))
+        self.layout = at = Layout(width + groups, len(self.kept_rows))
 
         entries = np.flatnonzero(self._kept[stacked.row])
         self.row = (np.cumsum(self._kept) - 1)[stacked.row[entries]]
@@ -44,7 +44,7 @@ class SubproblemLp:
         self.row_start = np.searchsorted(self.row, np.arange(at.rows + 1))
         # Where each entry of our data vector is in the stacked one. The thetas are set below.
         old, thetas = stacked.layout, np.full(groups, stacked.layout.offset)
-        columns, rows = np.arange(own), own + self.rows
+        columns, rows = np.arange(width), width + self.kept_rows
         source = np.concatenate([
             *(columns, thetas),
             *(old.lower + columns, thetas, old.lower + rows),
@@ -54,7 +54,7 @@ class SubproblemLp:
         self.least, self.most = low[source], high[source]
         for vector in (self.least, self.most):
             for part in at.split(vector)[:3]:
-                part[own : at.columns] = 0
+                part[width : at.columns] = 0
         position = np.zeros(len(low), np.int64)
         position[source] = np.arange(len(source))
         position[old.offset] = at.offset
@@ -66,7 +66,7 @@ class SubproblemLp:
 
         `low` and `high` are the least and the greatest data vector, and take the new bounds.
         """
-        stacked, at, own = self.stacked, self.stacked.layout, self.own
+        stacked, at, width = self.stacked, self.stacked.layout, self.node_columns
         varies = np.zeros(len(low))
         varies[stacked.varying] = 1
         _, lower_varies, upper_varies, entry_varies = at.split(varies)
@@ -74,14 +74,17 @@ class SubproblemLp:
         constant[: self.parameters] = False
         singleton = np.bincount(stacked.row, minlength=at.rows)[stacked.row] == 1
         foldable = (
-            singleton & constant[own + stacked.row] & constant[stacked.column] & (entry_varies == 0)
+            singleton
+            & constant[width + stacked.row]
+            & constant[stacked.column]
+            & (entry_varies == 0)
         )
         entry = np.flatnonzero(foldable)
         _, lower, upper, coefficients = at.split(low)
         row, column, coefficient = stacked.row[entry], stacked.column[entry], coefficients[entry]
-        ends = np.array([lower[own + row], upper[own + row]]) / coefficient
+        ends = np.array([lower[width + row], upper[width + row]]) / coefficient
         implied_lower, implied_upper = np.where(coefficient > 0, ends, ends[::-1])
-        least, most = lower[:own].copy(), upper[:own].copy()
+        least, most = lower[:width].copy(), upper[:width].copy()
         np.maximum.at(least, column, implied_lower)
         np.minimum.at(most, column, implied_upper)
         # Bounds that cross stay rows, where a tolerance applies and a conflict can be measured.
@@ -96,7 +99,7 @@ class SubproblemLp:
         self._folded = row, column, coefficient[consistent], binds
         self._kept = np.ones(at.rows, bool)
         self._kept[row] = False
-        self.rows = np.flatnonzero(self._kept)  # those of the nodes' programs that stay rows
+        self.kept_rows = np.flatnonzero(self._kept)  # of the nodes' programs; the rest are bounds
 
     def _scale(self, slopes: Floats) -> None:
         """Choose the scale factors, and set `data` and `slopes`."""
@@ -108,13 +111,13 @@ class SubproblemLp:
         scales = choose_scales(self.row, self.column, entries, cost, lower, upper, self.integer)
         self.column_scale, self.row_scale, self.objective_scale = scales
         self.theta_scale = THETA_COST * self.objective_scale
-        self.column_scale[self.own :] = self.theta_scale
+        self.column_scale[self.node_columns :] = self.theta_scale
         bounds = 1 / np.concatenate([self.column_scale, self.row_scale])
         matrix = self.column_scale[self.column] / self.row_scale[self.row]
         costs, offset = self.column_scale / self.objective_scale, [1 / self.objective_scale]
         factor = np.concatenate([costs, bounds, bounds, offset, matrix])
         self.data = self.least * factor
-        self.data[self.own : at.columns] = THETA_COST
+        self.data[self.node_columns : at.columns] = THETA_COST
         self._factor: Floats = factor[self.varying]
         # An estimate of this LP's subgradients, for its parents' scaling. Its own costs come first,
         # since estimates made from estimates would drift over a long horizon.
@@ -136,11 +139,11 @@ class SubproblemLp:
 
     @cached_property
     def _result_scales(self) -> tuple[Floats, Floats, Floats]:
-        value, own = self.objective_scale, self.column_scale[: self.own]
-        incoming = own[: self.parameters]
-        states = np.concatenate([[1, value, value], value / incoming, own[self.state]])
-        duals = value / np.concatenate([self.row_scale, own, own[self.state]])
-        return states, np.concatenate([states, own]), np.concatenate([states, own, duals])
+        value, scales = self.objective_scale, self.column_scale[: self.node_columns]
+        incoming = scales[: self.parameters]
+        states = np.concatenate([[1, value, value], value / incoming, scales[self.state]])
+        duals = value / np.concatenate([self.row_scale, scales, scales[self.state]])
+        return states, np.concatenate([states, scales]), np.concatenate([states, scales, duals])
 
     def values(self, members: Ints, indices: Ints) -> Floats:
         """Return scaled outcomes, a row for each member, which is a node by its place in `nodes`.
@@ -162,7 +165,7 @@ class SubproblemLp:
         """The columns, and after them the rows, whose bounds may differ from solve to solve."""
         at, varying = self.layout, self.varying
         moving = np.zeros(at.columns + at.rows, bool)
-        moving[: self.parameters] = moving[self.own : at.columns] = True
+        moving[: self.parameters] = moving[self.node_columns : at.columns] = True
         bounds = varying[(varying >= at.lower) & (varying < at.offset)]
         moving[(bounds - at.lower) % max(1, len(moving))] = True
         return np.flatnonzero(moving)
@@ -187,7 +190,7 @@ class SubproblemLp:
         binds, and zero otherwise.
         """
         result = np.zeros((len(duals), len(self._kept)))
-        result[:, self.rows] = duals
+        result[:, self.kept_rows] = duals
         row, column, coefficient, binds = self._folded
         for binding, part in zip(binds, (np.maximum, np.minimum), strict=True):
             # Where rows tie for a bound, the first takes the dual.

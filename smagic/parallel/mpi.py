@@ -58,7 +58,7 @@ def _attempt(action: Callable[[], Any]) -> Any:
 
 
 def _raise_first(outcomes: Sequence[object]) -> None:
-    failures = [(rank, own) for rank, own in enumerate(outcomes) if isinstance(own, Exception)]
+    failures = [(rank, end) for rank, end in enumerate(outcomes) if isinstance(end, Exception)]
     for rank, failure in failures:
         if len(failures) < len(outcomes):
             failure.add_note(f"on rank {rank} of {len(outcomes)}")

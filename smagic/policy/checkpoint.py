@@ -12,7 +12,7 @@ from smagic.formats import differences, fingerprint
 from smagic.graph import Graph
 from smagic.parallel import mpi
 from smagic.policy.store import save_run
-from smagic.policy.trained import Trained, like, only_decisions
+from smagic.policy.trained import Trained, only_decisions, unfolded_as_run
 
 PAUSE = 2.0  # seconds between checkpoints, at least
 SHARE = 0.02  # of the time that goes to saving, at most
@@ -46,7 +46,7 @@ def resumed(saved: Trained, graph: Graph, options: Options, folder: Path) -> tup
     """Return the graph and the options with which to go on from a run, if it is of this problem."""
     if saved.folded and not options.fold:
         raise UsageError("the run was made with folding, so it cannot go on with --no-fold")
-    same = like(saved, graph)
+    same = unfolded_as_run(saved, graph)
     if changes := differences(fingerprint(saved.graph), fingerprint(same)):
         message = "this run is of another problem: the model or its data have changed"
         notes = (*changes, "leave out --resume to start again")

@@ -14,13 +14,13 @@ from smagic.policy.quantities import (
     PRICE,
     RANDOM,
     VARIABLE,
-    Selection,
+    Columns,
     draws_of,
     family,
     indices_of,
     is_called,
 )
-from smagic.policy.replay import Results
+from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
 from smagic.wording import did_you_mean
 
@@ -31,23 +31,23 @@ class Decision(Mapping[str, Any]):
     `decision["level[2]"]` is a number, and a family, `decision["level"]`, is an array.
     """
 
-    def __init__(self, instance: str, feasible: bool, selection: Selection, values: Floats) -> None:
+    def __init__(self, instance: str, feasible: bool, selection: Columns, values: Floats) -> None:
         self.instance = instance
         self.feasible = feasible  # if not, there are no decisions
         known = [
-            (own, own.decoded(values[[column]]).tolist()[0])
-            for column, own in enumerate(selection.quantities)
+            (quantity, quantity.decoded(values[[column]]).tolist()[0])
+            for column, quantity in enumerate(selection.quantities)
             if not np.isnan(values[column])
         ]
-        self._values = {own.name: value for own, value in known}
+        self._values = {quantity.name: value for quantity, value in known}
         self.variables: dict[str, float] = {
-            own.label: value for own, value in known if own.kind == VARIABLE
+            quantity.label: value for quantity, value in known if quantity.kind == VARIABLE
         }
 
     def __getitem__(self, name: str) -> Any:
         if name in self._values:
             return self._values[name]
-        if members := [value for own, value in self._values.items() if family(own) == name]:
+        if members := [value for label, value in self._values.items() if family(label) == name]:
             return np.array(members)
         if isinstance(name, str) and "." not in family(name):
             for kind in PRICE, RANDOM:
@@ -81,11 +81,11 @@ def decide(
     indices[0, : len(node.factors)] = _outcome(policy, node, {} if outcome is None else outcome)
     level = Level(row, row, row, row + index, flat.successors_of[[index]], indices, np.ones(1))
 
-    rule = policy.rule(priced=policy.cuts is not None)
-    results = Results(flat, level, incoming[None, :], priced=True)
+    rule = policy.rule(with_duals=policy.cuts is not None)
+    results = FullyDecided(flat, level, incoming[None, :], with_duals=True)
     if (known := _known(policy, index, incoming, indices)) is not None:
         results.adopt(row, node, indices, known[None, :])
-    elif not rule.graph:
+    elif not rule.policy_graph:
         raise only_decisions(f"it cannot decide in {node.name} from this state")
     rule.complete(results, level, row, ColdStart(flat.cyclic))
     if results.unbounded:
@@ -165,11 +165,11 @@ def _state(node: Node, given: Mapping[str, Any]) -> Floats:
 
 def _outcome(policy: AppliedPolicy, node: Node, given: Mapping[str, Any]) -> list[int]:
     """Return the outcome of each factor. A draw that only other instances use is let pass."""
-    labels = [own.label for own in policy.catalogue.quantities if own.kind == RANDOM]
-    own = [label for _, label, _ in draws_of(node)]
-    values = _by_label(given, own, "outcome")
+    labels = [quantity.label for quantity in policy.catalogue.quantities if quantity.kind == RANDOM]
+    draws = [label for _, label, _ in draws_of(node)]
+    values = _by_label(given, draws, "outcome")
     for name in values.keys() - {*labels, *map(family, labels)}:
-        raise _unknown(f"{node.name} has no random", str(name), own)
+        raise _unknown(f"{node.name} has no random", str(name), draws)
     try:
         return indices_of(node, values)
     except ValueError as error:

@@ -16,7 +16,7 @@ from smagic.graph.paths import FlatGraph
 from smagic.lp.highs.program import solve_program
 from smagic.policy.quantities import Catalogue
 from smagic.policy.replay import DecisionRule
-from smagic.policy.trained import Trained, like, only_decisions
+from smagic.policy.trained import Trained, only_decisions, unfolded_as_run
 from smagic.policy.transfer import transferred
 
 
@@ -30,27 +30,28 @@ class AppliedPolicy:
             raise UsageError(f"this run has no policy: {why}")
         self.trained, self.graph = trained, trained.graph
         self.cuts: Sequence[StoredCuts] | None = trained.cuts
-        self._lps, self._graphs = self.graph, dict[int, PolicyGraph]()
+        self._lp_graph, self._restored = self.graph, dict[int, PolicyGraph]()
         self.same_problem = True  # whether the problem is the one that was solved
         if other is not None:
-            self.graph = like(trained, other)
+            self.graph = unfolded_as_run(trained, other)
             self.same_problem = _same_problem(trained.graph, self.graph)
             if trained.cuts is not None:
-                self._lps, self.cuts = transferred(trained.graph, trained.cuts, self.graph, source)
+                moved = transferred(trained.graph, trained.cuts, self.graph, source)
+                self._lp_graph, self.cuts = moved
             elif not self.same_problem:
                 raise only_decisions("it cannot run on another model or other data")
         self.proved = trained.solution.decisions if self.same_problem else None
         self.flat, self.catalogue = FlatGraph(self.graph), Catalogue(self.graph)
 
-    def rule(self, priced: bool, solves: float = 0, engine: str = "auto") -> DecisionRule:
-        """Return the decision rule for a job of so many solves, with duals if it is `priced`."""
+    def rule(self, with_duals: bool, solves: float = 0, engine: str = "auto") -> DecisionRule:
+        """Return the decision rule for a job of so many solves."""
         graph = None
-        if self.cuts is not None and (priced or not self.proved):
+        if self.cuts is not None and (with_duals or not self.proved):
             engines = EngineChoice(engine)(solves)
-            if (size := engines.largest_basis) not in self._graphs:
-                self._graphs[size] = PolicyGraph.restored(self._lps, self.cuts, engines)
-            graph = self._graphs[size]
-        return DecisionRule(self.flat, graph, self.proved, self.first_stage, priced)
+            if (size := engines.largest_basis) not in self._restored:
+                self._restored[size] = PolicyGraph.restored(self._lp_graph, self.cuts, engines)
+            graph = self._restored[size]
+        return DecisionRule(self.flat, graph, self.proved, self.first_stage, with_duals)
 
     @cached_property
     def first_stage(self) -> Floats | None:

@@ -10,7 +10,7 @@ from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Ints, Members, Names, Node, spell
 from smagic.graph.arrays import groups
 from smagic.graph.paths import Level
-from smagic.policy.replay import Results
+from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
 from smagic.wording import did_you_mean
 
@@ -40,6 +40,7 @@ class Quantity:
         return self.label if bare else f"{self.kind}.{self.label}"
 
     def decoded(self, values: Floats) -> Members:
+        """Turn codes back into the strings that they stand for, and NaN into None."""
         if not self.members:
             return values
         members = np.array([*self.members, None], object)
@@ -128,7 +129,7 @@ class Catalogue:
             layout.draws.append((axis, drawn.astype(np.float64), number))
         return layout
 
-    def select(self, wanted: Sequence[str] | None, has_cuts: bool) -> "Selection":
+    def select(self, wanted: Sequence[str] | None, has_cuts: bool) -> "Columns":
         """Choose quantities by kind, by family or one by one, with or without the kind in front."""
         chosen = {n for n, q in enumerate(self.quantities) if has_cuts or q.kind not in FROM_CUTS}
         if wanted is not None:
@@ -138,13 +139,14 @@ class Catalogue:
                 if numbers and chosen.isdisjoint(numbers):
                     raise only_decisions(f"it cannot give {name}")
             chosen &= {0}.union(*found)
-        return Selection(self, chosen)
+        return Columns(self, chosen)
 
     def _aliases(self) -> dict[str, list[int]]:
         aliases: dict[str, list[int]] = {kind: [] for kind in KINDS}
-        for number, own in enumerate(self.quantities):
-            names = [f"{own.kind}.{own.label}"] + [own.label] * (own.kind != WATER_VALUE)
-            for name in {own.kind, *names, *map(family, names)} if own.label else (own.kind,):
+        for number, quantity in enumerate(self.quantities):
+            kind, label = quantity.kind, quantity.label
+            names = [f"{kind}.{label}"] + [label] * (kind != WATER_VALUE)
+            for name in {kind, *names, *map(family, names)} if label else (kind,):
                 aliases.setdefault(name, []).append(number)
         return aliases
 
@@ -155,33 +157,33 @@ class Catalogue:
         raise UsageError(f"the results have no {name}; {self.advice(name)}")
 
     def advice(self, name: str) -> str:
-        families = list(dict.fromkeys(family(own.name) for own in self.quantities))
-        labels = [own.name for own in self.quantities[:5000]]
+        families = list(dict.fromkeys(family(quantity.name) for quantity in self.quantities))
+        labels = [quantity.name for quantity in self.quantities[:5000]]
         listed = f"they have {', '.join(families[:20])}{', ...' * (len(families) > 20)}"
         return did_you_mean(str(name), families[:5000] + labels, listed)
 
 
-class Selection:
-    """The columns of a table: by kind, family by family, and those with strings first."""
+class Columns:
+    """Orders the chosen quantities: those with strings first, then by kind and by family."""
 
     def __init__(self, catalogue: Catalogue, chosen: set[int]) -> None:
         self.catalogue, every = catalogue, catalogue.quantities
         first: dict[tuple[str, str], int] = {}
 
         def place(number: int) -> tuple[bool, int, int]:
-            own = every[number]
-            start = first.setdefault((own.kind, family(own.label)), number)
-            return not own.members, KINDS.index(own.kind), start
+            quantity = every[number]
+            start = first.setdefault((quantity.kind, family(quantity.label)), number)
+            return not quantity.members, KINDS.index(quantity.kind), start
 
         order = sorted(sorted(chosen), key=place)
         self.quantities = [every[number] for number in order]
-        self.names = [own.name for own in self.quantities]
-        self.textual = sum(bool(own.members) for own in self.quantities)
-        self.priced = any(own.kind in FROM_CUTS for own in self.quantities)
+        self.names = [quantity.name for quantity in self.quantities]
+        self.textual = sum(bool(quantity.members) for quantity in self.quantities)
+        self.with_duals = any(quantity.kind in FROM_CUTS for quantity in self.quantities)
         self._column = np.full(len(every), -1)
         self._column[order] = np.arange(len(order))
 
-    def values(self, level: Level, reached: Ints, results: Results) -> Floats:
+    def values(self, level: Level, reached: Ints, results: FullyDecided) -> Floats:
         """Return a row of the table for each row that is reached. Costs are in the root's sense."""
         catalogue, column = self.catalogue, self._column
         values = np.full((len(reached), len(self.quantities)), np.nan)
@@ -191,16 +193,16 @@ class Selection:
             if column[number] >= 0:
                 values[:, column[number]] = catalogue.graph.root.sign * cost[reached]
         for number, rows in groups(catalogue.layout_of[level.node[reached]]):
-            layout, own = catalogue.layouts[number], reached[rows]
+            layout, origins = catalogue.layouts[number], reached[rows]
             tables = {PRICE: (results.duals, layout.sign), WATER_VALUE: (results.subgradient, -1.0)}
             for kind, (positions, numbers) in layout.parts.items():
                 if (kept := column[numbers] >= 0).any():
                     table, sign = tables.get(kind, (results.x, 1.0))
-                    found = sign * table[own][:, positions[kept]]
+                    found = sign * table[origins][:, positions[kept]]
                     values[rows[:, None], column[numbers[kept]]] = found
             for axis, drawn, quantity in layout.draws:
                 if column[quantity] >= 0:
-                    values[rows, column[quantity]] = drawn[level.indices[own, axis]]
+                    values[rows, column[quantity]] = drawn[level.indices[origins, axis]]
         values += 0.0  # no -0
         return values
 
@@ -261,4 +263,4 @@ def indices_of(node: Node, given: Mapping[str, object]) -> list[int]:
                 f"{label} = {spell(given[label])} is not an outcome of {node.name},"
                 f" which has {', '.join(members)}"
             )
-    return [int(own[0]) for own in possible]
+    return [int(indices[0]) for indices in possible]

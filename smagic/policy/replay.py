@@ -8,24 +8,24 @@ import numpy as np
 from smagic.benders.core.batches import ColdStart
 from smagic.benders.core.forward import Decided, Step, forward_pass, solve_rows
 from smagic.benders.core.policy_graph import PolicyGraph
-from smagic.benders.result import Decisions
+from smagic.benders.result import ProvedDecisions
 from smagic.graph import Floats, Ints, Node, Target
 from smagic.graph.arrays import distinct_rows, groups
 from smagic.graph.paths import FlatGraph, Level
 from smagic.lp.batch import DECISIONS, DUALS, SOLVED, Solved
 
 
-class Results(Decided):
+class FullyDecided(Decided):
     """The decisions at one level with their duals, as a minimization. NaN is for unknown."""
 
-    def __init__(self, flat: FlatGraph, level: Level, parameters: Floats, priced: bool) -> None:
+    def __init__(self, flat: FlatGraph, level: Level, parameters: Floats, with_duals: bool) -> None:
         super().__init__(flat, level)
         count, states = self.outgoing.shape
         nodes = [flat.graph.nodes[node] for node in set(level.node.tolist())]
         height, width = np.max([node.program.matrix.shape for node in nodes], axis=0).tolist()
-        shapes = (count,), (count, width), (count, height * priced), (count, states)
+        shapes = (count,), (count, width), (count, height * with_duals), (count, states)
         # The value includes the cost-to-go, whose subgradient is in the outgoing state.
-        self.value, self.x, self.duals, self.subgradient = (np.full(own, np.nan) for own in shapes)
+        self.value, self.x, self.duals, self.subgradient = (np.full(s, np.nan) for s in shapes)
         self.x[:, : parameters.shape[1]] = parameters[:, :width]
         self.unbounded = 0  # rows whose LP the cuts leave unbounded
 
@@ -37,16 +37,18 @@ class Results(Decided):
         self.take(rows, _costs(node, indices[rows], x), state)
 
     def take_decisions(self, rows: Ints, solved: Solved) -> None:
+        """Keep the decisions of the feasible solves, and count those that were unbounded."""
         lp, found = solved.lp, ~solved.infeasible
         self.unbounded += int((found & (solved.status != SOLVED)).sum())
-        rows, solved = rows[found], Solved(lp, solved.rows[found])
+        rows, solved = rows[found], Solved(lp, solved.results[found])
         self.take(rows, solved.cost, solved.state)
-        self.x[rows, lp.parameters : lp.own] = solved.decisions[:, lp.parameters :]
+        self.x[rows, lp.parameters : lp.node_columns] = solved.decisions[:, lp.parameters :]
         self.x[rows[:, None], lp.state] = solved.state
 
     def take_duals(self, rows: Ints, solved: Solved) -> None:
+        """Keep the duals, the subgradient and the value of the solves that have an optimum."""
         found = solved.status == SOLVED
-        rows, solved = rows[found], Solved(solved.lp, solved.rows[found])
+        rows, solved = rows[found], Solved(solved.lp, solved.results[found])
         duals = solved.duals
         self.duals[rows, : duals.shape[1]] = duals
         self.subgradient[rows, : len(solved.lp.state)] = solved.cost_to_go_subgradient
@@ -54,13 +56,16 @@ class Results(Decided):
 
 
 class _Replay:
-    """Follows one block of paths down the tree whose decisions an exact method proved."""
+    """Follows one block of paths down the tree whose decisions an exact method proved.
 
-    def __init__(self, flat: FlatGraph, proved: Decisions) -> None:
+    A *visit* is one copy of a node in the scenario tree, numbered as `ProvedDecisions` says.
+    """
+
+    def __init__(self, flat: FlatGraph, proved: ProvedDecisions) -> None:
         self.flat, self.proved = flat, proved
         self.nodes = self.visits = np.zeros(0, np.int64)  # of the rows of the last level
 
-    def __call__(self, level: Level, results: Results) -> None:
+    def __call__(self, level: Level, results: FullyDecided) -> None:
         """Find which visit of its node each row is, and adopt the decisions of that visit."""
         visits, proved = np.zeros(len(level.node), np.int64), self.proved
         for parent, rows in groups(self.nodes[level.parent]) if len(self.nodes) else ():
@@ -78,18 +83,18 @@ class DecisionRule:
     """Makes the decisions of a simulation's forward pass. Threads may share one."""
 
     flat: FlatGraph
-    graph: PolicyGraph | None  # None where there are no cuts, or none are needed
-    proved: Decisions | None
+    policy_graph: PolicyGraph | None  # None where there are no cuts, or none are needed
+    proved: ProvedDecisions | None
     first_stage: Floats | None
-    priced: bool  # whether duals are wanted
+    with_duals: bool
 
-    def follow(self, levels: Iterable[Level], count: int) -> Iterator[Step[Results]]:
+    def follow(self, levels: Iterable[Level], count: int) -> Iterator[Step[FullyDecided]]:
         """Run the forward pass along `count` given paths."""
         flat, solve, given = self.flat, ColdStart(self.flat.cyclic), iter(levels)
         replay = _Replay(flat, self.proved) if self.proved else None
 
-        def decide(level: Level, reached: Ints, parameters: Floats) -> Results:
-            results = Results(flat, level, parameters, self.priced)
+        def decide(level: Level, reached: Ints, parameters: Floats) -> FullyDecided:
+            results = FullyDecided(flat, level, parameters, self.with_duals)
             if replay:
                 replay(level, results)
             elif self.first_stage is not None and not level.link.any():  # link 0 is the root's
@@ -99,21 +104,23 @@ class DecisionRule:
 
         return forward_pass(flat, count, lambda *_: next(given, None), decide)
 
-    def complete(self, results: Results, level: Level, reached: Ints, solve: ColdStart) -> None:
+    def complete(
+        self, results: FullyDecided, level: Level, reached: Ints, solve: ColdStart
+    ) -> None:
         """Decide from the cuts if nothing was adopted, and find the duals if they are wanted."""
-        graph, adopted = self.graph, results.feasible.any()
-        if not graph or (adopted and not self.priced):
+        graph, adopted = self.policy_graph, results.feasible.any()
+        if not graph or (adopted and not self.with_duals):
             return
-        for number, own in groups(graph.subproblem_numbers[level.node[reached]]):
-            rows, integer = reached[own], graph.subproblems[number].lp.has_integers
+        for number, in_group in groups(graph.subproblem_numbers[level.node[reached]]):
+            rows, integer = reached[in_group], graph.subproblems[number].lp.has_integers
             if not (adopted and integer):
-                detail = DUALS if self.priced and not integer else DECISIONS
+                detail = DUALS if self.with_duals and not integer else DECISIONS
                 [(_, solved)] = solve_rows(graph, level, [rows], results.x, solve, detail)
             if not adopted:
                 results.take_decisions(rows, solved)
-            if self.priced and integer and len(rows := rows[results.feasible[rows]]):
+            if self.with_duals and integer and len(rows := rows[results.feasible[rows]]):
                 results.take_duals(rows, _with_integers_fixed(graph, level, rows, results.x[rows]))
-            elif self.priced and not integer:
+            elif self.with_duals and not integer:
                 results.take_duals(rows, solved)
 
 

@@ -5,7 +5,6 @@ import io
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, astuple, fields, replace
 from math import prod
 from pathlib import Path
@@ -17,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smagic import formats
-from smagic.benders.result import Decisions, Progress, Report, Solution, StoredCuts
+from smagic.benders.result import Progress, ProvedDecisions, Report, Solution, StoredCuts
 from smagic.errors import InputError
 from smagic.graph import Graph
 from smagic.graph.sharing import share
@@ -41,10 +40,6 @@ class _Manifest(msgspec.Struct):
     files: dict[str, str]
 
 
-class _DiscardError(Exception):
-    """Ends a draft so that it is thrown away."""
-
-
 def save_run(trained: Trained, folder: Path) -> None:
     """Write a run. The folder changes whole or not at all."""
     solution = trained.solution
@@ -55,8 +50,8 @@ def save_run(trained: Trained, folder: Path) -> None:
         draft.write(RESULT, _json(result))
         draft.write(LOG, _log_text(solution.report.log))
         if (cuts := solution.cuts) is not None:
-            parts = {key: [getattr(own, name) for own in cuts] for key, name in _CUT_PARTS.items()}
-            draft.write(CUTS, _packed(parts | {"node": [np.array([own.node for own in cuts])]}))
+            parts = {key: [getattr(c, name) for c in cuts] for key, name in _CUT_PARTS.items()}
+            draft.write(CUTS, _packed(parts | {"node": [np.array([c.node for c in cuts])]}))
         if proved := solution.decisions:
             draft.write(DECISIONS, _packed({"values": proved.values, "below": proved.below}))
         manifest = _Manifest(trained.source, trained.folded, trained.limits, dict(draft.files))
@@ -66,12 +61,12 @@ def save_run(trained: Trained, folder: Path) -> None:
 
 def require_writable(folder: Path) -> None:
     """Fail now where `save_run` would fail after a long run, and leave the folder as it is."""
-    with suppress(_DiscardError), replacing_folder(folder, MANIFEST):
+    with replacing_folder(folder, MANIFEST) as draft:
+        draft.discarded = True
         for name in (RESULT, LOG, CUTS, DECISIONS, f"{GRAPH}/graph.json"):
             if os.path.lexists(folder / name) and not (folder / MANIFEST).exists():
                 message = "this is in the way, and is not part of a saved run"
                 raise InputError.at(folder / name, message, notes=("save the run elsewhere",))
-        raise _DiscardError
 
 
 def load_run(folder: Path) -> Trained:
@@ -114,6 +109,7 @@ def _packed(lists: Mapping[str, _Arrays]) -> bytes:
 
 
 def _unpacked(data: bytes, names: Sequence[str]) -> Iterator[list[NDArray[Any]]]:
+    """Yield the lists that `_packed` stored under these names."""
     with np.load(io.BytesIO(data), allow_pickle=False) as entries:
         for name in names:
             shapes = entries[f"{name}_shapes"].tolist()
@@ -182,22 +178,22 @@ def _log(data: bytes) -> tuple[Progress, ...]:
 def _cuts(data: bytes, graph: Graph) -> tuple[StoredCuts, ...]:
     """Unpack the cuts, and check their shapes against the graph."""
     [nodes], *parts = _unpacked(data, ("node", *_CUT_PARTS))
-    cuts = tuple(StoredCuts(*own) for own in zip(nodes.tolist(), *parts, strict=True))
+    cuts = tuple(StoredCuts(*part) for part in zip(nodes.tolist(), *parts, strict=True))
     successor_sets = share(graph).successor_sets
-    for own, successors in zip(cuts, successor_sets, strict=True):
-        width, count = len(successors.state), len(own.intercepts)
+    for stored, successors in zip(cuts, successor_sets, strict=True):
+        width, count = len(successors.state), len(stored.intercepts)
         if (
-            own.slopes.shape != (count, width)
-            or own.feasibility_slopes.shape != (len(own.feasibility_intercepts), width)
-            or own.groups.shape != (count,)
-            or not ((own.groups >= 0) & (own.groups < len(own.lower_bound))).all()
+            stored.slopes.shape != (count, width)
+            or stored.feasibility_slopes.shape != (len(stored.feasibility_intercepts), width)
+            or stored.groups.shape != (count,)
+            or not ((stored.groups >= 0) & (stored.groups < len(stored.lower_bound))).all()
         ):
             raise ValueError("its cuts do not fit its graph")
     return cuts
 
 
-def _decisions(data: bytes, graph: Graph) -> Decisions:
-    decisions = Decisions(*_unpacked(data, ("values", "below")))
+def _decisions(data: bytes, graph: Graph) -> ProvedDecisions:
+    decisions = ProvedDecisions(*_unpacked(data, ("values", "below")))
     for node, values, below in zip(graph.nodes, decisions.values, decisions.below, strict=True):
         links = len(node.successors or ())
         if values.shape[1:] != (len(node.columns),) or below.shape != (len(values), links):

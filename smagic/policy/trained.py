@@ -44,9 +44,12 @@ def only_decisions(wanted: str) -> UsageError:
     )
 
 
-def like(saved: Trained, graph: Graph) -> Graph:
-    """Return the graph, unfolded if the run's was. A far larger tree cannot be the run's own."""
+def unfolded_as_run(saved: Trained, graph: Graph) -> Graph:
+    """Return the graph, unfolded if the run was made with --no-fold.
+
+    A tree far larger than the run's is of another problem, and is left folded.
+    """
     if saved.folded or not (size := extensive_size(graph)):
         return graph
-    own = extensive_size(saved.graph)
-    return unfolded(graph) if own and size.nodes <= max(10 * own.nodes, 100_000) else graph
+    run = extensive_size(saved.graph)
+    return unfolded(graph) if run and size.nodes <= max(10 * run.nodes, 100_000) else graph

@@ -19,7 +19,7 @@ def transferred(
 
     number = {node.name: index for index, node in enumerate(graph.nodes)}
     successors_of = share(graph).successors_of
-    by_successors = {successors_of[own.node]: own for own in cuts}
+    by_successors = {successors_of[stored.node]: stored for stored in cuts}
     kinds: dict[tuple[int, tuple[int, ...]], int] = {}
     nodes, origins = [], []
     for node in other.nodes:
@@ -44,9 +44,9 @@ def transferred(
     tagged, moved = replace(other, nodes=tuple(nodes)), list[StoredCuts]()
     for index, successors in enumerate(share(tagged).successors_of):
         if successors == len(moved):
-            own, columns = by_successors[origins[index][0]], list(origins[index][1])
-            slopes, feasibility = own.slopes[:, columns], own.feasibility_slopes[:, columns]
-            moved.append(replace(own, node=index, slopes=slopes, feasibility_slopes=feasibility))
+            stored, columns = by_successors[origins[index][0]], list(origins[index][1])
+            slopes, feasibility = stored.slopes[:, columns], stored.feasibility_slopes[:, columns]
+            moved.append(replace(stored, node=index, slopes=slopes, feasibility_slopes=feasibility))
     return tagged, moved
 
 

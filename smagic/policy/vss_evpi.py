@@ -23,7 +23,7 @@ MOST_SCENARIOS, MOST_COLUMNS = 5000, 3_000_000  # in all the scenarios that are 
 SAMPLED_SCENARIOS = 30, 1000  # their range, where there are too many to solve all
 BLOCK = 10  # scenarios that a worker takes at once
 
-Solver = Callable[[str, Graph, Options], Report]
+SolveGraph = Callable[[str, Graph, Options], Report]
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,12 @@ class _Range:
 
 
 def vss_and_evpi(
-    graph: Graph, options: Options, solve: Solver
+    graph: Graph, options: Options, solve: SolveGraph
 ) -> tuple[Report, dict[str, Figure], dict[str, float] | None]:
     """Return the stochastic problem's result, the figures, and the mean-value first stage.
 
-    For a minimization, VSS = EEV - RP and EVPI = RP - WS.
+    For a minimization, VSS = EEV - RP and EVPI = RP - WS. RP is the stochastic optimum, EEV the
+    cost of the mean-value first stage, and WS the mean optimum with perfect foresight.
     """
     for node in graph.nodes:
         if node.successors and not node.successors.alternatives:
@@ -131,7 +132,7 @@ def _entered_once(graph: Graph) -> Graph:
 
 
 def _mean_value(
-    graph: Graph, options: Options, solve: Solver
+    graph: Graph, options: Options, solve: SolveGraph
 ) -> tuple[_Range, _Range, dict[str, float] | None]:
     """Solve the mean-value problem. Return its optimum EV, EEV, and its first stage.
 

@@ -42,14 +42,14 @@ def _visits(simulation: Simulation, stage: int) -> tuple[int, Floats] | None:
     levels = sample_paths(flat, PATHS, np.random.default_rng(simulation.options.seed), stage)
     for step in islice(simulation.rule.follow(levels, PATHS), stage):
         level, steps = step.level, step.decided
-        if (going := steps.feasible & (level.successors >= 0)).any():
+        if (going := steps.feasible & (level.set_number >= 0)).any():
             node = int(np.bincount(level.node[going]).argmax())
             found = node, steps.x[going & (level.node == node)]
     return found
 
 
 def _each_state(policy: AppliedPolicy, index: int, x: Floats) -> Iterator[Slice]:
-    node, graph = policy.graph.nodes[index], policy.rule(priced=True).graph
+    node, graph = policy.graph.nodes[index], policy.rule(with_duals=True).policy_graph
     assert graph and node.successors
     pool, columns = graph.subproblem_of(index).solver.pool, node.successors.state
     states = x[:, columns]

@@ -46,7 +46,7 @@ def test_infeasible_paths_are_counted(tmp_path):
     found = sample(graph := policy_graph(tmp_path, most=1))
     assert 450 < found.infeasible < 550
     failure = found.failures[0]
-    assert (graph.of_set(failure.successors).index, failure.state.tolist()) == (0, [2.0])
+    assert (graph.of_set(failure.set_number).index, failure.state.tolist()) == (0, [2.0])
 
 
 def test_a_halt_gives_no_sample(tmp_path):

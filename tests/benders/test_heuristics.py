@@ -80,7 +80,7 @@ def test_polishing_goes_on_to_the_vertex(on, tmp_path):
 
 def test_the_compiled_pass_takes_the_place_of_the_python_one(on, monkeypatch):
     compiled = calls_of(monkeypatch, CompiledPasses, "__call__")
-    python = calls_of(monkeypatch, Sddp, "forward_pass")
+    python = calls_of(monkeypatch, Sddp, "sample_forward")
     report(case("valley"), iterations=3, heuristics=only(compiled_pass=on), **SDDP)
     assert (len(compiled), len(python)) == ((3, 0) if on else (0, 3))
 

@@ -47,7 +47,7 @@ class ChildCuts:
 
 @dataclass(eq=False)
 class BackwardPass:
-    """Adds cuts to pools, and takes them out again. The methods that add return how many."""
+    """Makes cuts at trial states, and applies cut selection. What adds cuts returns how many."""
 
     run: Run
     strengthen: Callable[[Children], ChildCuts | None] | None = None  # for children with integers
@@ -59,9 +59,9 @@ class BackwardPass:
 
     def __call__(self, stages: Iterable[TrialStates]) -> int:
         """Make cuts at the trial states of each stage, from the last stage to the first."""
-        return sum(map(self.step, reversed(list(stages))))
+        return sum(map(self.stage, reversed(list(stages))))
 
-    def step(self, trial_states: TrialStates) -> int:
+    def stage(self, trial_states: TrialStates) -> int:
         """Solve the children at the trial states, and add the cuts that they give."""
         added = 0
         for children in solve_children(self.run, trial_states, relaxed=True):
@@ -74,13 +74,13 @@ class BackwardPass:
     def add(self, cuts: ChildCuts) -> int:
         """Aggregate the children's cuts for each cost-to-go that shares them, and add them."""
         added = 0
-        for cost_to_go, own in cuts.sharers:
-            values, subgradients = cuts.values[:, own], cuts.subgradients[:, own]
+        for cost_to_go, realizations in cuts.sharers:
+            values, subgradients = cuts.values[:, realizations], cuts.subgradients[:, realizations]
             if cuts.infeasible.any():
-                failed = np.nonzero(cuts.infeasible[:, own])
+                failed = np.nonzero(cuts.infeasible[:, realizations])
                 found = cuts.states[failed[0]], values[failed], subgradients[failed]
                 added += _add_feasibility_cuts(cost_to_go, failed[1], *found)
-                values = np.where(cuts.infeasible[:, own], -np.inf, values)
+                values = np.where(cuts.infeasible[:, realizations], -np.inf, values)
             aggregated = self._aggregate(cost_to_go, values, subgradients)
             added += _add_optimality_cuts(cost_to_go.pool, cuts.states, *aggregated)
             self.remember(cost_to_go, cuts.states)

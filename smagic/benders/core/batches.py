@@ -22,18 +22,18 @@ def solve_warm(run: Run, batches: Batches) -> list[Floats]:
     The work alone decides how it is cut into chunks, and each chunk has a workspace of its own. So
     the results are the same for any number of threads and ranks.
     """
-    results = [np.empty((len(b), len(own.lp.result_scales(b.detail)))) for own, b in batches]
+    results = [np.empty((len(b), len(s.lp.result_scales(b.detail)))) for s, b in batches]
     chunks, effort = _chunks(batches)
     keys = sorted(chunks, key=lambda key: (key[1], key[0].index))
 
     def solve(key: tuple[Subproblem, int]) -> list[Floats]:
         workspace = key[0].workspace(key[1])
-        return [workspace.solve(batches[n][1].part(own), results[n][own]) for n, own in chunks[key]]
+        return [workspace.solve(batches[n][1].part(at), results[n][at]) for n, at in chunks[key]]
 
-    solved = run.divide(solve, keys, [own.index + number for own, number in keys], effort)
+    solved = run.divide(solve, keys, [s.index + number for s, number in keys], effort)
     for key, parts in zip(keys, solved, strict=True) if run.workers.ranks > 1 else ():
-        for (number, own), rows in zip(chunks[key], parts, strict=True):
-            results[number][own] = rows
+        for (number, span), rows in zip(chunks[key], parts, strict=True):
+            results[number][span] = rows
     for (subproblem, _), rows in zip(batches, results, strict=True):
         run.count(len(rows))
         subproblem.was_unbounded |= UNBOUNDED in rows[:, STATUS]
@@ -54,8 +54,8 @@ def _chunks(batches: Batches) -> tuple[_Chunks, float]:
         length, first = -(-totals[subproblem] // count), done[subproblem]
         done[subproblem] += len(batch)
         for chunk in range(first // length, -(-done[subproblem] // length)) if len(batch) else ():
-            own = slice(max(0, chunk * length - first), (chunk + 1) * length - first)
-            chunks.setdefault((subproblem, chunk), []).append((number, own))
+            span = slice(max(0, chunk * length - first), (chunk + 1) * length - first)
+            chunks.setdefault((subproblem, chunk), []).append((number, span))
     return chunks, sum(efforts.values())
 
 

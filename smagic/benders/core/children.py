@@ -30,7 +30,7 @@ class Children:
 
     def at(self, rows: Ints) -> "Children":
         """Return those of some of the states."""
-        solved = [Solved(part.lp, part.rows[rows]) for part in self.solved]
+        solved = [Solved(part.lp, part.results[rows]) for part in self.solved]
         return Children(self.cost_to_go, self.states[rows], solved)
 
     def by_realization(self, parts: Sequence[Floats]) -> Floats:
@@ -75,12 +75,12 @@ def solve_children(
     run: Run, trial_states: TrialStates, detail: int = STATES, relaxed: bool = False
 ) -> list[Children]:
     """Solve them all in one go. With `relaxed`, integer variables are taken as continuous."""
-    pairs = [(bunch, states) for own, states in trial_states for bunch in own.bunches]
+    pairs = [(bunch, states) for cost_to_go, states in trial_states for bunch in cost_to_go.bunches]
     batches = [(b.subproblem, _batch(b, states, detail, relaxed)) for b, states in pairs]
     results = iter(solve_warm(run, batches))
     return [
-        Children(own, states, [_arranged(bunch, states, next(results)) for bunch in own.bunches])
-        for own, states in trial_states
+        Children(c, states, [_arranged(bunch, states, next(results)) for bunch in c.bunches])
+        for c, states in trial_states
     ]
 
 

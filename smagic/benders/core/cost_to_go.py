@@ -101,7 +101,7 @@ class CostToGo:
     def members(self) -> list[int]:
         """Each link's child, as a member of its subproblem."""
         children = self.successors.children.tolist()
-        return [own.member[child] for own, child in zip(self.subproblems, children, strict=True)]
+        return [s.member[child] for s, child in zip(self.subproblems, children, strict=True)]
 
     @cached_property
     def children(self) -> list[Node]:
@@ -115,7 +115,7 @@ class CostToGo:
     def bunch_of(self) -> Ints:
         """For each link, the number of the bunch that its realizations belong to."""
         numbers: dict[tuple[Subproblem, bytes], int] = {}
-        keys = zip(self.subproblems, (own.tobytes() for own in self.passed), strict=True)
+        keys = zip(self.subproblems, (places.tobytes() for places in self.passed), strict=True)
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
     @cached_property
@@ -141,9 +141,9 @@ class CostToGo:
         """Return each realization's link, and the outcomes of its child's factors."""
         links = self.link_of(realizations)
         indices = np.zeros((len(links), self.most_factors), np.int64)
-        for link, own in groups(links):
-            outcomes = realizations[own] - self.first_realization[link]
-            indices[own] = self.children[link].indices(outcomes, self.most_factors)
+        for link, rows in groups(links):
+            outcomes = realizations[rows] - self.first_realization[link]
+            indices[rows] = self.children[link].indices(outcomes, self.most_factors)
         return links, indices
 
     def name_of(self, realization: int) -> Realization:
@@ -156,6 +156,7 @@ class CostToGo:
         return [self._bunch(links.tolist()) for _, links in groups(self.bunch_of)]
 
     def _bunch(self, links: list[int]) -> Bunch:
+        """Collect the realizations of these links, in the order of the subproblem's tour."""
         subproblem, first = self.subproblems[links[0]], self.first_realization
         numbers = np.concatenate([np.arange(first[i], first[i + 1]) for i in links])
         shifts = subproblem.first_outcome[[self.members[i] for i in links]] - first[links]

@@ -19,28 +19,28 @@ from smagic.graph.arrays import distinct_rows, groups
 from smagic.lp.batch import Batch, Solved
 
 
-class Child(NamedTuple):
+class ChildAtState(NamedTuple):
     """One outcome of a link's child, from one state. It is plain data, so ranks can pass it."""
 
-    successors: int  # the set that has the link, in the flat graph
+    set_number: int  # of the successor set that has the link, in the flat graph
     link: int
     state: Floats
     indices: Ints
 
 
-def child_at(graph: PolicyGraph, step: Step[Decided], row: int) -> Child:
+def child_at(graph: PolicyGraph, step: Step[Decided], row: int) -> ChildAtState:
     """Return the child that a row of a step solved."""
-    flat, link = graph.flat, step.level.link[row]
+    flat, link, indices = graph.flat, step.level.link[row], step.level.indices[row]
     number = int(flat.owner[link])
     state = step.incoming[row, : len(flat.sets[number].state)]
-    return Child(number, int(link - flat.links.start[number]), state, step.level.indices[row])
+    return ChildAtState(number, int(link - flat.links.start[number]), state, indices)
 
 
-def infeasible_children(graph: PolicyGraph, step: Step[Decided], most: int) -> list[Child]:
+def infeasible_children(graph: PolicyGraph, step: Step[Decided], most: int) -> list[ChildAtState]:
     """Return the first few of each bunch that a step found infeasible."""
     failed = np.flatnonzero(~step.decided.feasible)
     bunches = groups(graph.bunch_numbers[step.level.link[failed]])
-    return [child_at(graph, step, row) for _, own in bunches for row in failed[own[:most]]]
+    return [child_at(graph, step, row) for _, rows in bunches for row in failed[rows[:most]]]
 
 
 def neighbours(node: Node, indices: Ints) -> tuple[Ints, Ints]:
@@ -69,13 +69,13 @@ def solve_outcomes(
     return np.column_stack([solved.value, subgradients]), solved.infeasible
 
 
-def deepest_cut(graph: PolicyGraph, run: Run, child: Child) -> FeasibilityCut | None:
+def deepest_cut(graph: PolicyGraph, run: Run, child: ChildAtState) -> FeasibilityCut | None:
     """Return the cut of a locally worst outcome near a child's, or None if all are feasible.
 
     Each factor moves to where it alone violates most. So the search finds the corner at which all
     is at its worst, which no sample would ever draw.
     """
-    cost_to_go, (_, link, state, indices) = graph.of_set(child.successors), child
+    cost_to_go, (_, link, state, indices) = graph.of_set(child.set_number), child
     deepest = np.zeros(1)
     for _ in range(tuning.LOCAL_SEARCH_STEPS):
         rows, ends = neighbours(cost_to_go.children[link], indices)
@@ -85,9 +85,9 @@ def deepest_cut(graph: PolicyGraph, run: Run, child: Child) -> FeasibilityCut | 
         if cuts[best := cuts[:, 0].argmax(), 0] <= deepest[0] * (1 + 1e-9):
             break
         deepest, worst, indices = cuts[best], rows[best], indices.copy()
-        for axis, own in enumerate(np.split(cuts[:, 0], ends)[:-1]):
-            if own.max() > own[indices[axis]] * (1 + 1e-9):
-                indices[axis] = own.argmax()
+        for axis, violations in enumerate(np.split(cuts[:, 0], ends)[:-1]):
+            if violations.max() > violations[indices[axis]] * (1 + 1e-9):
+                indices[axis] = violations.argmax()
     if not deepest[0]:
         return None
     _, [intercept], [slope] = normalized(cost_to_go, state[None], deepest[:1], deepest[None, 1:])

@@ -32,7 +32,7 @@ class Decided:
     """What the decisions at one level come to, with a row for each row of the level."""
 
     def __init__(self, flat: FlatGraph, level: Level) -> None:
-        count, width = len(level.node), flat.state_widths[level.successors].max(initial=0)
+        count, width = len(level.node), flat.state_widths[level.set_number].max(initial=0)
         self.feasible, self.cost = np.zeros(count, bool), np.full(count, np.nan)
         # The last column stays NaN, and is what the padding of `flat.passed` reads.
         self.outgoing = np.full((count, width + 1), np.nan)
@@ -88,10 +88,10 @@ def sampled_pass(
     """Run a forward pass on paths that are chosen as it goes, with decisions from the cuts."""
 
     def next_level(level: Level, feasible: Bools) -> Level | None:
-        going, draws = np.flatnonzero(feasible & (level.successors >= 0)), []
-        width = graph.flat.most_factors[level.successors[going]].max(initial=0)
-        for number, own in groups(level.successors[going]):
-            cost_to_go, rows = graph.of_set(number), going[own]
+        going, draws = np.flatnonzero(feasible & (level.set_number >= 0)), []
+        width = graph.flat.most_factors[level.set_number[going]].max(initial=0)
+        for number, in_set in groups(level.set_number[going]):
+            cost_to_go, rows = graph.of_set(number), going[in_set]
             draw = choose(cost_to_go, level.path[rows], level.weight[rows])
             indices = np.zeros((len(draw.rows), width), np.int64)
             indices[:, : draw.indices.shape[1]] = draw.indices
@@ -132,22 +132,22 @@ def solve_rows(
         table, each = subproblem.lp.values(members[first], indices[first]), np.arange(len(first))
         batches.append((subproblem, Batch(states[first], each, table, each, detail)))
         places.append(place)
-    for rows, (own, _), place, results in zip(parts, batches, places, solve(batches), strict=True):
-        yield rows, Solved(own.lp, results[place])
+    for rows, (s, _), place, results in zip(parts, batches, places, solve(batches), strict=True):
+        yield rows, Solved(s.lp, results[place])
 
 
 def monte_carlo(sampler: PathSampler) -> Choose:
     """Return the choice of links and outcomes by their own probabilities."""
-    return lambda own, paths, weights: sampler.draw(np.full(len(paths), own.set_number), weights)
+    return lambda c, paths, weights: sampler.draw(np.full(len(paths), c.set_number), weights)
 
 
 def states_visited(graph: PolicyGraph, step: Step[Decided]) -> TrialStates:
     """Return each cost-to-go that a step started from, with the state of each of its paths.
 
-    So a path that ends on a cycle gives no trial state for the last decisions that it made.
+    A state counts only once a path goes on from it, so one that the roulette ends loses its last.
     """
     sets = [(graph.of_set(n), rows) for n, rows in groups(graph.flat.owner[step.level.link])]
-    return [(own, step.incoming[rows, : len(own.state)]) for own, rows in sets]
+    return [(cost_to_go, step.incoming[rows, : len(cost_to_go.state)]) for cost_to_go, rows in sets]
 
 
 def distinct_states(visited: TrialStates) -> TrialStates:

@@ -47,27 +47,28 @@ def with_lower_bounds(graph: PolicyGraph) -> PolicyGraph:
 
 
 def _after(cost_to_go: CostToGo) -> list[int]:
-    return [own.cost_to_go.index if own.cost_to_go else -1 for own in cost_to_go.subproblems]
+    return [s.cost_to_go.index if s.cost_to_go else -1 for s in cost_to_go.subproblems]
 
 
 def _stage_costs(
-    own: CostToGo,
+    cost_to_go: CostToGo,
     box: tuple[Floats, Floats],
     minimum: Callable[[SubproblemLp, Floats, Floats], float],
 ) -> Floats:
     """Return for each link a lower bound on the child's stage cost, for any state in the box."""
     costs: list[float] = []
-    for bunch, subproblem, passed in zip(own.bunch_of, own.subproblems, own.passed, strict=True):
+    links = zip(cost_to_go.bunch_of, cost_to_go.subproblems, cost_to_go.passed, strict=True)
+    for bunch, subproblem, passed in links:
         if bunch == len(costs):
             costs.append(minimum(subproblem.lp, box[0][passed], box[1][passed]))
-    return np.array(costs)[own.bunch_of]
+    return np.array(costs)[cost_to_go.bunch_of]
 
 
 def _minimum_by_bounds(lp: SubproblemLp, low: Floats, high: Floats) -> float:
     """Return the least stage cost that the variables' bounds allow, without regard to the rows."""
-    ends = np.array(lp.bounds(np.arange(lp.own)))
+    ends = np.array(lp.bounds(np.arange(lp.node_columns)))
     ends[:, : lp.parameters] = low, high
-    costs = np.array([lp.least[: lp.own], lp.most[: lp.own]])[:, None]
+    costs = np.array([lp.least[: lp.node_columns], lp.most[: lp.node_columns]])[:, None]
     products = np.multiply(costs, ends, out=np.zeros((2, *ends.shape)), where=costs != 0)
     return float(products.min(axis=(0, 1)).sum() + lp.least[lp.layout.offset])
 
@@ -75,7 +76,7 @@ def _minimum_by_bounds(lp: SubproblemLp, low: Floats, high: Floats) -> float:
 def _reachable_box(cost_to_go: CostToGo) -> tuple[Floats, Floats]:
     """Return the state's box, with each missing bound found from the callers' constraints."""
     low, high = (bounds.copy() for bounds in cost_to_go.box)
-    callers = [(own.lp, np.full(own.lp.parameters, np.inf)) for own in cost_to_go.callers]
+    callers = [(caller.lp, np.full(caller.lp.parameters, np.inf)) for caller in cost_to_go.callers]
     for bounds, sign in (low, 1), (high, -1):
         for entry in np.flatnonzero(np.isinf(bounds)):
             column = int(cost_to_go.state[entry])
@@ -103,9 +104,9 @@ def _fixed_point(every: list[CostToGo], costs: list[Floats]) -> Floats:
     from scipy.sparse.linalg import spsolve
 
     count = len(every)
-    rows = np.repeat(np.arange(count), [len(own.successors) for own in every])
-    columns = np.concatenate([_after(own) for own in every])
-    weights = np.concatenate([own.successors.weights for own in every])
+    rows = np.repeat(np.arange(count), [len(cost_to_go.successors) for cost_to_go in every])
+    columns = np.concatenate([_after(cost_to_go) for cost_to_go in every])
+    weights = np.concatenate([cost_to_go.successors.weights for cost_to_go in every])
     going = columns >= 0
     step = csc_array((weights[going], (rows[going], columns[going])), shape=(count, count))
     first = np.bincount(rows, weights * np.concatenate(costs))

@@ -53,7 +53,7 @@ class PolicyGraph:
 
         self.subproblem_numbers = numbers = np.array(sharing.lp_of)  # of each node
         after = [sharing.successors_of[nodes[0]] for nodes in sharing.lps]
-        called = [sorted(set(numbers[own.children].tolist())) for own in sharing.successor_sets]
+        called = [sorted(set(numbers[s.children].tolist())) for s in sharing.successor_sets]
         order = parents_first([called[number] if number >= 0 else [] for number in after])
         self.cyclic = order is None
         self._made: dict[int, Subproblem] = {}
@@ -70,14 +70,14 @@ class PolicyGraph:
     @classmethod
     def restored(cls, source: Graph, cuts: Sequence[StoredCuts], engines: Engines) -> "PolicyGraph":
         """Return the policy graph with the cuts that `stored_cuts` gave."""
-        by_node = {own.node: own for own in cuts}
+        by_node = {stored.node: stored for stored in cuts}
         graph = cls(source, engines, lambda node: len(by_node[node].lower_bound))
         for node, cost_to_go in zip(graph.owners, graph.costs_to_go, strict=True):
-            own, pool = by_node[node], cost_to_go.pool
-            pool.optimality.append(own.intercepts, own.slopes, own.groups)
-            pool.feasibility.append(own.feasibility_intercepts, own.feasibility_slopes)
-            pool.set_lower_bound(own.lower_bound)
-            pool.inherited = len(own.intercepts)
+            stored, pool = by_node[node], cost_to_go.pool
+            pool.optimality.append(stored.intercepts, stored.slopes, stored.groups)
+            pool.feasibility.append(stored.feasibility_intercepts, stored.feasibility_slopes)
+            pool.set_lower_bound(stored.lower_bound)
+            pool.inherited = len(stored.intercepts)
         return graph
 
     def stored_cuts(self) -> tuple[StoredCuts, ...]:
@@ -143,8 +143,8 @@ class PolicyGraph:
     @cached_property
     def bunch_numbers(self) -> Ints:
         """For each link of the flat graph, a number that only the links of its bunch have."""
-        own = np.concatenate([own.bunch_of for own in (self.entry, *self.costs_to_go)])
-        return np.asarray(own + self.flat.links.start[self.flat.owner])
+        within = np.concatenate([c.bunch_of for c in (self.entry, *self.costs_to_go)])
+        return np.asarray(within + self.flat.links.start[self.flat.owner])
 
     @cached_property
     def levels(self) -> list[list[CostToGo]]:
@@ -168,13 +168,13 @@ class PolicyGraph:
         return levels
 
     @cached_property
-    def feeders(self) -> dict[CostToGo | None, list[tuple[CostToGo, int]]]:
+    def incoming_bunches(self) -> dict[CostToGo | None, list[tuple[CostToGo, int]]]:
         """For each cost-to-go, the bunches whose outgoing states reach it, by owner and number."""
-        feeders: dict[CostToGo | None, list[tuple[CostToGo, int]]] = {}
+        incoming: dict[CostToGo | None, list[tuple[CostToGo, int]]] = {}
         for above in (self.entry, *self.costs_to_go):
             for number, bunch in enumerate(above.bunches):
-                feeders.setdefault(bunch.subproblem.cost_to_go, []).append((above, number))
-        return feeders
+                incoming.setdefault(bunch.subproblem.cost_to_go, []).append((above, number))
+        return incoming
 
     @cached_property
     def tree_size(self) -> float:
@@ -184,7 +184,7 @@ class PolicyGraph:
     @cached_property
     def mean_discount(self) -> float:
         """The mean of the stages' discount factors, held below 1."""
-        totals = [min(float(own.successors.weights.sum()), 1.0) for own in self.costs_to_go]
+        totals = [min(float(c.successors.weights.sum()), 1.0) for c in self.costs_to_go]
         return min(tuning.LARGEST_DISCOUNT, float(np.mean(totals)))
 
     @property
@@ -199,11 +199,11 @@ class PolicyGraph:
     def feasibility_cuts(self) -> int:
         return sum(cost_to_go.pool.feasibility.count for cost_to_go in self.costs_to_go)
 
-    @property
-    def pivots(self) -> int:
-        """The pivots that this process made in training."""
-        return sum(own.pivots for s in self.subproblems for own in s.workspaces.values())
+    def engine_counts(self) -> tuple[int, int]:
+        """Return this process's pivots in training, and the solves that the kernel declined."""
+        workspaces = [w for subproblem in self.subproblems for w in subproblem.workspaces.values()]
+        return sum(w.pivots for w in workspaces), sum(w.fallbacks for w in workspaces)
 
     @property
     def engine(self) -> str:
-        return "kernel" if any(own.solver.kernel for own in self.subproblems) else "highs"
+        return "kernel" if any(s.solver.kernel for s in self.subproblems) else "highs"

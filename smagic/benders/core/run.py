@@ -40,6 +40,7 @@ class Run:
     def __post_init__(self) -> None:
         if unknown := [name for name in self.strategies if name not in STRATEGIES.split()]:
             raise ValueError(f"no strategy can be passed for {unknown[0]}, only for: {STRATEGIES}")
+        self.has_own_rule = "stop" in self.strategies
         self._began, limit = time.perf_counter(), self.options.time_limit
         self._deadline = self._began + (math.inf if limit is None else limit)
         self.log: list[Progress] = []
@@ -53,7 +54,7 @@ class Run:
         self.iteration = self.resumed_at = report.iterations
         self._earlier_seconds = self.log[-1].seconds if self.log else 0.0
 
-    def aside(self, options: Options, seconds: float = math.inf) -> "Run":
+    def side_run(self, options: Options, seconds: float = math.inf) -> "Run":
         """Return a run for a side problem, with a log of its own. It ends when this one must."""
         run = Run(options, self.workers, stop=self.stop, heuristics=self.heuristics)
         run._deadline = min(self._deadline, run._began + seconds)

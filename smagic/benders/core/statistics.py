@@ -27,17 +27,17 @@ def deviation(estimate: Estimate) -> float:
     return estimate.half_width * math.sqrt(estimate.paths) / student(estimate.paths - 1)
 
 
-def next_sample_size(pilot: Estimate, allowed: float, used: float, vague: float) -> int:
+def next_sample_size(pilot: Estimate, allowed: float, used: float, widest: float) -> int:
     """Return the size of the next out-of-sample test, or 0 if no size can pass.
 
     The test passes if |mean - bound| + half width <= `allowed`. `used` is the pilot's
     |mean - bound|, which is reduced by part of its sampling error. The half width falls as
-    1 / sqrt(n), so n is scaled from the pilot. A pilot whose half width is above the share `vague`
+    1 / sqrt(n), so n is scaled from the pilot. A pilot whose half width is above the share `widest`
     of what is allowed is followed by a larger pilot that brings it down to that share.
     """
     room, width = allowed - used, pilot.half_width
-    if width > vague * allowed:
-        return math.ceil(pilot.paths * (width / vague / allowed) ** 2) if room + width > 0 else 0
+    if width > widest * allowed:
+        return math.ceil(pilot.paths * (width / widest / allowed) ** 2) if room + width > 0 else 0
     if (room := room + width / 2) <= 0:
         return 0
     growth = min(tuning.MOST_GROWTH, (width / (tuning.PLANNED_WIDTH * room)) ** 2)

@@ -16,4 +16,4 @@ class Budget:
         return self._aside(*tuning.NARROWING_TIME)
 
     def _aside(self, least: float, multiple: float) -> Run:
-        return self._run.aside(Options(), max(least, multiple * self._solve))
+        return self._run.side_run(Options(), max(least, multiple * self._solve))

@@ -1,6 +1,6 @@
 """Finds a small set of constraints and bounds that no decisions meet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from smagic.benders.core.traits import Traits
 from smagic.benders.explain.budget import Budget
 from smagic.benders.explain.origins import InfeasibleRoot, from_own_cuts, from_sampled_paths
 from smagic.benders.explain.subtree import infeasible_subtree
-from smagic.benders.explain.tree import Tree
+from smagic.benders.explain.tree import UnfoldedTree
 from smagic.benders.loop import train
 from smagic.benders.nested.algorithm import NestedBenders
 from smagic.benders.options import Options
@@ -25,39 +25,41 @@ from smagic.benders.strategies.cut_families.strengthening import Strengthening
 from smagic.benders.unbounded import without_costs
 from smagic.graph import Cvar, Floats, Graph, Ints, Node
 from smagic.lp.engine import Settings
-from smagic.lp.highs.iis import Kind, System
+from smagic.lp.highs.calls import Halted
+from smagic.lp.highs.iis import Condition, System
 
-Lead = InfeasibleRoot | Graph  # cuts to follow, or a graph to take whole
+Start = InfeasibleRoot | Graph  # cuts to follow, or a graph to take whole
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class ConflictNode:
     """A tree node on the way to a conflict, with its part in it."""
 
     node: Node
     indices: tuple[int, ...]  # the outcome of each of its factors
     caller: int  # among the conflict's instances; -1 at the root
     link: int  # of the caller's node
-    members: list[tuple[Kind, int]]  # rows and columns of the node
+    members: list[tuple[Condition, int]]  # rows and columns of the node
 
 
 @dataclass(frozen=True, eq=False)
 class Conflict:
-    instances: list[Instance]  # depth first
+    instances: list[ConflictNode]  # depth first
     initial: Floats
     irreducible: bool  # whether every member was proved to be needed
 
 
 def find_conflict(source: Graph, graph: PolicyGraph | None, budget: Budget) -> Conflict | None:
-    for lead in _leads(source, graph, budget.search):
-        if lead and (conflict := budget.search.workers.once(partial(conflict_from, lead, budget))):
-            return conflict
+    """Try each start, the cheapest first, and return the first conflict that is found."""
+    for start in _starts(source, graph, budget.search):
+        if start and (found := budget.search.workers.once(partial(conflict_from, start, budget))):
+            return found
         if budget.search.halted():
             break
     return None
 
 
-def _leads(source: Graph, graph: PolicyGraph | None, run: Run) -> Iterator[Lead | None]:
+def _starts(source: Graph, graph: PolicyGraph | None, run: Run) -> Iterator[Start | None]:
     """Yield cuts to follow, and graphs to take whole; the cheapest first."""
     if graph and source.root.outcomes <= tuning.WIDEST_SEARCH:
         yield from_own_cuts(graph, run)
@@ -92,7 +94,7 @@ def _feasibility_problem(graph: Graph) -> Graph:
 
 def _solved_again(graph: PolicyGraph, traits: Traits, run: Run) -> InfeasibleRoot | None:
     """Solve anew, for cuts whose origins are known. Those of a resumed or sampled run are not."""
-    backward = BackwardPass(run.aside(Options(evaluate=0)))
+    backward = BackwardPass(run.side_run(Options(evaluate=0)))
     if traits.integer_recourse:
         backward.strengthen = Strengthening(graph, backward.run, CUT_FAMILIES["auto"])
     exact = graph.tree_size <= tuning.WIDEST_SEARCH and not traits.integer_recourse
@@ -100,10 +102,10 @@ def _solved_again(graph: PolicyGraph, traits: Traits, run: Run) -> InfeasibleRoo
     return from_own_cuts(graph, run) if end.status == "infeasible" else None
 
 
-def conflict_from(lead: Lead, budget: Budget) -> Conflict | None:
+def conflict_from(start: Start, budget: Budget) -> Conflict | None:
     """Build an infeasible tree as one program, and narrow its conflict to an irreducible one."""
     halted = budget.search.must_halt
-    tree = Tree(lead) if isinstance(lead, Graph) else infeasible_subtree(lead, halted)
+    tree = UnfoldedTree(start) if isinstance(start, Graph) else infeasible_subtree(start, halted)
     if tree is None:
         return None
     system = System(tree.whole.program)
@@ -112,18 +114,19 @@ def conflict_from(lead: Lead, budget: Budget) -> Conflict | None:
     halted = budget.narrowing().must_halt
     members = _earliest(tree, system, members, halted)
     # The initial state and the rows that pass an argument are not the user's constraints.
-    initial = system.starts[[Kind.LOWER, Kind.UPPER], None] + np.arange(len(tree.graph.initial))
+    bounds = [Condition.LOWER, Condition.UPPER]
+    initial = system.starts[bounds, None] + np.arange(len(tree.graph.initial))
     reached = np.isin(tree.row_owner, tree.paths_to(tree.owners(*system.split(members))))
     given = np.append(initial, np.flatnonzero(tree.auxiliary & reached))
     members = np.setdiff1d(members, given)
     kinds, index = system.split(members)
     # Bounds go last, as they keep a MIP's search finite; and what is near the root is kept.
-    order = np.lexsort((-index, np.isin(kinds, (Kind.LOWER, Kind.UPPER)), kinds != Kind.ROW))
+    order = np.lexsort((-index, np.isin(kinds, bounds), kinds != Condition.ROW))
     members, proved = system.narrowed(members[order], given, halted)
     return Conflict(_instances(tree, *system.split(np.sort(members))), tree.graph.initial, proved)
 
 
-def _earliest(tree: Tree, system: System, members: Ints, halted: Callable[[], bool]) -> Ints:
+def _earliest(tree: UnfoldedTree, system: System, members: Ints, halted: Halted) -> Ints:
     """Return a proof that ends as near to the root as any does, by bisection on the depth."""
     everything = system.relaxed
     depths = tree.depths[tree.owners(*system.split(everything))]
@@ -138,24 +141,22 @@ def _earliest(tree: Tree, system: System, members: Ints, halted: Callable[[], bo
     return members
 
 
-def _instances(tree: Tree, kinds: Ints, index: Ints) -> list[Instance]:
+def _instances(tree: UnfoldedTree, kinds: Ints, index: Ints) -> list[ConflictNode]:
     """Hand the members of a conflict to their tree nodes, and add those on the way there."""
     owners = tree.owners(kinds, index).tolist()
-    parts: dict[int, list[tuple[int, int]]] = {}
+    parts: dict[int, list[tuple[Condition, int]]] = {}
     for owner, kind, at in zip(owners, kinds.tolist(), index.tolist(), strict=True):
-        parts.setdefault(owner, []).append((kind, at))
-    instances: list[Instance] = []
+        parts.setdefault(owner, []).append((Condition(kind), at))
+    instances: list[ConflictNode] = []
     place = {-1: -1}
     for number in tree.paths_to(owners):
         which, copy = tree.locate(number)
         node, copies = tree.graph.nodes[which], tree.whole.copies[which]
         # A tree node's rows, and its own columns, follow each other in the one program.
         first_column = copies.columns[copy, -1] + 1 - len(node.columns) if len(node.columns) else 0
-        members = [
-            (Kind(kind), int(at - (copies.first_row[copy] if kind == Kind.ROW else first_column)))
-            for kind, at in parts.get(number, ())
-        ]
+        first = dict.fromkeys(Condition, first_column) | {Condition.ROW: copies.first_row[copy]}
+        members = [(kind, int(at - first[kind])) for kind, at in parts.get(number, ())]
         indices = tuple(node.indices(copies.outcome[[copy]])[0].tolist())
         caller, place[number] = place[int(tree.parent[number])], len(instances)
-        instances.append(Instance(node, indices, caller, int(copies.link[copy]), members))
+        instances.append(ConflictNode(node, indices, caller, int(copies.link[copy]), members))
     return instances

@@ -46,8 +46,8 @@ def from_sampled_paths(graph: PolicyGraph, run: Run) -> InfeasibleRoot | None:
             child = child_at(graph, step, int(row))
             if not (cut := deepest_cut(graph, run, child)) or not cut.origin:
                 break
-            if not child.successors:
+            if not child.set_number:
                 return InfeasibleRoot(graph, cut.origin)
-            cut.add_to(graph.of_set(child.successors).pool)
+            cut.add_to(graph.of_set(child.set_number).pool)
         paths *= 1 if graph.cuts > cuts else tuning.SEARCH_GROWTH
     return None

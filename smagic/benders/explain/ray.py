@@ -11,7 +11,7 @@ from smagic.benders.core.run import Run
 from smagic.benders.explain.budget import Budget
 from smagic.benders.extensive import extensive
 from smagic.benders.result import Termination
-from smagic.benders.unbounded import RAY_GAIN, recession, solve_aside
+from smagic.benders.unbounded import RAY_GAIN, recession, solve_apart
 from smagic.errors import NumericalError
 from smagic.graph import Bools, Factor, Graph, Ints, Node, Target
 from smagic.graph.unfold import extensive_size
@@ -46,7 +46,9 @@ class _Recession:
         allowed[moves] = True
         parts = np.split(allowed.reshape(-1, 2), self.first[1:-1])
         graph = replace(self.graph, nodes=tuple(map(_held, self.graph.nodes, parts)))
-        return extensive(graph, run.aside(run.options)) if self.whole else solve_aside(graph, run)
+        if self.whole:
+            return extensive(graph, run.side_run(run.options))
+        return solve_apart(graph, run)
 
     def made(self, ray: Termination) -> Ints:
         """Return the moves that a ray makes; all, if its tree was too large to keep decisions."""

@@ -12,20 +12,24 @@ import numpy as np
 
 from smagic.benders.core.cost_to_go import CostToGo, Realization
 from smagic.benders.explain.origins import InfeasibleRoot
-from smagic.benders.explain.tree import Tree, labelled
+from smagic.benders.explain.tree import UnfoldedTree, labelled
 from smagic.graph import Factor, Graph, Matrix, Program, Successors
-from smagic.lp.highs.iis import Kind, System
+from smagic.lp.highs.iis import Condition, System
 
 
 class _Visit:
     """A tree node: one realization of the cost-to-go above it."""
 
     def __init__(
-        self, parent: "_Visit | None", above: CostToGo, own: Realization, ages: dict[CostToGo, int]
+        self,
+        parent: "_Visit | None",
+        above: CostToGo,
+        realization: Realization,
+        ages: dict[CostToGo, int],
     ) -> None:
         """A cut is implied by older cuts alone. Using only those below `ages` ends a cycle."""
         self.parent, self.above, self.ages = parent, above, ages
-        self.link, self.indices = own
+        self.link, self.indices = realization
         self.below = below = above.subproblems[self.link].cost_to_go
         count = ages.get(below, below.pool.feasibility.count) if below else 0
         self.cuts = list(range(count))  # those that no child stands in for
@@ -39,11 +43,11 @@ class _Visit:
         return _Visit(self, below, origins[newest], self.ages | {below: newest} if cyclic else {})
 
 
-def infeasible_subtree(root: InfeasibleRoot, halted: Callable[[], bool]) -> Tree | None:
+def infeasible_subtree(root: InfeasibleRoot, halted: Callable[[], bool]) -> UnfoldedTree | None:
     """Return a subtree that is infeasible with no cuts, or None if the cuts do not lead to one."""
     visits, cyclic = [_Visit(None, root.graph.entry, root.outcome, {})], root.graph.cyclic
     while not halted():
-        tree = Tree(_graph_of(visits, root.graph.source))
+        tree = UnfoldedTree(_graph_of(visits, root.graph.source))
         if not any(visit.cuts for visit in visits):
             return tree
         if not (visits := _in_proof(visits, tree, halted)):
@@ -88,18 +92,18 @@ def _only(factor: Factor, index: int) -> Factor:
     return replace(factor, probabilities=np.ones(1), changes=factor.changes[[index]], draws=draws)
 
 
-def _in_proof(visits: list[_Visit], tree: Tree, halted: Callable[[], bool]) -> list[_Visit]:
+def _in_proof(visits: list[_Visit], tree: UnfoldedTree, halted: Callable[[], bool]) -> list[_Visit]:
     """Return the visits that the proof of infeasibility needs, each with only the cuts it needs."""
     cuts = [(number, cut) for number, visit in enumerate(visits) for cut in visit.cuts]
     system, height = System(_with_cuts(visits, tree)), len(tree.row_owner)
     if (members := system.suspects(halted)) is None:
         return []
-    if members[-1] >= system.starts[Kind.INTEGER]:
+    if members[-1] >= system.starts[Condition.INTEGER]:
         is_cut = (members >= height) & (members < system.height)
         needed, _ = system.narrowed(members[is_cut][::-1], members[~is_cut], halted)
         members = np.append(members[~is_cut], needed)
     kinds, index = system.split(members)
-    is_cut = (kinds == Kind.ROW) & (index >= height)
+    is_cut = (kinds == Condition.ROW) & (index >= height)
     used = [cuts[row - height] for row in np.sort(index[is_cut])]
     for visit in visits:
         visit.cuts = []
@@ -109,7 +113,7 @@ def _in_proof(visits: list[_Visit], tree: Tree, halted: Callable[[], bool]) -> l
     return [visits[number] for number in tree.paths_to(owners)]
 
 
-def _with_cuts(visits: list[_Visit], tree: Tree) -> Program:
+def _with_cuts(visits: list[_Visit], tree: UnfoldedTree) -> Program:
     """Return the tree's program with the visits' feasibility cuts as further rows."""
     program = tree.whole.program
     matrix, height = program.matrix, program.matrix.shape[0]

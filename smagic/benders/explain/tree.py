@@ -7,10 +7,10 @@ import numpy as np
 
 from smagic.graph import Bools, Factor, Graph, Ints, Members
 from smagic.graph.unfold import deterministic_equivalent
-from smagic.lp.highs.iis import Kind
+from smagic.lp.highs.iis import Condition
 
 
-class Tree:
+class UnfoldedTree:
     """Tree nodes are numbered through the copies of the graph's nodes. The graph has no risk."""
 
     def __init__(self, graph: Graph) -> None:
@@ -40,7 +40,7 @@ class Tree:
 
     def owners(self, kinds: Ints, index: Ints) -> Ints:
         """Return the tree node of each member of a system."""
-        owners, rows = np.empty(len(index), np.int64), kinds == Kind.ROW
+        owners, rows = np.empty(len(index), np.int64), kinds == Condition.ROW
         owners[rows], owners[~rows] = self.row_owner[index[rows]], self.column_owner[index[~rows]]
         return owners
 

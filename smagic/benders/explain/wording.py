@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smagic.benders.explain.infeasible import Conflict, Instance
+from smagic.benders.explain.infeasible import Conflict, ConflictNode
 from smagic.benders.explain.ray import Ray
 from smagic.benders.explain.tree import labelled
 from smagic.graph import Block, Graph, Names, Node, Program, Target, changed, spell
 from smagic.lp.data import INFINITE
-from smagic.lp.highs.iis import Kind
+from smagic.lp.highs.iis import Condition
 
 MOST_INSTANCES, MOST_LINES, FEWEST_LINES = 24, 60, 6
 MOST_TERMS = MOST_DRAWS = 8
@@ -97,10 +97,10 @@ def _heading(conflict: Conflict, place: int, branching: bool) -> str:
     return ", ".join(parts)
 
 
-def _draws(instance: Instance) -> list[str]:
+def _draws(instance: ConflictNode) -> list[str]:
     """List what was drawn, first what changes a member. Costs have no part in a conflict."""
-    rows = [at for kind, at in instance.members if kind == Kind.ROW]
-    columns = [at for kind, at in instance.members if kind != Kind.ROW]
+    rows = [at for kind, at in instance.members if kind == Condition.ROW]
+    columns = [at for kind, at in instance.members if kind != Condition.ROW]
     near: list[str] = []
     far: list[str] = []
     for factor, index in zip(instance.node.factors, instance.indices, strict=True):
@@ -111,14 +111,14 @@ def _draws(instance: Instance) -> list[str]:
     return near + far
 
 
-def _members(instance: Instance, room: int) -> list[str]:
+def _members(instance: ConflictNode, room: int) -> list[str]:
     """Write at most `room` of the constraints and bounds that an instance has in the conflict."""
     node, members = instance.node, instance.members
     changes = [f.changes[index] for f, index in zip(node.factors, instance.indices, strict=True)]
     program = changed(node.program, node.factors, changes)
     lines = []
     for kind, at in members[:room]:
-        if kind == Kind.ROW:
+        if kind == Condition.ROW:
             lines.append(_line(node.rows.locate(at)[0], _row(node, program, at)))
         else:
             lines.append(_line(node.columns.locate(at)[0], _bound(node, program, kind, at)))
@@ -146,11 +146,11 @@ def _row(node: Node, program: Program, row: int) -> str:
     return f"{node.rows[row]}: {text}" + "  (it has no variables)" * (not body)
 
 
-def _bound(node: Node, program: Program, kind: Kind, column: int) -> str:
+def _bound(node: Node, program: Program, kind: Condition, column: int) -> str:
     name = node.columns[column]
-    if kind == Kind.INTEGER:
+    if kind == Condition.INTEGER:
         return f"{name} is integer"
-    if kind == Kind.UPPER:
+    if kind == Condition.UPPER:
         return f"{name} <= {_number(program.upper[column])}  (its upper bound)"
     default = ", which is 0 by default" * bool(program.lower[column] == 0)
     return f"{name} >= {_number(program.lower[column])}  (its lower bound{default})"
@@ -160,10 +160,10 @@ def _line(block: Block, text: str) -> str:
     return f"    {block.source.file}:{block.source.line}  {text}" if block.source else f"    {text}"
 
 
-def _declared(node: Node, kind: Kind, at: int) -> str:
-    if kind == Kind.ROW:
+def _declared(node: Node, kind: Condition, at: int) -> str:
+    if kind == Condition.ROW:
         return _family(node.rows, at)
-    what = "integrality" if kind == Kind.INTEGER else f"{kind.name.lower()} bound"
+    what = "integrality" if kind == Condition.INTEGER else f"{kind.name.lower()} bound"
     return _family(node.columns, at, f"the {what} of ")
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.cost_to_go import CostToGo
-from smagic.benders.core.feasibility import Child, neighbours, solve_outcomes
+from smagic.benders.core.feasibility import ChildAtState, neighbours, solve_outcomes
 from smagic.benders.core.run import Run
 from smagic.graph import Floats, Ints
 from smagic.graph.paths import inverse_cdf, latin_hypercube
@@ -25,7 +25,7 @@ from smagic.graph.paths import inverse_cdf, latin_hypercube
 class NoValueError(Exception):
     """A child is infeasible; or, if none is named, one is unbounded."""
 
-    def __init__(self, child: Child | None) -> None:
+    def __init__(self, child: ChildAtState | None) -> None:
         self.child = child
 
 
@@ -36,7 +36,7 @@ class SampledCut:
     state: Floats
     value: float
     slope: Floats
-    factor: Floats  # R, where R'R is the covariance matrix of the value and the slope
+    covariance_root: Floats  # R, where R'R is the covariance matrix of the value and the slope
     size: int
 
     @property
@@ -45,7 +45,7 @@ class SampledCut:
 
     def error(self, state: Floats) -> float:
         """Return the standard error of its value at a state."""
-        return float(np.linalg.norm(self.factor @ np.append(1.0, state - self.state)))
+        return float(np.linalg.norm(self.covariance_root @ np.append(1.0, state - self.state)))
 
 
 class MarginalCosts:
@@ -75,7 +75,8 @@ class MarginalCosts:
         rows, infeasible = solve_outcomes(self.run, self.cost_to_go, self.link, self.state, indices)
         if infeasible.any():
             worst = indices[np.where(infeasible, rows[:, 0], -np.inf).argmax()]
-            raise NoValueError(Child(self.cost_to_go.set_number, self.link, self.state, worst))
+            child = ChildAtState(self.cost_to_go.set_number, self.link, self.state, worst)
+            raise NoValueError(child)
         if not np.isfinite(rows[:, 0]).all():
             raise NoValueError(None)
         return rows
@@ -117,12 +118,12 @@ class AdditiveModel:
 
     def __init__(self, run: Run, cost_to_go: CostToGo, state: Floats, bases: list[Ints]) -> None:
         self.state, self.weights = state, cost_to_go.successors.weights
-        self.links = [MarginalCosts(run, cost_to_go, n, state, own) for n, own in enumerate(bases)]
+        self.links = [MarginalCosts(run, cost_to_go, n, state, b) for n, b in enumerate(bases)]
 
     def cut(self, size: int, rng: np.random.Generator) -> SampledCut:
         """Draw a cut. Its draws count as independent, which overstates their strata's variance."""
         parts = zip(self.weights, self.links, strict=True)
         rows = np.sum([weight * link.observe(size, rng) for weight, link in parts], axis=0)
         mean = rows.mean(axis=0)
-        factor = np.asarray(np.linalg.qr((rows - mean) / np.sqrt(size * (size - 1)), mode="r"))
-        return SampledCut(self.state, float(mean[0]), mean[1:], factor, size)
+        root = np.asarray(np.linalg.qr((rows - mean) / np.sqrt(size * (size - 1)), mode="r"))
+        return SampledCut(self.state, float(mean[0]), mean[1:], root, size)

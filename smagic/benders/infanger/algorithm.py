@@ -57,7 +57,8 @@ class Infanger(SampledMethod):
             np.zeros((len(self.recourse.children), self.recourse.most_factors), np.int64)
         )
         self.cuts: list[tuple[AdditiveModel, SampledCut]] = []
-        self.drawn = self.repairs = self.without_bound = 0  # cuts, also those replaced; iterations
+        self.drawn = 0  # cuts, also those that were replaced
+        self.feasibility_rounds = self.without_bound = 0  # iterations
         self.best: _Iterate | None = None
         self.value = math.nan  # of the master problem, until it is first solved
         self.state: Floats = np.zeros(0)  # of its solution
@@ -72,10 +73,11 @@ class Infanger(SampledMethod):
         try:
             end = self._cut_and_test() if self.value < math.inf else None
         except NoValueError as error:
-            if error.child is None or self.repairs == tuning.MOST_FEASIBILITY_ROUNDS:
+            if error.child is None or self.feasibility_rounds == tuning.MOST_FEASIBILITY_ROUNDS:
                 raise NeedsReplicationsError from None
             self.problem.exclude(self.graph, [error.child], [self.graph, self.shifted])
-            end, self.repairs, self.best, self.candidate = None, self.repairs + 1, None, None
+            self.feasibility_rounds += 1
+            end = self.best = self.candidate = None
             self._solve_master()
         self.upper = self.best.estimate if self.best else math.inf
         self.without_bound = self.without_bound + 1 if self.value == -math.inf else 0
@@ -128,6 +130,7 @@ class Infanger(SampledMethod):
             self.best, self.candidate = found, candidate
 
     def _binding(self) -> list[int]:
+        """Return the cuts that are highest at the master's state."""
         values = np.array([cut.intercept + cut.slope @ self.state for _, cut in self.cuts])
         top = values.max(initial=-np.inf)
         return np.flatnonzero(values >= top - 1e-7 * max(1.0, abs(top))).tolist()
@@ -152,8 +155,8 @@ class Infanger(SampledMethod):
         self.lower_limit = -math.inf
         if self.cuts and math.isfinite(self.value):
             errors = np.maximum(self._errors(), [cut.error(self.state) for _, cut in self.cuts])
-            factors = np.array([student(c.size - 1, 0.025 / self.drawn) for _, c in self.cuts])
-            self.lower_limit = self._value(self.shifted, factors * errors)[0]
+            quantiles = np.array([student(c.size - 1, 0.025 / self.drawn) for _, c in self.cuts])
+            self.lower_limit = self._value(self.shifted, quantiles * errors)[0]
 
     def _errors(self) -> Floats:
         return np.array([cut.error(cut.state) for _, cut in self.cuts])

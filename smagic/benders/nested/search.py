@@ -93,7 +93,7 @@ class TreeSearch:
                 stale.append((cost_to_go, children.states))
             else:
                 added += self.backward.add(ChildCuts.benders(children))
-        return added + (self.backward.step(stale) if stale else 0)
+        return added + (self.backward.stage(stale) if stale else 0)
 
     def cut_level(self, level: int) -> int:
         layers = self.current.layers

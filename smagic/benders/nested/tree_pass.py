@@ -15,7 +15,7 @@ from smagic.benders.core.children import Children, TrialStates, solve_children
 from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
-from smagic.benders.result import Decisions
+from smagic.benders.result import ProvedDecisions
 from smagic.graph import Bools, Floats, Ints
 from smagic.graph.arrays import distinct_rows, groups
 from smagic.lp.batch import DECISIONS, Solved
@@ -77,7 +77,7 @@ class TreePass:
             return [(self.graph.entry, self.graph.initial[None, :])]
         found, numbers = [], 0
         for cost_to_go in self.graph.levels[self.reached]:
-            sources = [(self.layers[above], n) for above, n in self.graph.feeders[cost_to_go]]
+            sources = [(self.layers[c], n) for c, n in self.graph.incoming_bunches[cost_to_go]]
             solved = [layer.children.solved[bunch] for layer, bunch in sources]
             feasible = [~part.infeasible for part in solved]
             states = np.concatenate([s.state[ok] for s, ok in zip(solved, feasible, strict=True)])
@@ -105,7 +105,7 @@ class TreePass:
             layer.upper = cost_to_go.risk.evaluate(cost_to_go.probabilities, costs)
         return float(self.root.upper[0])
 
-    def decisions(self) -> Decisions | None:
+    def decisions(self) -> ProvedDecisions | None:
         """Return the decisions of a finished, feasible pass, unless it did not keep them."""
         if self.detail < DECISIONS:
             return None
@@ -131,7 +131,7 @@ class TreePass:
                         states = layer.below[number][:, outcomes].reshape(-1, 1)
                         sizes = np.diff(after.first_realization)
                         below[child][rows] = first[after] + states * sizes
-        return Decisions(values, below)
+        return ProvedDecisions(values, below)
 
 
 def advance(passes: Sequence[TreePass], run: Run, converged: Converged) -> list[Layer]:
@@ -139,19 +139,19 @@ def advance(passes: Sequence[TreePass], run: Run, converged: Converged) -> list[
 
     A converged subtree that is reached in the same state again is taken over, and not solved.
     """
-    wanted = [(one, own, states) for one in passes for own, states in one.arrivals()]
-    known = [_known(own, states, converged) for _, own, states in wanted]
+    wanted = [(one, cost_to_go, states) for one in passes for cost_to_go, states in one.arrivals()]
+    known = [_known(cost_to_go, states, converged) for _, cost_to_go, states in wanted]
     pairs = list(zip(wanted, known, strict=True))
-    unknown = [(own, states[old[1] < 0] if old else states) for (_, own, states), old in pairs]
+    unknown = [(c, states[old[1] < 0] if old else states) for (_, c, states), old in pairs]
     # The root's decisions are the answer, so they are kept even where the others are not.
     detail = DECISIONS if any(not one.reached for one in passes) else passes[0].detail
     solved = solve_children(run, unknown, detail)
-    for ((one, own, states), old), new in zip(pairs, solved, strict=True):
+    for ((one, cost_to_go, states), old), new in zip(pairs, solved, strict=True):
         children = _merged(states, new, *old) if old else new
-        one.layers[own] = Layer(children, _versions(own), reused=old is not None)
+        one.layers[cost_to_go] = Layer(children, _versions(cost_to_go), reused=old is not None)
     for one in passes:
         one.reached += 1
-    return [one.layers[own] for one, own, _ in wanted]
+    return [one.layers[cost_to_go] for one, cost_to_go, _ in wanted]
 
 
 def _versions(cost_to_go: CostToGo) -> list[tuple[int, int, int]]:
@@ -178,7 +178,7 @@ def _known(
 
 def _merged(states: Floats, new: Children, old: Children, rows: Ints) -> Children:
     """Take the old children's rows where there are any, and the new children for the rest."""
-    solved = [Solved(part.lp, part.rows[rows]) for part in old.solved]
+    solved = [Solved(part.lp, part.results[rows]) for part in old.solved]
     for whole, part in zip(solved, new.solved, strict=True):
-        whole.rows[rows < 0] = part.rows
+        whole.results[rows < 0] = part.results
     return Children(new.cost_to_go, np.where((rows < 0)[:, None], states, old.states[rows]), solved)

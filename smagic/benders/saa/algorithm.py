@@ -15,12 +15,12 @@ from smagic.benders import tuning
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import SAMPLES
 from smagic.benders.core.statistics import estimate_of, next_sample_size
-from smagic.benders.estimate import OutOfSample, Sample
+from smagic.benders.estimate import OutOfSample, PathCosts
 from smagic.benders.result import NO_OPTIMUM, STALLED, Estimate, StoredCuts, Termination
 from smagic.benders.saa.candidate import Candidate, SampledMethod, TrueProblem
 from smagic.benders.saa.replications import LShaped, Replication, SddpReplication
 from smagic.benders.saa.samples import UNIFORMS, sampled_graph
-from smagic.benders.unbounded import UnboundedWatch, recession
+from smagic.benders.unbounded import UnboundednessCheck, recession
 from smagic.graph.paths import rarest
 
 
@@ -29,7 +29,7 @@ class SampleAverageApproximation(SampledMethod):
 
     def __init__(self, problem: TrueProblem, earlier: Candidate | None, two_stage: bool) -> None:
         super().__init__(problem, earlier)
-        self.source, self.two_stage, self.repairs = problem.source, two_stage, 0
+        self.source, self.two_stage, self.feasibility_rounds = problem.source, two_stage, 0
         self.latest: Estimate | None = None  # from this iteration's test
         entries = sum(len(f.target) for node in self.source.nodes for f in node.factors)
         largest = tuning.LARGEST_TWO_STAGE_SAMPLE if two_stage else tuning.LARGEST_SAMPLE
@@ -38,27 +38,27 @@ class SampleAverageApproximation(SampledMethod):
         self._draw(self.run.options.samples or max(tuning.FIRST_SAMPLE, round(wanted)))
 
     def _draw(self, size: int) -> None:
-        """Start new replications. If the size covers all outcomes, one of them is the problem."""
+        """Start new replications, or just the true problem if the size covers all outcomes."""
         self.size, self.rounds, self.due, self.first_solve = size, 0, 0, self.run.lp_solves
         self.listed = all(node.outcomes <= size for node in self.source.nodes)
         self.last = self.listed or size >= self.largest
         count = 1 if self.listed else tuning.REPLICATIONS
-        self.replications = [self._replication(lead=number == 0) for number in range(count)]
+        self.replications = [self._replication(gives_policy=number == 0) for number in range(count)]
         self.graph = self.replications[0].graph
 
-    def _replication(self, lead: bool) -> Replication:
+    def _replication(self, gives_policy: bool) -> Replication:
         """Draw one sample, and return the method that will solve it."""
         options, problem = self.run.options, self.problem
         uniforms = partial(UNIFORMS[options.sampling], problem.rng(SAMPLES))
         sample = sampled_graph(self.source, self.size, uniforms)
         if not (self.two_stage and (recourse := sample.root.successors)):
             graph = problem.untrained(sample)
-            return SddpReplication(graph, self.backward, UnboundedWatch(graph, self.run))
+            return SddpReplication(graph, self.backward, UnboundednessCheck(graph, self.run))
         usual = tuning.SAA_THETAS + tuning.SAA_THETAS_PER_STATE * len(recourse.state)
         wanted = {"single": 1, "auto": usual, "multi": tuning.MOST_SAA_THETAS}[options.cuts]
         thetas = min(sample.realizations(recourse), wanted, tuning.MOST_SAA_THETAS)
         guess = self.candidate.point if self.candidate else None
-        return LShaped(problem.untrained(sample, thetas), self.backward, guess, lead)
+        return LShaped(problem.untrained(sample, thetas), self.backward, guess, gives_policy)
 
     def cuts_so_far(self) -> Sequence[StoredCuts]:
         return self.replications[0].policy_cuts()
@@ -72,7 +72,7 @@ class SampleAverageApproximation(SampledMethod):
         """Advance each replication, and judge the candidate once all of them are solved."""
         self.rounds, self.latest, self.upper = self.rounds + 1, None, math.inf
         for replication in self.replications:
-            if self.two_stage and self._solved(replication, 0.0):
+            if self.two_stage and self._solved(replication, tuning.SOLVED_TWO_STAGE):
                 continue
             if end := replication.advance():
                 return end if end.status == "infeasible" else self._unbounded_sample(end)
@@ -99,9 +99,10 @@ class SampleAverageApproximation(SampledMethod):
         return max(self.gap, 1e-9) * (max(1.0, abs(low + error)) if low > -math.inf else 1.0)
 
     def _solved(self, replication: Replication, share: float) -> bool:
-        """Say whether a replication is solved to a share of the gap.
+        """Say whether a replication is solved well enough.
 
-        SDDP is not taken far below the noise between the samples either.
+        With two stages the tolerance is fixed. Otherwise it is `share` of the allowed width, or of
+        the lower limit's error if that is larger.
         """
         if self.two_stage:
             share = tuning.SOLVED_LISTED if self.listed else tuning.SOLVED_TWO_STAGE
@@ -119,12 +120,12 @@ class SampleAverageApproximation(SampledMethod):
             return Termination("stopped", STALLED)
         shortfall = error / (tuning.LOWER_SHARE * self._allowed())
         if shortfall <= tuning.WORTH_A_TEST or self.last or self.candidate.graph.feasibility_cuts:
-            repairs = self.repairs
+            before = self.feasibility_rounds
             if (end := self._test(self.candidate)) and may_stop:
                 return end
-            if self.repairs > tuning.MOST_FEASIBILITY_ROUNDS and may_stop:
+            if self.feasibility_rounds > tuning.MOST_FEASIBILITY_ROUNDS and may_stop:
                 return Termination("stopped", "fresh draws keep turning out infeasible")
-            if self.repairs > repairs or not self._all_solved(tuning.SOLVED_FOR_GOOD):
+            if self.feasibility_rounds > before or not self._all_solved(tuning.SOLVED_FOR_GOOD):
                 return None
         if not self.last:
             # The error of the lower limit falls as 1 / sqrt(size).
@@ -155,7 +156,7 @@ class SampleAverageApproximation(SampledMethod):
         most = max(solves / cost.path_length, longest, tuning.SAA_TEST_MULTIPLE * paths)
         while paths and (sample := candidate.test(paths)):
             if not (estimate := sample.estimate()):
-                self._repair(candidate, sample)
+                self._feasibility_round(candidate, sample)
                 break
             self.latest = estimate
             if not pilot and (end := self.converged(estimate, basis + candidate.caveat)):
@@ -172,9 +173,9 @@ class SampleAverageApproximation(SampledMethod):
             return paths
         return int(most) if fewest <= most and paths <= tuning.LEAST_GROWTH * most else 0
 
-    def _repair(self, candidate: Candidate, sample: Sample) -> None:
+    def _feasibility_round(self, candidate: Candidate, sample: PathCosts) -> None:
         """Give every replication feasibility cuts from the draws that the candidate failed on."""
-        self.repairs, self.due = self.repairs + 1, 0
+        self.feasibility_rounds, self.due = self.feasibility_rounds + 1, 0
         self.candidate, self.lower_limit = None, -math.inf
         graphs = [replication.graph for replication in self.replications]
         self.problem.exclude(candidate.graph, sample.failures[: tuning.CUTS_IN_A_ROUND], graphs)

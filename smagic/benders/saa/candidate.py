@@ -16,19 +16,19 @@ from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass, FeasibilityCut
 from smagic.benders.core.batches import solve_warm
 from smagic.benders.core.children import solve_children, solve_root
-from smagic.benders.core.feasibility import Child, deepest_cut
+from smagic.benders.core.feasibility import ChildAtState, deepest_cut
 from smagic.benders.core.forward import monte_carlo
 from smagic.benders.core.lower_bounds import with_lower_bounds
 from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.core.run import EVALUATING
-from smagic.benders.estimate import OutOfSample, Sample, final_estimate, simulate
+from smagic.benders.estimate import OutOfSample, PathCosts, final_estimate, simulate
 from smagic.benders.loop import Method
 from smagic.benders.result import Estimate, StoredCuts, Termination, relative
 from smagic.benders.saa.samples import UNIFORMS
+from smagic.errors import HaltedError
 from smagic.graph import Floats, Graph
 from smagic.graph.paths import PathSampler
 from smagic.lp.batch import DECISIONS
-from smagic.lp.highs.calls import HaltedError
 
 
 @dataclass
@@ -54,16 +54,19 @@ class TrueProblem:
 
     def resume(self, cuts: Sequence[StoredCuts]) -> "Candidate":
         """Take over the feasibility cuts of an earlier run, and return its policy."""
-        for index, own in enumerate(cuts):
-            pairs = zip(own.feasibility_intercepts.tolist(), own.feasibility_slopes, strict=True)
+        for index, pool in enumerate(cuts):
+            pairs = zip(pool.feasibility_intercepts.tolist(), pool.feasibility_slopes, strict=True)
             self.feasibility_cuts += [FeasibilityCut(index, *pair) for pair in pairs]
         return Candidate(self, cuts)
 
-    def exclude(self, on: PolicyGraph, failures: list[Child], graphs: list[PolicyGraph]) -> None:
-        """Make feasibility cuts from infeasible children, for these graphs and later ones."""
-        cuts = [cut for child in failures if (cut := deepest_cut(on, self.backward.run, child))]
+    def exclude(self, on: PolicyGraph, failed: list[ChildAtState], to: list[PolicyGraph]) -> None:
+        """Make feasibility cuts from children that failed `on` a graph, and add them `to` others.
+
+        They are kept for the graphs of later samples too.
+        """
+        cuts = [cut for child in failed if (cut := deepest_cut(on, self.backward.run, child))]
         self.feasibility_cuts += cuts
-        for graph in graphs:
+        for graph in to:
             _impose(cuts, graph)
 
 
@@ -103,7 +106,7 @@ class Candidate:
         cost = float(self.point[-1] + children.by_realization(parts)[0] @ recourse.probabilities)
         return Estimate(cost, 0.0, len(recourse.probabilities)) if cost < math.inf else None
 
-    def test(self, paths: int, whole: bool = False) -> Sample | None:
+    def test(self, paths: int, whole: bool = False) -> PathCosts | None:
         """Simulate new paths in independent batches. Returns None if it is halted.
 
         Unless the `whole` sample is wanted, it ends with the first batch that is infeasible.
@@ -119,8 +122,8 @@ class Candidate:
             if batches[-1].infeasible and not whole:
                 break
         costs = [batch.costs for batch in batches]
-        failures = [child for batch in batches for child in batch.failures if child.successors]
-        return Sample(np.concatenate(costs), failures, np.array([own.mean() for own in costs]))
+        failures = [child for batch in batches for child in batch.failures if child.set_number]
+        return PathCosts(np.concatenate(costs), failures, np.array([c.mean() for c in costs]))
 
 
 class SampledMethod(Method):
@@ -130,7 +133,7 @@ class SampledMethod(Method):
         super().__init__(problem.backward)
         self.problem, self.candidate, self.lower_limit = problem, earlier, -math.inf
         self.gap = self.run.options.tolerance(exact=False)
-        self.stop = "none" if "stop" in self.run.strategies else self.run.options.stop
+        self.stop = "none" if self.run.has_own_rule else self.run.options.stop
 
     def cuts_so_far(self) -> Sequence[StoredCuts]:
         """Return the cuts from which to make the next candidate."""

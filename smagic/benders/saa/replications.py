@@ -13,7 +13,7 @@ from smagic.benders.loop import Method
 from smagic.benders.result import NO_SOLUTION, StoredCuts, Termination
 from smagic.benders.sddp.algorithm import Sddp
 from smagic.benders.strategies.stopping import rise
-from smagic.benders.unbounded import UnboundedWatch
+from smagic.benders.unbounded import UnboundednessCheck
 from smagic.graph import Floats
 
 
@@ -49,17 +49,17 @@ class LShaped(Replication):
     """Solves a two-stage sample by the L-shaped method, with Ben-Ameur and Neto's in-out step.
 
     Cuts are made part of the way from the best point so far to the master's solution, which stops
-    the zigzag. A point is a state followed by the root's cost, or by a bound above it, as that cost
-    is convex.
+    the zigzag. A point is the vector (state, root's cost). Between two points that cost is
+    interpolated. It is convex, so this overstates it, and a point's total is still an upper bound.
     """
 
     def __init__(
-        self, graph: PolicyGraph, backward: BackwardPass, guess: Floats | None, lead: bool
+        self, graph: PolicyGraph, backward: BackwardPass, guess: Floats | None, gives_policy: bool
     ) -> None:
-        """`guess` is the first point to try. Only the `lead` has to give a policy."""
+        """`guess` is the first point to try. Only one replication has to give a policy."""
         super().__init__(backward)
         self.graph = graph
-        self.lead, self.unbounded = lead, UnboundedWatch(graph, self.run)
+        self.gives_policy, self.unbounded = gives_policy, UnboundednessCheck(graph, self.run)
         self.reopen()
         self.guess: Floats | None = guess
 
@@ -67,16 +67,17 @@ class LShaped(Replication):
         self.guess = None
         self.centre: Floats | None = None
         self.centre_cost = self.policy_cost = math.inf
-        self.step, self.exhausted, self.finishing = tuning.IN_OUT_FIRST, False, False
+        self.fraction, self.exhausted, self.finishing = tuning.IN_OUT_FIRST, False, False
         self.best_cuts: tuple[StoredCuts, ...] | None = None
 
     def policy_cuts(self) -> tuple[StoredCuts, ...]:
         return self.best_cuts or super().policy_cuts()
 
     def solved(self, tolerance: float) -> bool:
-        # A policy takes the master's own solution, so in the end the lead must try those.
+        # A policy takes the master's own solution, so in the end those must be tried.
         self.finishing = self.centre_cost - self.bound <= tolerance
-        ready = not self.lead or self.policy_cost - self.bound <= tuning.POLICY_SLACK * tolerance
+        allowed = tuning.POLICY_SLACK * tolerance if self.gives_policy else math.inf
+        ready = self.policy_cost - self.bound <= allowed
         return self.exhausted or (self.finishing and ready)
 
     def iterate(self) -> Termination | None:
@@ -91,17 +92,17 @@ class LShaped(Replication):
         may_stop_short = self.run.heuristics.in_out and not (self.finishing or integers)
         if self.guess is not None:
             point, self.guess, at_master = self.guess, None, False
-        elif self.centre is not None and self.step < 1 and may_stop_short:
-            point, at_master = self.centre + self.step * (point - self.centre), False
+        elif self.centre is not None and self.fraction < 1 and may_stop_short:
+            point, at_master = self.centre + self.fraction * (point - self.centre), False
         cuts = ChildCuts.benders(solve_children(self.run, [(recourse, point[None, :-1])])[0])
         usable = not cuts.infeasible.any() and np.isfinite(cuts.values).all()
         cost = point[-1] + cuts.values[0] @ recourse.probabilities if usable else math.inf
-        if at_master and self.lead and cost < self.policy_cost:
+        if at_master and self.gives_policy and cost < self.policy_cost:
             self.policy_cost, self.best_cuts = cost, graph.stored_cuts()
         added = self.backward.add(cuts)
         self.exhausted = at_master and not added and not graph.unbounded and self.bound > -math.inf
-        step = self.step * (tuning.IN_OUT_UP if cost < self.centre_cost else tuning.IN_OUT_DOWN)
-        self.step = min(1.0, max(tuning.IN_OUT_LEAST, step)) if added else 1.0
+        growth = tuning.IN_OUT_UP if cost < self.centre_cost else tuning.IN_OUT_DOWN
+        self.fraction = min(1.0, max(tuning.IN_OUT_LEAST, self.fraction * growth)) if added else 1.0
         if cost < self.centre_cost:
             self.centre, self.centre_cost = point, cost
         return self.unbounded(not added) if graph.unbounded else None

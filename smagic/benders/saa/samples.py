@@ -35,7 +35,7 @@ def _joint(factors: Sequence[Factor], indices: Ints) -> Factor:
     entries, place = np.unique(entries, axis=0, return_inverse=True)
     places = np.split(place.ravel(), np.cumsum([len(factor.target) for factor in factors]))
     changes = np.zeros((len(indices), len(entries)))
-    for factor, index, own in zip(factors, indices.T, places, strict=False):
-        changes[:, own] += factor.changes[index]
+    for factor, index, columns in zip(factors, indices.T, places, strict=False):
+        changes[:, columns] += factor.changes[index]
     target, row, column = entries.T.copy()
     return Factor(counts / counts.sum(), target, row, column, changes)

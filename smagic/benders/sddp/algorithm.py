@@ -14,7 +14,7 @@ from smagic.benders.core.children import TrialStates, solve_root
 from smagic.benders.core.forward import distinct_states, sampled_pass, states_visited
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import EVALUATING, TRAINING
-from smagic.benders.estimate import OutOfSample, Sample, final_estimate
+from smagic.benders.estimate import OutOfSample, PathCosts, final_estimate
 from smagic.benders.loop import Method, UnboundedCheck
 from smagic.benders.result import NO_SOLUTION, Termination
 from smagic.benders.sddp.compiled.driver import CompiledPasses, suits_compiled_pass
@@ -24,9 +24,9 @@ from smagic.benders.strategies.sampling import SAMPLING_SCHEMES
 from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
 from smagic.benders.strategies.sampling.scheme import Exploring
 from smagic.benders.strategies.stopping import StoppingRule
+from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
-from smagic.lp.highs.calls import HaltedError
 
 
 class Sddp(Method):
@@ -54,7 +54,7 @@ class Sddp(Method):
         # The kernel makes both passes if it can. If it loses a path, Python makes them again.
         added, complete = self._compiled_passes()
         if not complete:
-            trial_states = self.forward_pass()
+            trial_states = self.sample_forward()
             added += self.backward(trial_states)
         self.scheme.observe_cuts(added)
         self.lookahead()  # a heuristic, for passes that keep ending infeasible
@@ -66,7 +66,7 @@ class Sddp(Method):
             return self.check_unbounded(no_new_cuts)
         return None
 
-    def forward_pass(self) -> list[TrialStates]:
+    def sample_forward(self) -> list[TrialStates]:
         """Follow the policy along sampled paths, and return the trial states of each stage."""
         graph, run, scheme = self.graph, self.run, self.scheme
         scheme.start(run.rng(TRAINING, run.iteration))
@@ -89,7 +89,7 @@ class Sddp(Method):
         return 0, False
 
     def update_bound(self) -> None:
-        """Solve the root. Every cut is valid, so its value is a lower bound, and so is the best."""
+        """Solve the root. Cut selection may lower its value, so the bound is the highest so far."""
         root = solve_root(self.graph, self.run, DECISIONS)
         self.root_value, self.root = root.bound(), root.first_decisions()
         self.bound = max(self.bound, self.root_value)
@@ -105,7 +105,7 @@ class Sddp(Method):
         return replace(end, bound=self.bound, root=self.root)
 
     def finish(self, end: Termination) -> Termination:
-        """Mend the policy of a run that did not converge, and estimate its cost."""
+        """Estimate the policy's cost. If it did not converge, first make the extra cuts again."""
         with suppress(HaltedError):
             if end.status == "stopped" and not self.run.halted():
                 self.extra.on_a_flat_bound()
@@ -120,7 +120,7 @@ class Sddp(Method):
         """Make no estimate, because its integer solves would run on long past the limit."""
         return self.result(end)
 
-    def _final_sample(self) -> Sample | None:
+    def _final_sample(self) -> PathCosts | None:
         affordable = 1000 * tuning.FINAL_EFFORT / self.estimator.effort(1000)
         paths = self.run.options.evaluate or int(np.clip(affordable, *tuning.FINAL_PATHS))
         return self.estimator.sample(paths, EVALUATING, self.run.iteration)

@@ -58,9 +58,9 @@ class ExtraTrialStates:
 
     def _exact_finish(self) -> None:
         """Run nested Benders on a small tree, whose last unlikely path sampling would long miss."""
-        aside = self.run.aside(Options(iterations=tuning.FINISH_ITERATIONS, gap=tuning.FINISH_GAP))
-        end = train(NestedBenders(self.graph, replace(self.backward, run=aside, select=None)))
-        self.run.count(aside.lp_solves)
+        run = self.run.side_run(Options(iterations=tuning.FINISH_ITERATIONS, gap=tuning.FINISH_GAP))
+        end = train(NestedBenders(self.graph, replace(self.backward, run=run, select=None)))
+        self.run.count(run.lp_solves)
         self.may_finish = end.status == "stopped"
 
     def _break_ties(self) -> None:
@@ -85,4 +85,4 @@ class ExtraTrialStates:
         scheme.start(self.run.rng(TIES, self.run.iteration, turn))
         steps = list(sampled_pass(graph, tuning.TIES_PATHS, scheme, solve))
         visited = merged_states([states_visited(graph, step) for step in steps[1:]])
-        return [(own.index, states) for own, states in distinct_states(visited)], solve.solves
+        return [(c.index, states) for c, states in distinct_states(visited)], solve.solves

@@ -26,8 +26,8 @@ def level_one(cost_to_go: CostToGo, states: Floats) -> Bools:
     members = [np.flatnonzero(cuts.groups == group) for group in np.unique(cuts.groups)]
     for first in range(0, len(states), step):
         values = cuts.values_at(states[first : first + step])
-        for own in members:
-            keep[own[values[:, own].argmax(axis=1)]] = True
+        for numbers in members:
+            keep[numbers[values[:, numbers].argmax(axis=1)]] = True
     return keep
 
 
@@ -40,9 +40,9 @@ def usefulness(cost_to_go: CostToGo, states: Floats) -> Bools:
     scale, theta = cost_to_go.scale, cost_to_go.callers[0].lp.theta_scale
     low, high = (bounds / scale for bounds in cost_to_go.box)
     for group in np.unique(cuts.groups[~keep]):
-        own = np.flatnonzero(cuts.groups == group)
-        scaled = cuts.intercepts[own] / theta, cuts.slopes[own] * scale / theta
-        keep[own], found = undominated(*scaled, low, high, keep[own])
+        grouped = np.flatnonzero(cuts.groups == group)
+        scaled = cuts.intercepts[grouped] / theta, cuts.slopes[grouped] * scale / theta
+        keep[grouped], found = undominated(*scaled, low, high, keep[grouped])
         cost_to_go.pool.trial_states += [np.atleast_2d(state) * scale for state in found]
     return keep
 

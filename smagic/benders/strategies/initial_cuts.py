@@ -22,7 +22,7 @@ def preliminary_cuts(graph: PolicyGraph, backward: BackwardPass) -> None:
     """Make Buchanan's backward pass, with every state empty, half full, and full."""
     for level in reversed(graph.levels[1:]):
         if not backward.run.halted():
-            backward.step([(cost_to_go, _diagonal(*cost_to_go.box)) for cost_to_go in level])
+            backward.stage([(cost_to_go, _diagonal(*cost_to_go.box)) for cost_to_go in level])
 
 
 def _diagonal(low: Floats, high: Floats) -> Floats:
@@ -64,11 +64,12 @@ def covering_pass(
     for level in graph.levels:
         if backward.run.halted():
             return bound
-        stages.append([(stand_ins.get(own, own), reached[own]) for own in level if own in reached])
+        stages.append([(stand_ins.get(c, c), reached[c]) for c in level if c in reached])
         inner = [
-            (own, state)
-            for own, state in stages[-1]
-            if own is graph.entry or any(child.cost_to_go for child in own.subproblems)
+            (cost_to_go, state)
+            for cost_to_go, state in stages[-1]
+            if cost_to_go is graph.entry
+            or any(child.cost_to_go for child in cost_to_go.subproblems)
         ]
         for children in solve_children(backward.run, inner, relaxed=True):
             if children.cost_to_go is graph.entry:
@@ -87,7 +88,7 @@ def mean_value_cuts(graph: PolicyGraph, backward: BackwardPass) -> None:
     By Jensen's inequality E[Q(x, w)] >= Q(x, E[w]) wherever Q is convex in w, so those cuts are
     valid. Outcomes in which it is not convex stay as they are.
     """
-    stand_ins, last = {own: _at_the_mean(own) for own in graph.costs_to_go}, -np.inf
+    stand_ins, last = {c: _at_the_mean(c) for c in graph.costs_to_go}, -np.inf
     for _ in range(tuning.MEAN_PASSES):
         bound = covering_pass(graph, backward, stand_ins)
         flat = relative_gap(last, bound) <= tuning.MEAN_GAIN
@@ -122,14 +123,14 @@ class _MeanValue(CostToGo):
         super().__init__(real.index, real.successors, real.pool)
         self.subproblems, self.callers = real.subproblems, real.callers
         weights = [real.probabilities[bunch.realizations[rows]] for _, bunch, rows in parts]
-        self.probabilities = np.array([own.sum() for own in weights])
+        self.probabilities = np.array([part.sum() for part in weights])
         self.group_starts = np.searchsorted([p[0] for p in parts], np.arange(real.pool.groups))
         self.bunches, self.in_order = [], False
         for bunch in real.bunches:
-            own = np.array([n for n, part in enumerate(parts) if part[1] is bunch])
-            means = [_mean(weights[n], bunch.table[bunch.outcomes[parts[n][2]]]) for n in own]
-            table, outcomes = np.array(means), np.arange(len(own))
-            self.bunches.append(Bunch(bunch.subproblem, bunch.passed, table, outcomes, own))
+            numbers = np.array([n for n, part in enumerate(parts) if part[1] is bunch])
+            means = [_mean(weights[n], bunch.table[bunch.outcomes[parts[n][2]]]) for n in numbers]
+            table, outcomes = np.array(means), np.arange(len(numbers))
+            self.bunches.append(Bunch(bunch.subproblem, bunch.passed, table, outcomes, numbers))
 
 
 def _mean(weights: Floats, outcomes: Floats) -> Floats:

@@ -60,9 +60,8 @@ def has_stalled(bounds: Sequence[float], estimator: Estimator, gap: float) -> bo
         return len(bounds) >= tuning.NO_BOUND_ITERATIONS
     scale = max(1.0, abs(bounds[-1]))
     if estimator.training_effort() < tuning.FREE_EFFORT:
-        return (
-            len(bounds) >= tuning.CHEAP_STALL_ITERATIONS and rise(bounds) <= tuning.NO_RISE * scale
-        )
+        long = len(bounds) >= tuning.CHEAP_STALL_ITERATIONS
+        return long and rise(bounds) <= tuning.NO_RISE * scale
     small = gap / tuning.STALL_DIVISOR * max(scale, tuning.SPREAD_SHARE * estimator.deviation)
     return len(bounds) >= tuning.STALL_ITERATIONS and rise(bounds) <= small
 
@@ -149,9 +148,8 @@ class ConfidenceLimit(StatisticalRule):
             if relative_gap(bound, found.mean, width) <= self.gap:
                 reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g}"
                 return Termination("converged", f"{reason} of the bound", estimate=found)
-            paths = (needed := self._size(found, bound)) and max(
-                needed, tuning.LEAST_GROWTH * paths
-            )
+            needed = self._size(found, bound)
+            paths = max(needed, tuning.LEAST_GROWTH * paths) if needed else 0
         if has_stalled(self.bounds, estimator, self.gap) and _within_reach(estimator, paths):
             self.planned = paths
         return None

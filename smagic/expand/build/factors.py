@@ -114,10 +114,10 @@ def _factor(ctx: Context, joint: int, changes: _Changes, span: Span) -> Factor |
     if not kept.any():
         return None
     probabilities, drawn = np.ones(count), {}
-    for index, own in draws.outcomes(joint).items():
+    for index, chosen in draws.outcomes(joint).items():
         draw = draws.draws[index]
-        probabilities = probabilities * draw.probabilities[own]
-        drawn[draw.label] = ctx.strings.decode(draw.values[own])
+        probabilities = probabilities * draw.probabilities[chosen]
+        drawn[draw.label] = ctx.strings.decode(draw.values[chosen])
     places = [ctx.intern(column[first[kept]]) for column in changes[:3]]
     values = np.ascontiguousarray(table[:, kept])
     arrays = ctx.intern(probabilities), *places, ctx.intern(values, span)
@@ -137,8 +137,8 @@ def factors_of(
     terms = {int(groups[batch[0]]): batch for batch in grouped(groups)}
     factors = []
     for component in _components(ctx.draws, list(terms)):
-        own = np.sort(np.concatenate([terms[group] for group in component]))
-        span = placements[origin[own[-1]]].part.span
+        entries = np.sort(np.concatenate([terms[group] for group in component]))
+        span = placements[origin[entries[-1]]].part.span
         joint = ctx.draws.merged(component, span)
-        factors.append(_factor(ctx, joint, changes.pick(own), span))
+        factors.append(_factor(ctx, joint, changes.pick(entries), span))
     return tuple(factor for factor in factors if factor is not None)

@@ -73,8 +73,8 @@ def _expressions(value: Value, size: int) -> list[Expression]:
         for row, column, atom, coefficient in zip(*columns, strict=True):
             terms[row][column, atom] = terms[row].get((column, atom), 0.0) + coefficient
     return [
-        (constant, tuple((*key, c) for key, c in sorted(own.items()) if c))
-        for constant, own in zip(full(constant_of(value), size).tolist(), terms, strict=True)
+        (constant, tuple((*key, c) for key, c in sorted(row_terms.items()) if c))
+        for constant, row_terms in zip(full(constant_of(value), size).tolist(), terms, strict=True)
     ]
 
 
@@ -177,8 +177,8 @@ def connect(instance: Instance) -> CallLinks:
     weights: dict[tuple[Instance, int], float] = {}
     firsts: dict[tuple[Instance, int], tuple[Ints, CallSite, int]] = {}
     for call in instance.calls.made:
-        own = full(call.site.rows.weight, len(call.children)).tolist()
-        links = zip(call.children, _maps(scope, call, aux), own, strict=True)
+        row_weights = full(call.site.rows.weight, len(call.children)).tolist()
+        links = zip(call.children, _maps(scope, call, aux), row_weights, strict=True)
         for row, (child, columns, weight) in enumerate(links):
             key = child, id(columns)
             before = weights.get(key, 0.0)

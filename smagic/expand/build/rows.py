@@ -25,8 +25,8 @@ from smagic.language.source import Span
 def auxiliary_family(aux: Auxiliaries) -> RowFamily:
     """Make the rows that define the auxiliary columns: column - expression = 0."""
     size, span = len(aux.origins), aux.origins[0][1]
-    own = np.arange(size)
-    blocks = [Terms(own, own + (aux.slot << SLOT_BITS), np.ones(size))]
+    numbers = np.arange(size)
+    blocks = [Terms(numbers, numbers + (aux.slot << SLOT_BITS), np.ones(size))]
     terms = [(row, *term) for row, (_, some) in enumerate(aux.places) for term in some]
     for random in (False, True):
         if chosen := [term for term in terms if bool(term[2]) == random]:
@@ -134,7 +134,7 @@ def _label(scope: Scope, spec: RowSpec, table: Bindings) -> _Label:
 def _distinct(labels: list[_Label], keys: list[list[Floats]]) -> bool:
     """Tell whether these keys give every row of these families a different label."""
     for width in set(map(len, keys)):
-        alike = [k for k, own in enumerate(keys) if len(own) == width]
+        alike = [k for k, key in enumerate(keys) if len(key) == width]
         columns = [np.concatenate(column) for column in zip(*(keys[k] for k in alike), strict=True)]
         if not KeyIndex(columns, sum(labels[k].size for k in alike)).unique:
             return False
@@ -157,10 +157,10 @@ def _names(ctx: Context, labels: list[_Label], aux: Auxiliaries | None) -> Names
         if len(same) > 1 or len(same[0].whole) > len(same[0].written):
             keys = keys if _distinct(same, keys) else [label.whole for label in same]
         apart = len(same) == 1 or _distinct(same, keys)
-        for position, (label, own) in enumerate(zip(same, keys, strict=True)):
+        for position, (label, key) in enumerate(zip(same, keys, strict=True)):
             unique = name if apart or not position else _fresh(name, taken)
             source = ctx.source(label.spec.statement.span)
-            blocks[label] = Block(unique, tuple(map(ctx.strings.decode, own)), source)
+            blocks[label] = Block(unique, tuple(map(ctx.strings.decode, key)), source)
     return Names((*(blocks[label] for label in labels), *auxiliary_blocks(ctx, aux)))
 
 

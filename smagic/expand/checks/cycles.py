@@ -42,7 +42,7 @@ def _growing_cycle(graph: Graph) -> tuple[list[int], bool] | None:
         components.setdefault(label, []).append(node)
     for members in components.values():
         if len(members) > 1 or members[0] in children[members[0]]:
-            successors = [own for node in members if (own := graph.nodes[node].successors)]
+            successors = [called for node in members if (called := graph.nodes[node].successors)]
             if (rounds := _diverges(members, successors)) is not None:
                 return _closed_path(members, children), rounds > 0
     return None
@@ -61,7 +61,7 @@ def _diverges(members: list[int], successors: Sequence[Successors]) -> int | Non
     size, place = len(members), {node: k for k, node in enumerate(members)}
     targets = [np.array([place.get(c, size) for c in f.children.tolist()]) for f in successors]
     rows, columns = np.repeat(np.arange(size), [len(t) for t in targets]), np.concatenate(targets)
-    weights, visits, rounds = [own.weights for own in successors], np.zeros(size + 1), 0
+    weights, visits, rounds = [called.weights for called in successors], np.zeros(size + 1), 0
     while True:
         matrix = csc_array((np.concatenate(weights), (rows, columns)), (size, size + 1))[:, :size]
         try:

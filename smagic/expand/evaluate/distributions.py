@@ -68,13 +68,13 @@ def _discrete(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_O
     probabilities = _probabilities(scope, dist, found, table)
     outcomes = []
     for row, (start, end) in enumerate(pairwise(found.start)):
-        own = probabilities[start:end]
-        total, span = float(own.sum()), dist.arguments[-1].span
-        if own.min() < 0:
-            raise ctx.fail("negative probability", span, table, row, value=number(own.min()))
+        p = probabilities[start:end]
+        total, span = float(p.sum()), dist.arguments[-1].span
+        if p.min() < 0:
+            raise ctx.fail("negative probability", span, table, row, value=number(p.min()))
         if not abs(total - 1) <= PROBABILITY_TOLERANCE * (1 + 1e-6):
             raise ctx.fail("probability sum", span, table, row, value=number(total))
-        outcomes.append((values[start:end][own > 0], own[own > 0] / total))
+        outcomes.append((values[start:end][p > 0], p[p > 0] / total))
     return outcomes
 
 

@@ -152,7 +152,7 @@ def split(value: Value, size: int) -> tuple[Value, list[Terms]]:
         return value, []
     data, columns = [], [value.certain]
     if terms := value.random:
-        own, other = (np.flatnonzero(test) for test in (terms.column < 0, terms.column >= 0))
-        data.append(terms.pick(own, terms.row[own]))
+        constants, other = (np.flatnonzero(test) for test in (terms.column < 0, terms.column >= 0))
+        data.append(terms.pick(constants, terms.row[constants]))
         columns.append(terms.pick(other, terms.row[other]))
     return linear(size, value.constant, data), [t for t in columns if t and len(t.row)]

@@ -152,12 +152,12 @@ class Template:
         self.data = [p for p in model.parameters if p.role != "vars"]
         self.states = [p for p in model.parameters if p.role == "vars"]
         self.declarations = model.declarations
-        own = [d for d in self.declarations if d.role == "vars" and not d.parameter]
-        self.variables = self.states + own
+        decisions = [d for d in self.declarations if d.role == "vars" and not d.parameter]
+        self.variables = self.states + decisions
         for slot, variable in enumerate(self.variables):
             variable.slot = slot
         self.bounds = {
-            relation: [(v, expr) for v in own if (expr := v.bound(relation))]
+            relation: [(v, expr) for v in decisions if (expr := v.bound(relation))]
             for relation in (">=", "<=")
         }
         statements = [*_leaves(self.goals), *_leaves(self.constraints)]

@@ -103,13 +103,13 @@ class KeyIndex:
             return np.full(max(map(np.size, keys), default=1), 0 if self.size else -1)
         codes = None
         for key, (axis, squeeze) in zip(keys, self.axes, strict=True):
-            own = axis.codes(key) if isinstance(key, np.ndarray) else np.array([axis.code(key)])
+            added = axis.codes(key) if isinstance(key, np.ndarray) else np.array([axis.code(key)])
             if codes is None:
-                codes = own
-            elif len(own) < 1000 or min(codes.min(initial=0), own.min()) < 0:
-                codes = np.where((codes | own) < 0, -1, codes * axis.size + own)
+                codes = added
+            elif len(added) < 1000 or min(codes.min(initial=0), added.min()) < 0:
+                codes = np.where((codes | added) < 0, -1, codes * axis.size + added)
             else:
-                codes = codes * axis.size + own
+                codes = codes * axis.size + added
             codes = squeeze.codes(codes) if squeeze else codes
         assert codes is not None
         return codes

@@ -20,14 +20,15 @@ def minimum_over_box(
     then any number is a bound, and 0 is returned.
     """
     engine = HighsEngine(lp, CutPool(len(lp.state), lp.groups), None, lambda: False)
-    parameters, own = np.arange(lp.parameters, dtype=np.int32), np.arange(lp.own, dtype=np.int32)
+    parameters = np.arange(lp.parameters, dtype=np.int32)
+    columns = np.arange(lp.node_columns, dtype=np.int32)
     scale, least = lp.column_scale[parameters], np.inf
     for outcome in lp.table:
         engine.set_data(np.zeros(lp.parameters), outcome)
         engine.set_bounds(parameters, low / scale, high / scale)
         if column >= 0:
-            cost = sign * (own == column) * lp.column_scale[column] / lp.objective_scale
-            engine.highs.changeColsCost(lp.own, own, cost)
+            cost = sign * (columns == column) * lp.column_scale[column] / lp.objective_scale
+            engine.highs.changeColsCost(lp.node_columns, columns, cost)
             engine.highs.changeObjectiveOffset(0.0)
         status = engine.run()
         if status == Status.kOptimal:

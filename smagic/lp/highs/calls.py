@@ -29,10 +29,6 @@ RETRIES: tuple[dict[str, Any], ...] = (
 )
 
 
-class HaltedError(Exception):
-    """Signals that a time limit or an interrupt ended a solve."""
-
-
 def new_highs(**options: Any) -> Any:
     """Return a silent, single-threaded HiGHS object with these options."""
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]

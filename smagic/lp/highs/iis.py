@@ -6,10 +6,11 @@ from enum import IntEnum
 import highspy
 import numpy as np
 
+from smagic.errors import HaltedError
 from smagic.graph import Bools, Floats, Ints, Program
 from smagic.lp.data import INFINITE
 from smagic.lp.highs import calls
-from smagic.lp.highs.calls import Halted, HaltedError, Status
+from smagic.lp.highs.calls import Halted, Status
 from smagic.lp.scaling import choose_scales
 
 TOLERANCE = 1e-7  # scaled, and HiGHS's own
@@ -18,7 +19,7 @@ MOST_NODES = 2000  # without its bounds, a small MIP may take for ever
 REFUTED = (Status.kInfeasible, Status.kUnboundedOrInfeasible)  # with no costs, both mean infeasible
 
 
-class Kind(IntEnum):
+class Condition(IntEnum):
     """Tells what a member of a system is: a row, or a column's bound or integrality."""
 
     ROW = 0
@@ -50,7 +51,7 @@ class System:
         self.bounds, self.row_bounds = scaled[:, : self.width], scaled[:, self.width :]
         finite = np.isfinite(self.row_bounds).any(axis=0), *np.isfinite(self.bounds)
         self.present: Bools = np.concatenate([*finite, self.integer])
-        self.relaxed = np.flatnonzero(self.present[: self.starts[Kind.INTEGER]])
+        self.relaxed = np.flatnonzero(self.present[: self.starts[Condition.INTEGER]])
 
     def split(self, members: Ints) -> tuple[Ints, Ints]:
         """Return the kind of each member, and its row or column."""
@@ -97,7 +98,8 @@ class System:
         if false.any():
             return np.flatnonzero(false)[:1]
         crossed = np.flatnonzero(self.bounds[0] - self.bounds[1] > TOLERANCE)
-        return crossed[0] + self.starts[[Kind.LOWER, Kind.UPPER]] if len(crossed) else None
+        bounds = self.starts[[Condition.LOWER, Condition.UPPER]]
+        return crossed[0] + bounds if len(crossed) else None
 
     def narrowed(self, members: Ints, given: Ints, halted: Halted) -> tuple[Ints, bool]:
         """Return as few of the members as conflict when those that are `given` hold as well.
@@ -116,13 +118,13 @@ class Subsystem:
     ) -> None:
         self.system = system
         kinds, index = system.split(members)
-        self.rows = np.unique(index[kinds == Kind.ROW])
+        self.rows = np.unique(index[kinds == Condition.ROW])
         entries = np.flatnonzero(np.isin(system.row, self.rows))
-        self.columns = np.union1d(system.column[entries], index[kinds != Kind.ROW])
+        self.columns = np.union1d(system.column[entries], index[kinds != Condition.ROW])
         self.row = np.searchsorted(self.rows, system.row[entries])
         self.column = np.searchsorted(self.columns, system.column[entries])
         self.value = system.value[entries]
-        self.has_integers = bool((kinds == Kind.INTEGER).any())
+        self.has_integers = bool((kinds == Condition.INTEGER).any())
         self.highs = calls.new_highs(mip_feasibility_tolerance=TOLERANCE)
         self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         if most_nodes:
@@ -174,8 +176,8 @@ class Subsystem:
         sizes = np.bincount(self.column, abs(terms), count)
         # A positive multiplier is on a row's lower bound, out of reach of columns' upper bounds.
         starts = self.system.starts
-        lower = starts[Kind.LOWER] + self.columns[sums < -CANCELLATION * sizes]
-        upper = starts[Kind.UPPER] + self.columns[sums > CANCELLATION * sizes]
+        lower = starts[Condition.LOWER] + self.columns[sums < -CANCELLATION * sizes]
+        upper = starts[Condition.UPPER] + self.columns[sums > CANCELLATION * sizes]
         return np.concatenate([self.rows[multipliers != 0], lower, upper])
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smagic.errors import HaltedError
 from smagic.graph import Bools, Floats, Ints
-from smagic.lp.cuts import CutPool, Point
+from smagic.lp.cuts import CutPool, RelaxedSolution
 from smagic.lp.highs import calls
-from smagic.lp.highs.calls import HaltedError, Status
+from smagic.lp.highs.calls import Status
 from smagic.lp.highs.resolve import HighsEngine
 from smagic.lp.subproblem import SubproblemLp
 
@@ -125,7 +126,7 @@ class Relaxation:
         state = np.where(self.domain.integer, np.round(self._state), self._state)
         return self._solve(np.zeros(len(state)), state, state)[0]
 
-    def priced(self, duals: Floats) -> tuple[float, Point | None]:
+    def dual_function(self, duals: Floats) -> tuple[float, RelaxedSolution | None]:
         """Evaluate the dual function: return a lower bound on L(duals), and the best solution.
 
         If the duals are so steep that the relaxation is unbounded, return -inf and a ray.
@@ -137,7 +138,7 @@ class Relaxation:
         if not (np.isfinite(bound) and solution.value_valid):
             return bound, None
         step = np.array(solution.col_value)[self._copy] - self._state
-        return bound, Point(self.highs.getObjectiveValue() + duals @ step, step)
+        return bound, RelaxedSolution(self.highs.getObjectiveValue() + duals @ step, step)
 
     def _solve(self, duals: Floats, low: Floats, high: Floats) -> tuple[float, Status]:
         """Minimize with z between `low` and `high`, and return the dual bound and the status."""
@@ -159,7 +160,7 @@ class Relaxation:
             raise HaltedError
         return Status(status)
 
-    def _ray(self, duals: Floats) -> Point | None:
+    def _ray(self, duals: Floats) -> RelaxedSolution | None:
         """Return a ray along which the relaxation is unbounded, or None if none is found.
 
         It comes from an LP, as a MIP with rational data has the rays of its continuous relaxation.
@@ -174,4 +175,5 @@ class Relaxation:
         step = np.array(ray)[self._copy]
         if not found or not (size := np.abs(step).max(initial=0.0)):
             return None
-        return Point((np.dot(lp.col_cost_, ray) + duals @ step) / size, step / size, ray=True)
+        cost = np.dot(lp.col_cost_, ray) + duals @ step
+        return RelaxedSolution(cost / size, step / size, ray=True)

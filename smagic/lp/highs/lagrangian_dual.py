@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from smagic.graph import Floats
-from smagic.lp.cuts import Cut, Point
+from smagic.lp.cuts import Cut, RelaxedSolution
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.lagrangian import INTEGER_TOLERANCE, Relaxation
 
-STEEPEST = 1e6  # the most that a dual moves, times the gap; steeper cuts drown in the tolerances
-LEAST_VIOLATION = (
-    2e-6  # scaled; a feasibility cut must be violated enough to move the parent's state
-)
+# A dual moves from its start by at most this times (upper bound - value). Steeper cuts would drown
+# in the tolerances.
+STEEPEST = 1e6
+LEAST_VIOLATION = 2e-6  # scaled; a feasibility cut must be violated enough to move the parent
 
 
 def strengthened_cut(mip: Relaxation, cut: Cut) -> Cut:
@@ -27,7 +27,7 @@ def strengthened_cut(mip: Relaxation, cut: Cut) -> Cut:
     """
     if cut.value == -np.inf:
         return cut
-    bound, point = mip.priced(cut.subgradient * mip.state_scale / mip.objective_scale)
+    bound, point = mip.dual_function(cut.subgradient * mip.state_scale / mip.objective_scale)
     if not np.isfinite(bound):
         return cut
     return Cut(max(cut.value, bound * mip.objective_scale), cut.subgradient, point=point)
@@ -57,7 +57,7 @@ def _feasibility_cut(mip: Relaxation, steps: int) -> Cut | None:
     if mip.at_trial_state() < np.inf:
         return None
     zero = np.zeros(len(mip.trial_state))
-    bound, point = mip.priced(zero)
+    bound, point = mip.dual_function(zero)
     if bound == np.inf:
         return Cut(1.0, zero, infeasible=True)
     if point:
@@ -89,7 +89,7 @@ def lagrangian_cut(mip: Relaxation, cut: Cut, tolerance: float, steps: int) -> C
 
 
 def _maximize_dual(
-    mip: Relaxation, bundle: "_Bundle", point: Point | None, tolerance: float, steps: int
+    mip: Relaxation, bundle: "_Bundle", point: RelaxedSolution | None, tolerance: float, steps: int
 ) -> tuple[float, Floats]:
     """Maximize L from the bundle's centre, and return the best value and its duals, scaled.
 
@@ -102,7 +102,7 @@ def _maximize_dual(
             bundle.add(point)
         if (proposal := bundle.propose(value + tolerance)) is None:
             break
-        bound, point = mip.priced(proposal)
+        bound, point = mip.dual_function(proposal)
         if value < bound < np.inf:
             value, duals = bound, proposal
         if not point or not bundle.refutes(point, proposal, tolerance):
@@ -128,7 +128,7 @@ class _Bundle:
         self.highs.addVars(count, np.zeros(count), np.full(count, radius))
         self.predicted = upper_bound
 
-    def add(self, point: Point) -> None:
+    def add(self, point: RelaxedSolution) -> None:
         """Add the row of a solution or a ray."""
         step = np.where(np.abs(point.step) > INTEGER_TOLERANCE / 100, point.step, 0.0)
         rhs = point.cost - self.centre @ step - (0.0 if point.ray else self.base)
@@ -150,7 +150,7 @@ class _Bundle:
         duals: Floats = self.centre + up - down
         return duals
 
-    def refutes(self, point: Point, duals: Floats, tolerance: float) -> bool:
+    def refutes(self, point: RelaxedSolution, duals: Floats, tolerance: float) -> bool:
         """Return whether the point rules out the last proposal, so that the next will differ."""
         slack = point.cost - duals @ point.step
         return bool(slack < (0.0 if point.ray else self.predicted - tolerance))

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from smagic.errors import HaltedError
 from smagic.graph import Floats, Ints
 from smagic.lp.batch import DECISIONS, DUALS, INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Batch, Solved
 from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.highs import calls
-from smagic.lp.highs.calls import HaltedError, Status
+from smagic.lp.highs.calls import Status
 from smagic.lp.highs.phase_one import least_violation
 from smagic.lp.subproblem import SubproblemLp
 
@@ -23,7 +24,8 @@ EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible poin
 class HighsEngine:
     """Keeps one HiGHS model of an LP and its cuts, and solves it for one outcome after another.
 
-    `solve` and `solve_within` return unscaled results. The other methods work in scaled terms.
+    `solve` and `solve_within` return unscaled results. The other methods work in scaled terms,
+    except that `set_data` takes an unscaled state.
     """
 
     def __init__(
@@ -126,7 +128,7 @@ class HighsEngine:
             rhs = rhs + (slopes * np.where(tiny & np.isfinite(ends), ends, 0.0)).sum(axis=1)
         values = np.column_stack([np.where(tiny, 0.0, entries), np.full(len(rhs), theta)])
         columns = np.empty(values.shape, np.int32)
-        columns[:, :-1], columns[:, -1] = lp.state, lp.own + cuts.groups[first:]
+        columns[:, :-1], columns[:, -1] = lp.state, lp.node_columns + cuts.groups[first:]
         used = values != 0
         starts = (np.cumsum(used.sum(axis=1)) - used.sum(axis=1)).astype(np.int32)
         status = self.highs.addRows(
@@ -141,8 +143,8 @@ class HighsEngine:
         lp, highs, at = self.lp, self.highs, self.lp.layout
         self.data = lp.scaled(outcome, state)
         cost, lower, upper, coefficients = at.split(self.data)
-        lower[lp.own : at.columns] = self.pool.theta_lower / lp.theta_scale
-        upper[lp.own : at.columns] = self.pool.theta_upper / lp.theta_scale
+        lower[lp.node_columns : at.columns] = self.pool.theta_lower / lp.theta_scale
+        upper[lp.node_columns : at.columns] = self.pool.theta_upper / lp.theta_scale
         self.set_bounds(self._columns, lower[self._columns], upper[self._columns])
         if len(self._rows):
             rhs = lower[at.columns + self._rows], upper[at.columns + self._rows]
@@ -230,7 +232,7 @@ class HighsEngine:
 
         Return whether there was one. The value is -inf, since the box's optimum is no lower bound.
         """
-        columns = np.arange(self.lp.own)
+        columns = np.arange(self.lp.node_columns)
         while radius <= LARGEST_BOX:
             with self._restricted(columns, -radius, radius):
                 if self.run() == Status.kOptimal:
@@ -244,14 +246,14 @@ class HighsEngine:
         """Write the optimal solution at hand as a scaled result row."""
         lp, at, solution = self.lp, self.lp.layout, self.highs.getSolution()
         cost, lower, upper, _ = at.split(self.data)
-        own, k = lp.own, lp.parameters
-        x = np.minimum(np.maximum(solution.col_value[:own], lower[:own]), upper[:own])
+        width, k = lp.node_columns, lp.parameters
+        x = np.minimum(np.maximum(solution.col_value[:width], lower[:width]), upper[:width])
         if self.integer:
-            x = np.where(lp.integer[:own], np.round(x), x)
-            value, reduced = self.highs.getInfoValue("mip_dual_bound")[1], np.full(own, np.nan)
+            x = np.where(lp.integer[:width], np.round(x), x)
+            value, reduced = self.highs.getInfoValue("mip_dual_bound")[1], np.full(width, np.nan)
         else:
             value, reduced = self.highs.getObjectiveValue(), solution.col_dual
-        stage_cost = cost[:own] @ x + self.data[at.offset]
+        stage_cost = cost[:width] @ x + self.data[at.offset]
         head = SOLVED, value if self.pool.bounded else -np.inf, stage_cost
         parts: list[Any] = [head, reduced[:k], x[lp.state]]
         if detail >= DECISIONS:
@@ -259,7 +261,7 @@ class HighsEngine:
         if detail >= DUALS:
             duals = np.array(solution.row_dual) * (np.nan if self.integer else 1.0)
             slope = (duals[self._cut_rows] * self._cut_factors) @ self.pool.optimality.slopes
-            parts += [duals[: at.rows], reduced[:own], slope * lp.column_scale[lp.state]]
+            parts += [duals[: at.rows], reduced[:width], slope * lp.column_scale[lp.state]]
         np.concatenate(parts, out=result)
 
 
@@ -273,5 +275,5 @@ def _share_feasibility_cut(batch: Batch, solved: Solved, proved: int) -> None:
     moves = batch.states[batch.state_of[others]] - batch.states[batch.state_of[proved]]
     totals = solved.value[proved] + moves @ solved.subgradient[proved]
     settled = totals >= solved.value[proved]
-    solved.rows[others[settled]] = solved.rows[proved]
+    solved.results[others[settled]] = solved.results[proved]
     solved.value[others[settled]] = totals[settled]

@@ -4,7 +4,7 @@
     bunching      the loop over a batch, with the retries of one solve
     certificate   checks each answer; no result counts until it has
     simplex/      the dual simplex method
-    records       the structs that all of these work on
+    structs       the data that all of these work on
     jit/          compiles and loads the code
 
 The arithmetic is plain Python over structs. It allocates nothing and holds no lock.

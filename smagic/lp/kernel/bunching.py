@@ -6,11 +6,11 @@ from smagic.graph import Floats, Ints
 from smagic.lp.batch import COST, DECISIONS, DUALS, HEAD, SOLVED, STATUS, UNSOLVED, VALUE
 from smagic.lp.kernel.certificate import certify
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import NEW_BOUNDS, NEW_DUALS, NO_GROUP, KernelWorkspace
 from smagic.lp.kernel.simplex.dual import optimize
 from smagic.lp.kernel.simplex.slots import relocate_cuts
 from smagic.lp.kernel.simplex.start import recompute, refactorize, start_cold, update_bounds
 from smagic.lp.kernel.simplex.vectors import add_multiple, dot, fill
+from smagic.lp.kernel.structs import NEW_BOUNDS, NEW_DUALS, NO_GROUP, KernelWorkspace
 
 FIRST_ARTIFICIAL_BOUND = 1e7  # scaled
 
@@ -59,8 +59,8 @@ def set_data(work: KernelWorkspace, state: Floats, values: Floats) -> None:
     for j in range(lp.parameters):
         lower[j] = upper[j] = state[j] * lp.parameter_factor[j]
     for g in range(lp.pool.groups):
-        lower[lp.own + g] = lp.pool.theta_lower[g] / lp.theta_scale
-        upper[lp.own + g] = lp.pool.theta_upper[g] / lp.theta_scale
+        lower[lp.node_columns + g] = lp.pool.theta_lower[g] / lp.theta_scale
+        upper[lp.node_columns + g] = lp.pool.theta_upper[g] / lp.theta_scale
 
 
 def solve(work: KernelWorkspace) -> bool:
@@ -71,6 +71,7 @@ def solve(work: KernelWorkspace) -> bool:
     """
     lp = work.lp
     warm = work.warm != 0
+    # Attempt 0 is the last basis, 2 a cold start, and 1 and 3 fresh factorizations of those.
     for attempt in range(0 if warm else 2, 4 - warm):
         if attempt == 2:
             work.artificial_bound = FIRST_ARTIFICIAL_BOUND
@@ -98,17 +99,17 @@ def write_result(work: KernelWorkspace, detail: int, result: Floats) -> None:
     offset = work.data[lp.offset]
     result[STATUS] = SOLVED
     result[VALUE] = work.value + offset if lp.pool.bounded else -math.inf
-    result[COST] = dot(work.cost, work.x, lp.own) + offset
+    result[COST] = dot(work.cost, work.x, lp.node_columns) + offset
     for j in range(lp.parameters):
         result[HEAD + j] = work.certified[j]
     result = tail(result, HEAD + lp.parameters)
     for t in range(lp.states):
         result[t] = within_bounds(work, lp.state[t])
     if detail >= DECISIONS:
-        for j in range(lp.own):
+        for j in range(lp.node_columns):
             result[lp.states + j] = within_bounds(work, j)
     if detail >= DUALS:
-        write_duals(work, tail(result, lp.states + lp.own))
+        write_duals(work, tail(result, lp.states + lp.node_columns))
 
 
 def write_duals(work: KernelWorkspace, result: Floats) -> None:
@@ -117,9 +118,9 @@ def write_duals(work: KernelWorkspace, result: Floats) -> None:
     duals = tail(work.reduced, lp.columns)
     for r in range(lp.rows):
         result[r] = duals[r]
-    for j in range(lp.own):
+    for j in range(lp.node_columns):
         result[lp.rows + j] = work.certified[j] if work.position[j] < 0 else 0.0
-    slope = tail(result, lp.rows + lp.own)
+    slope = tail(result, lp.rows + lp.node_columns)
     fill(slope, 0.0, lp.states)
     for slot in range(work.size - lp.rows):
         if work.slot_group[slot] != NO_GROUP:

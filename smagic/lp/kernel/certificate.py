@@ -9,7 +9,7 @@ is written so that a NaN fails it.
 import math
 
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import FEASIBILITY, KernelWorkspace
+from smagic.lp.kernel.structs import FEASIBILITY, KernelWorkspace
 
 PRIMAL_TOLERANCE = 1e-8
 DUAL_TOLERANCE = 1e-8
@@ -95,7 +95,7 @@ def cut_gap(work: KernelWorkspace, zero: float) -> float:
             return math.nan
         dual, activity, terms = work.reduced[lp.columns + lp.rows + slot], 0.0, 0.0
         if optimality:
-            theta = lp.own + cuts.group[cut]
+            theta = lp.node_columns + cuts.group[cut]
             activity = factor * lp.theta_scale * x[theta]
             terms = abs(activity)
             reduced[theta] -= dual * factor * lp.theta_scale

@@ -10,9 +10,9 @@ from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.kernel.bunching import solve_bunch
 from smagic.lp.kernel.jit.library import Library
 from smagic.lp.kernel.jit.primitives import SPAN
-from smagic.lp.kernel.records import NEW_BASIS, NEW_BOUNDS, NEW_DUALS, KernelLp, KernelWorkspace
 from smagic.lp.kernel.simplex.separation import BLOCK
-from smagic.lp.record import address
+from smagic.lp.kernel.structs import NEW_BASIS, NEW_BOUNDS, NEW_DUALS, KernelLp, KernelWorkspace
+from smagic.lp.struct import address
 from smagic.lp.subproblem import SubproblemLp
 
 _NO_CUTS = Cuts(0)
@@ -60,7 +60,7 @@ def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:
     return KernelLp(
         columns=at.columns,
         rows=at.rows,
-        own=lp.own,
+        node_columns=lp.node_columns,
         parameters=lp.parameters,
         states=len(lp.state),
         stride=(lp.basis_size + 1) // 4 * 4 + 4,

@@ -52,24 +52,24 @@ def columns_of(simulation: Simulation, block: PathBlock) -> dict[str, Members]:
     columns: dict[str, Members] = dict(
         zip(KEYS, (*keys, block.weight, block.feasible), strict=True)
     )
-    for own, values in zip(simulation.selection.quantities, block.values.T, strict=True):
-        decoded = own.decoded(values)
-        if own.members:
+    for quantity, values in zip(simulation.selection.quantities, block.values.T, strict=True):
+        decoded = quantity.decoded(values)
+        if quantity.members:
             decoded = np.array([m if m is None else spell(m) for m in decoded.tolist()], object)
-        columns[own.name] = decoded
+        columns[quantity.name] = decoded
     return columns
 
 
 class _Csv:
     """Writes blocks as CSV."""
 
-    mark: bytes | None = _HEAD
+    mark: bytes | None = _HEAD  # an existing file is replaced only if this is near its start
 
     def __init__(self, simulation: Simulation, path: Path) -> None:
         self.simulation, selection = simulation, simulation.selection
         self._instances = [cell(node.name) for node in simulation.graph.nodes]
         textual = selection.quantities[: selection.textual]
-        self._members = [np.array([*map(cell, own.members), ""], object) for own in textual]
+        self._members = [np.array([*map(cell, q.members), ""], object) for q in textual]
 
     @contextmanager
     def writer(self, stream: BinaryIO) -> Iterator[Callable[[Any], object]]:
@@ -141,9 +141,9 @@ class _Parquet:
         arrow = self._arrow
         columns = {
             name: arrow.array(
-                own, arrow.string() if own.dtype == object else None, from_pandas=True
+                column, arrow.string() if column.dtype == object else None, from_pandas=True
             )
-            for name, own in columns_of(self.simulation, block).items()
+            for name, column in columns_of(self.simulation, block).items()
         }
         return arrow.table(columns, metadata={_MARK: str(VERSION)})
 

@@ -41,7 +41,7 @@ class GivenPaths:
 
     def __init__(self, source: Any, flat: FlatGraph, catalogue: Catalogue, limits: Limits) -> None:
         self.flat, nodes = flat, flat.graph.nodes
-        self._results = {*KEYS, *(own.name for own in catalogue.quantities)}
+        self._results = {*KEYS, *(quantity.name for quantity in catalogue.quantities)}
         self.file = Path(source) if isinstance(source, str | PathLike) else None
         self.notes: list[str] = []
         self._arguments = {name for node in nodes for name in node.arguments} - set(KEYS)

@@ -12,7 +12,7 @@ from smagic.policy.quantities import KEYS, family
 from smagic.policy.record import Record, plain
 from smagic.policy.simulation.export import columns_of, optional
 from smagic.policy.simulation.simulator import PathBlock
-from smagic.policy.simulation.summary import LEVELS, Summary
+from smagic.policy.simulation.summary import QUANTILES, Summary
 
 
 class UnknownNameError(UsageError, KeyError):
@@ -93,8 +93,8 @@ class Paths:
         found = {}
         for column in columns:
             figures = summary.figures(summary.stages.tolist(), np.array([column]))[:, 0].tolist()
-            found[selection.names[column]] = Record(zip(("mean", *LEVELS), figures, strict=True))
-        return {name: own for name, own in found.items() if not np.isnan(own.mean)}
+            found[selection.names[column]] = Record(zip(("mean", *QUANTILES), figures, strict=True))
+        return {name: figures for name, figures in found.items() if not np.isnan(figures.mean)}
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `smagic simulate`."""
@@ -123,28 +123,31 @@ class Paths:
             return self._by_path(self._table[name])
         quantities, columns = self._simulation.selection.quantities, self._columns(name)
         values = np.concatenate([block.values[:, columns] for block in self._blocks])
-        arrays = [quantities[j].decoded(own) for j, own in zip(columns, values.T, strict=True)]
+        arrays = [quantities[j].decoded(v) for j, v in zip(columns, values.T, strict=True)]
         single = len(columns) == 1 and (name.endswith("]") or "[" not in self.names[columns[0]])
         return self._by_path(arrays[0] if single else np.stack(arrays, axis=1))
 
     @cached_property
     def _index(self) -> dict[str, list[int]]:
-        """Full names come first. A bare one also finds a price or a draw, if nothing has it."""
+        """Map each name and family to its columns.
+
+        A label without its kind, such as `power` for `price.power`, counts where no name is so.
+        """
         index: dict[str, list[int]] = {}
         kinds: dict[str, str] = {}
         quantities = list(enumerate(self._simulation.selection.quantities))
-        for names in ([own.name for _, own in quantities], [own.label for _, own in quantities]):
+        for names in ([q.name for _, q in quantities], [q.label for _, q in quantities]):
             taken = set(index)
-            for (column, own), name in zip(quantities, names, strict=True):
+            for (column, quantity), name in zip(quantities, names, strict=True):
                 for key in {name, family(name)} - taken - {""}:
-                    if kinds.setdefault(key, own.kind) == own.kind:
+                    if kinds.setdefault(key, quantity.kind) == quantity.kind:
                         index.setdefault(key, []).append(column)
         return index
 
     def _columns(self, name: str) -> list[int]:
         if name not in self._index:
             selection = self._simulation.selection
-            known = {own.name for own in selection.catalogue.quantities}
+            known = {quantity.name for quantity in selection.catalogue.quantities}
             if name in known or name in map(family, known):
                 why = "it was not selected, or the run has no cuts"
                 raise UnknownNameError(f"these paths have no {name}: {why}")
@@ -170,6 +173,7 @@ class Paths:
         return path, np.arange(len(path)) - np.searchsorted(path, path)
 
     def _by_path(self, rows: Members) -> Members:
+        """Arrange the table's rows by (path, step), and pad the shorter paths."""
         path, step = self._places
         blank = {"f": np.nan, "O": None}.get(rows.dtype.kind, 0)
         array = np.full((len(self), step.max() + 1, *rows.shape[1:]), blank, rows.dtype)

@@ -87,11 +87,12 @@ class Simulation:
         self.rows = steps if flat.splits.any() else min(steps, stages or steps)  # of a mean path
         numbers = steps * len(policy.catalogue.quantities)
         self._size = int(np.clip(BLOCK_NUMBERS / numbers, 1, BLOCK_PATHS))
-        self.rule = policy.rule(self.selection.priced, steps * self.count, engine)
+        self.rule = policy.rule(self.selection.with_duals, steps * self.count, engine)
         mpi.require_same("policies, problems or histories", self._identity)
 
     def _identity(self) -> object:
-        cuts = [own.intercepts.tobytes() for own in self.policy.cuts or ()]
+        """Return what all ranks must agree on."""
+        cuts = [stored.intercepts.tobytes() for stored in self.policy.cuts or ()]
         given = self.history and [
             (level.link.tobytes(), level.indices.tobytes())
             for level in self.history.levels(0, self.count)
@@ -147,8 +148,8 @@ def _scattered(tables: list[Floats], places: Ints) -> Floats:
     whole = np.empty((len(places), tables[0].shape[1]))
     while tables:
         table = tables.pop()
-        places, own = np.split(places, [len(places) - len(table)])
-        whole[own] = table
+        places, last = np.split(places, [len(places) - len(table)])
+        whole[last] = table
     return whole
 
 

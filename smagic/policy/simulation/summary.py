@@ -12,22 +12,22 @@ from smagic.policy.record import Record
 from smagic.policy.simulation.retained import RetainedPaths
 from smagic.policy.simulation.simulator import PathBlock, Simulation
 
-LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 
 def quantiles(values: Floats, weights: Floats) -> Floats:
-    """Return for each level (rows) and column the least value with that share at or below it."""
-    levels = np.array(list(LEVELS.values()))[:, None] * (1 - 1e-12)
+    """Return for each quantile (rows) and column the least value with that share at or below it."""
+    shares = np.array(list(QUANTILES.values()))[:, None] * (1 - 1e-12)
     if not len(values):
-        return np.full((len(levels), values.shape[1]), np.nan)
+        return np.full((len(shares), values.shape[1]), np.nan)
     if (weights == weights[0]).all():
         ordered = np.sort(values, axis=0)
-        places = (levels * (~np.isnan(values)).sum(axis=0)).astype(np.int64)
+        places = (shares * (~np.isnan(values)).sum(axis=0)).astype(np.int64)
     else:
         order = np.argsort(values, axis=0)
         ordered = np.take_along_axis(values, order, axis=0)
         totals = np.cumsum(weights[order] * ~np.isnan(ordered), axis=0)
-        places = np.array([(totals < level * totals[-1]).sum(axis=0) for level in levels])
+        places = np.array([(totals < share * totals[-1]).sum(axis=0) for share in shares])
     return np.take_along_axis(ordered, places, axis=0)
 
 
@@ -91,14 +91,14 @@ class Summary:
         feasible = ~np.isnan(self.cost)
         cost, weights = self.cost[feasible], self.probability[feasible]
         if not len(cost):
-            unknown = dict.fromkeys(("mean", "half_width", "min", *LEVELS, "max"))
+            unknown = dict.fromkeys(("mean", "half_width", "min", *QUANTILES, "max"))
             return Record(unknown, paths=0)
         half_width = 0.0 if self.simulation.mode == "all" else None
         if self.simulation.mode == "sampled" and len(cost) > 1:
             half_width = estimate_of(cost).half_width
         total = Record(mean=float(np.average(cost, weights=weights)), half_width=half_width)
         total.update(paths=len(cost), min=float(cost.min()))
-        total.update(zip(LEVELS, quantiles(cost[:, None], weights)[:, 0].tolist(), strict=True))
+        total.update(zip(QUANTILES, quantiles(cost[:, None], weights)[:, 0].tolist(), strict=True))
         return Record(total, max=float(cost.max()))
 
     @cached_property
@@ -130,6 +130,6 @@ class Summary:
         found = {}
         for place, column in enumerate(columns.tolist()):
             if (occurs := self.present[:, column] > 0).any():
-                figures = zip(("mean", *LEVELS), table[occurs, :, place].T, strict=True)
+                figures = zip(("mean", *QUANTILES), table[occurs, :, place].T, strict=True)
                 found[selection.names[column]] = Record(stage=self.stages[occurs], **dict(figures))
         return found

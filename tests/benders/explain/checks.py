@@ -9,7 +9,7 @@ import numpy as np
 from smagic.benders import Options, solve
 from smagic.benders.explain.budget import Budget
 from smagic.graph import Target
-from smagic.lp.highs.iis import Kind
+from smagic.lp.highs.iis import Condition
 from tests.oracle import Problem, add_program, oracle, parts_of
 
 
@@ -61,14 +61,14 @@ def can_be_met(graph, conflict, members):
             state = [problem.column(value, value) for value in graph.initial]
         parts = drawn_parts(node, instance)
         for i in range(len(node.rows)):
-            if (place, Kind.ROW, i) not in members and not node.rows.locate(i)[0].auxiliary:
+            if (place, Condition.ROW, i) not in members and not node.rows.locate(i)[0].auxiliary:
                 parts[Target.ROW_LOWER][i, -1], parts[Target.ROW_UPPER][i, -1] = -math.inf, math.inf
-        integer = [(place, Kind.INTEGER, j) in members for j in range(len(node.columns))]
+        integer = [(place, Condition.INTEGER, j) in members for j in range(len(node.columns))]
         for j, whole in enumerate(integer):
             far = 200 if whole else math.inf  # or branch and bound may never end
-            if (place, Kind.LOWER, j) not in members:
+            if (place, Condition.LOWER, j) not in members:
                 parts[Target.LOWER][-1, j] = -far
-            if (place, Kind.UPPER, j) not in members:
+            if (place, Condition.UPPER, j) not in members:
                 parts[Target.UPPER][-1, j] = far
         assert not (np.array(integer, bool) & ~node.program.integer).any()
         columns.append(add_program(problem, parts, integer, state)[1])

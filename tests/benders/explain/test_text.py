@@ -228,7 +228,7 @@ def test_a_failure_of_the_search_leaves_the_status(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(infeasible, "Tree", fail)
+    monkeypatch.setattr(infeasible, "UnfoldedTree", fail)
     result = smagic.solve(smagic.load(case_file("dispose"), {"start": 7}), method="extensive")
     assert (result.status, "were not found" in result.explanation) == ("infeasible", True)
 

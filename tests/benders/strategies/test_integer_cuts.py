@@ -226,8 +226,8 @@ def test_threads_change_nothing(model):
 
 
 def test_an_interrupt_within_a_warm_start(model, monkeypatch):
-    stop, priced = Event(), Relaxation.priced
-    monkeypatch.setattr(Relaxation, "priced", lambda *args: stop.set() or priced(*args))
+    stop, evaluate = Event(), Relaxation.dual_function
+    monkeypatch.setattr(Relaxation, "dual_function", lambda *args: stop.set() or evaluate(*args))
     options = Options(method="sddp", integer_cuts="lagrangian", warm_start="preliminary")
     report = solve(plant(model, 0), options, stop=stop).report
     assert (report.status, report.interrupted) == ("stopped", True)

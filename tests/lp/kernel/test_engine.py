@@ -47,7 +47,7 @@ def test_the_kernel_equals_highs(first):
             scales, workspace = subproblem.lp.result_scales(DUALS), Workspace(subproblem.solver)
             ours = Solved(subproblem.lp, np.zeros((len(batch), len(scales))))
             KernelEngine(subproblem.lp, KERNEL, workspace.kernel_workspace, True).solve(
-                batch, ours.rows
+                batch, ours.results
             )
             subproblem.solver.kernel = None
             theirs = Solved(subproblem.lp, Workspace(subproblem.solver).solve(batch))
@@ -96,11 +96,11 @@ def spoil_with_nan(work):
 
 def solve_for_other_costs(work):
     """The answer is feasible and consistent, but is not optimal."""
-    true = work.cost[: work.lp.own].copy()
-    work.cost[: work.lp.own] = np.abs(true)[::-1] + 1
+    true = work.cost[: work.lp.node_columns].copy()
+    work.cost[: work.lp.node_columns] = np.abs(true)[::-1] + 1
     bunching.start_cold(work)
     OPTIMIZE(work)
-    work.cost[: work.lp.own] = true
+    work.cost[: work.lp.node_columns] = true
 
 
 OPTIMIZE = bunching.optimize

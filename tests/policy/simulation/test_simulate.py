@@ -8,7 +8,7 @@ import pytest
 
 import smagic
 from smagic.policy.simulation import retained, simulator
-from smagic.policy.simulation.summary import LEVELS
+from smagic.policy.simulation.summary import QUANTILES
 from tests.paths import case_file
 from tests.policy.models import ENDLESS, HOSTILE, NEWS, PARTS, problem, solved
 
@@ -271,7 +271,7 @@ def test_the_summary_agrees_with_numpy():
         level, summary = paths["level[3]"], paths.summary()["level[3]"]
         weights = paths.probability
         assert summary.mean == pytest.approx(weights @ level)
-        for name, share in LEVELS.items():
+        for name, share in QUANTILES.items():
             for stage, column in enumerate(level.T):
                 found = summary[name][stage]
                 assert weights[column < found].sum() < share + 1e-9
@@ -287,7 +287,7 @@ def test_a_long_listing_is_thinned_fairly(monkeypatch):
     assert "a sample of" in " ".join(thinned.notes)
     summary, costs = thinned.summary()["stage_cost"], whole["stage_cost"][:, 1]
     assert summary.mean[1] == pytest.approx(costs @ whole.probability)
-    for name, share in LEVELS.items():
+    for name, share in QUANTILES.items():
         assert whole.probability[costs < summary[name][1]].sum() < share + 0.06
         assert whole.probability[costs <= summary[name][1]].sum() > share - 0.06
 

@@ -16,7 +16,8 @@ from smagic.benders.sddp.compiled.passes import KERNEL, CostToGoData, GraphData,
 from smagic.graph import Floats
 from smagic.lp.cuts import Cuts
 from smagic.lp.kernel.simplex.separation import BLOCK
-from smagic.lp.record import address
+from smagic.lp.kernel.structs import PENDING
+from smagic.lp.struct import address
 
 
 def suits_compiled_pass(graph: PolicyGraph, paths: int) -> bool:
@@ -123,7 +124,7 @@ class CompiledPasses:
         workspaces = [own.workspace(-1 - number).kernel_workspace for own in subproblems]
         for own, workspace in zip(subproblems, workspaces, strict=True):
             if own.cost_to_go:
-                workspace.cuts = [*workspace.cuts[:2], pending[own.cost_to_go.index]]
+                workspace.cuts = [*workspace.cuts[:PENDING], pending[own.cost_to_go.index]]
         most = data.most_children
         return PathData(
             workspaces=workspaces,

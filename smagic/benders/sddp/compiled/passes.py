@@ -14,11 +14,11 @@ from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.kernel.bunching import set_data, solve, solve_bunch, within_bounds
 from smagic.lp.kernel.jit.library import Library
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import KernelWorkspace
 from smagic.lp.kernel.simplex.separation import BLOCK, evaluate_cuts
 from smagic.lp.kernel.simplex.slots import relocate_cuts
 from smagic.lp.kernel.simplex.vectors import add_multiple, dot, fill, largest
-from smagic.lp.record import Struct
+from smagic.lp.kernel.structs import KernelWorkspace
+from smagic.lp.struct import Struct
 
 LOST = -1  # the forward pass met an LP that the kernel could not certify
 

@@ -48,8 +48,8 @@ def domains(graph: PolicyGraph) -> dict[CostToGo, StateDomain]:
 def _callers_first(root: Subproblem) -> list[Subproblem]:
     """List the subproblems with callers before their children, as far as cycles allow."""
     found, number, below = [root], {root: 0}, []
-    for own in found:
-        called = dict.fromkeys(own.cost_to_go.subproblems if own.cost_to_go else ())
+    for subproblem in found:
+        called = dict.fromkeys(subproblem.cost_to_go.subproblems if subproblem.cost_to_go else ())
         found += [child for child in called if child not in number]
         below.append([number.setdefault(child, len(number)) for child in called])
     return [found[i] for i in parents_first(below) or range(len(found))]
@@ -70,7 +70,8 @@ def _outgoing(lp: SubproblemLp, given: StateDomain) -> StateDomain:
     used = ~np.isin(lp.row, lp.row[least != most]) & (least != 0)
     row, column, value = lp.row[used], lp.column[used], least[used]
     rhs = lower[at.columns :][row], upper[at.columns :][row]
-    low, high, integer = lower[: lp.own].copy(), upper[: lp.own].copy(), lp.integer[: lp.own].copy()
+    width = lp.node_columns
+    low, high, integer = lower[:width].copy(), upper[:width].copy(), lp.integer[:width].copy()
     low[:k], high[:k], integer[:k] = given.low, given.high, given.integer
     for _ in range(tuning.DOMAIN_ROUNDS):
         integer[column[_made_integer(row, value, rhs, integer[column])]] = True
@@ -89,10 +90,10 @@ def _outgoing(lp: SubproblemLp, given: StateDomain) -> StateDomain:
 
 def _others(row: Ints, terms: Floats) -> Floats:
     """Return for each term a lower bound on the sum of the others in its row. No term is +inf."""
-    endless = terms < -LARGEST_BOUND  # subtracting so large a term again would lose the small ones
-    terms = np.where(endless, 0.0, terms)
+    infinite = terms < -LARGEST_BOUND  # subtracting so large a term again would lose the small ones
+    terms = np.where(infinite, 0.0, terms)
     rest = np.bincount(row, terms)[row] - terms
-    return np.where(np.bincount(row, endless)[row] > endless, -np.inf, rest)
+    return np.where(np.bincount(row, infinite)[row] > infinite, -np.inf, rest)
 
 
 def _made_integer(row: Ints, value: Floats, rhs: tuple[Floats, Floats], integer: Bools) -> Bools:

@@ -17,7 +17,10 @@ CutFamily = Callable[[Relaxation, Cut, float], Cut]
 
 
 def strengthened(child: Relaxation, benders: Cut, tolerance: float) -> Cut:
-    """Raise the Benders cut until it touches the child's value, and find how far below it lies."""
+    """Keep the Benders slope, and raise the intercept as far as is valid on the domain.
+
+    It also finds an upper bound on what any cut can reach at the trial state.
+    """
     cut = strengthened_cut(child, benders)
     # The trial state of an initial cut may be one that cannot arise, and has no value to aim at.
     return probed_cut(child, cut, _steps(child)) if child.domain.holds(child.trial_state) else cut

@@ -18,9 +18,9 @@ from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.strategies.cut_families.domains import domains
 from smagic.benders.strategies.cut_families.families import CutFamily
+from smagic.errors import HaltedError
 from smagic.graph import Bools, Floats
 from smagic.lp.cuts import Cut
-from smagic.lp.highs.calls import HaltedError
 from smagic.lp.highs.lagrangian import Relaxation, StateDomain
 
 _Task = tuple[tuple[int, int], Bunch, int]  # (state, realization), its bunch, and its outcome
@@ -37,20 +37,20 @@ class _Memory:
 
 
 class Strengthening:
-    """The `strengthen` of a backward pass."""
+    """Turns the Benders cuts of children with integers into stronger ones, family by family."""
 
     def __init__(self, graph: PolicyGraph, run: Run, families: Sequence[CutFamily]) -> None:
         self.run, self.families = run, families
-        self.memories = {own: _Memory(domain) for own, domain in domains(graph).items()}
+        self.memories = {c: _Memory(domain) for c, domain in domains(graph).items()}
 
     def __call__(self, children: Children) -> ChildCuts | None:
         """Return stronger cuts than those of the relaxed children, or None if they are all LPs."""
         cost_to_go, memories = children.cost_to_go, self.memories
-        integers = any(child.lp.has_integers for child in cost_to_go.subproblems)
+        integers = any(subproblem.lp.has_integers for subproblem in cost_to_go.subproblems)
         # Jensen's inequality does not hold for a MIP's value, so a stand-in gets no such cuts.
         if not cost_to_go.exact or not integers:
             return None
-        step = _Step(self.run, children, memory := memories[cost_to_go])
+        step = _StageCuts(self.run, children, memory := memories[cost_to_go])
         with suppress(HaltedError):  # what has been found stays valid
             step.apply(self.families)
         # The cuts hold on this domain, so they serve only those whose domains lie within it.
@@ -58,7 +58,7 @@ class Strengthening:
         return replace(step.cuts, sharers=sharers)
 
 
-class _Step:
+class _StageCuts:
     """The cuts of one backward step, which begin as those of the LP relaxation."""
 
     def __init__(self, run: Run, children: Children, memory: _Memory) -> None:
@@ -71,8 +71,9 @@ class _Step:
 
     def apply(self, families: Sequence[CutFamily]) -> None:
         """Apply each family in turn. A state that was done is skipped until a pool changes."""
-        cuts, own = self.cuts, self.cost_to_go
-        version = own.pool.optimality.epoch, [b.subproblem.solver.pool.version for b in own.bunches]
+        cuts = self.cuts
+        pools = [bunch.subproblem.solver.pool for bunch in self.cost_to_go.bunches]
+        version = self.cost_to_go.pool.optimality.epoch, [pool.version for pool in pools]
         keys = [state.tobytes() for state in cuts.states]
         left = np.array([self.memory.done.get(key) != version for key in keys], bool)
         for number, family in enumerate(families):

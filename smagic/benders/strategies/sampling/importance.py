@@ -40,10 +40,10 @@ class Observations:
         kept = np.flatnonzero(np.isfinite(costs))[-count:]
         number = np.full(len(costs), -1)
         number[kept] = np.arange(len(kept))
-        own = number[paths] >= 0
+        wanted = number[paths] >= 0
         choices = np.concatenate([part.choices for part in parts])
         weights = np.concatenate([part.weights for part in parts])
-        return cls(costs[kept], number[paths[own]], choices[own], weights[own])
+        return cls(costs[kept], number[paths[wanted]], choices[wanted], weights[wanted])
 
     def sums(self, marginal_costs: Floats) -> Floats:
         """Return for each path the weighted sum of the marginal costs of its choices."""
@@ -85,13 +85,14 @@ class PathCostModel:
     def _cheapest(self) -> float:
         """Return the least sum of marginal costs that a path has."""
         marginal = self.marginal_costs
-        nodes = np.array([sum(marginal[factor].min() for factor in own) for own in self.outcomes])
+        nodes = np.array([sum(marginal[factor].min() for factor in node) for node in self.outcomes])
         least: dict[CostToGo | None, float] = {}
         for level in self.graph.levels[::-1] * (tuning.CHEAPEST_TURNS if self.graph.cyclic else 1):
-            for own in level:
-                after = [least.get(child.cost_to_go, 0.0) for child in own.subproblems]
-                links = marginal[self.links[own]] + nodes[own.successors.children] + after
-                least[own] = float(own.successors.weights.sum() * links.min())
+            for cost_to_go in level:
+                after = [least.get(child.cost_to_go, 0.0) for child in cost_to_go.subproblems]
+                children = cost_to_go.successors.children
+                links = marginal[self.links[cost_to_go]] + nodes[children] + after
+                least[cost_to_go] = float(cost_to_go.successors.weights.sum() * links.min())
         return min(0.0, least[self.graph.entry])
 
 
@@ -108,9 +109,9 @@ class ImportanceSampler:
         links = self._choose(self.model.links[cost_to_go], paths[rows], weights)
         indices = np.zeros((len(links), cost_to_go.most_factors), np.int64)
         for link in distinct(links) if indices.size else ():
-            own, child = links == link, cost_to_go.successors.children[link]
+            taking, child = links == link, cost_to_go.successors.children[link]
             for axis, choices in enumerate(self.model.outcomes[child]):
-                indices[own, axis] = self._choose(choices, paths[rows[own]], weights[own])
+                indices[taking, axis] = self._choose(choices, paths[rows[taking]], weights[taking])
         return Transition(rows, links, indices, weights)
 
     def _choose(self, choices: slice, paths: Ints, weights: Floats) -> Ints:

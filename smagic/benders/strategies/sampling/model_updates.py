@@ -84,7 +84,7 @@ class Recalibration(ImportanceScheme):
         steps = list(sampled_pass(graph, count, paths, partial(solve_warm, run)))
         self.observe([paths.observations(steps[-1].totals)])
         visited = merged_states([states_visited(graph, step) for step in steps])
-        bases = [(own, states.mean(axis=0, keepdims=True)) for own, states in visited]
+        bases = [(cost_to_go, states.mean(axis=0, keepdims=True)) for cost_to_go, states in visited]
         costs = self.model.marginal_costs.copy()
         for children in solve_children(run, bases, relaxed=True):
             values = children.values()[0]

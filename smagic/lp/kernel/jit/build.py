@@ -18,7 +18,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 from smagic.lp.kernel.jit import primitives
 from smagic.lp.kernel.jit.library import Entry, dependencies, globals_read, host
-from smagic.lp.record import Struct, element
+from smagic.lp.struct import Struct, element
 
 # Sums may be reordered, so that they vectorize. Infinities and NaNs keep their meaning.
 FLAGS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "_nrt": False}
@@ -93,10 +93,10 @@ def _bits_at_most(_: Any, a: Any, b: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         span = ir.VectorType(ir.DoubleType(), primitives.SPAN)
         values = builder.load(builder.bitcast(args[0], span.as_pointer()), align=8)
-        levels = span(None)
+        thresholds = span(None)
         for i in range(primitives.SPAN):
-            levels = builder.insert_element(levels, args[1], ir.IntType(32)(i))
-        at_most = builder.fcmp_ordered("<=", values, levels)
+            thresholds = builder.insert_element(thresholds, args[1], ir.IntType(32)(i))
+        at_most = builder.fcmp_ordered("<=", values, thresholds)
         return builder.zext(builder.bitcast(at_most, ir.IntType(primitives.SPAN)), ir.IntType(64))
 
     return types.int64(a, types.float64), emit

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from smagic.errors import NumericalError
-from smagic.lp.record import Struct
+from smagic.lp.struct import Struct
 
 Entry = Callable[..., int]
 

@@ -27,9 +27,9 @@ def greater(a: float, b: float) -> float:
     return max(a, b)
 
 
-def bits_at_most(vector: Floats, level: float) -> int:
-    """Return a mask whose bit i tells whether vector[i] <= level, for the first SPAN entries."""
-    return sum(1 << i for i in range(SPAN) if vector[i] <= level)
+def bits_at_most(vector: Floats, threshold: float) -> int:
+    """Return a mask whose bit i is vector[i] <= threshold, for the first SPAN entries."""
+    return sum(1 << i for i in range(SPAN) if vector[i] <= threshold)
 
 
 def lowest_bit(bits: int) -> int:

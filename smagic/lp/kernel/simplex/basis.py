@@ -2,9 +2,9 @@
 
 from smagic.graph import Floats
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import NO_GROUP, KernelWorkspace
 from smagic.lp.kernel.simplex.slots import close_slot, inverse_row, theta_coefficient
 from smagic.lp.kernel.simplex.vectors import add_multiple, add_multiple_norm, dot, fill, padded
+from smagic.lp.kernel.structs import NO_GROUP, KernelWorkspace
 
 DROP_TOLERANCE = 1e-14  # smaller multipliers are taken as zero
 SINGULAR = 1e-9  # a column with no larger pivot is dependent
@@ -15,9 +15,9 @@ def add_column(work: KernelWorkspace, variable: int, factor: float) -> None:
     lp, rhs = work.lp, work.rhs
     if variable >= lp.columns:
         rhs[variable - lp.columns] -= factor
-    elif variable >= lp.own:
+    elif variable >= lp.node_columns:
         for slot in range(work.size - lp.rows):
-            if work.slot_group[slot] == variable - lp.own:
+            if work.slot_group[slot] == variable - lp.node_columns:
                 rhs[lp.rows + slot] += factor * theta_coefficient(work, slot)
     else:
         for e in range(lp.column_start[variable], lp.column_start[variable + 1]):
@@ -71,7 +71,8 @@ def price(work: KernelWorkspace, weights: Floats, result: Floats) -> None:
             result[columns + rows + slot] = -factor
             add_multiple(total, factor, tail(work.slot_slope, slot * states), states)
             if work.slot_group[slot] != NO_GROUP:
-                result[lp.own + work.slot_group[slot]] += factor * theta_coefficient(work, slot)
+                theta = lp.node_columns + work.slot_group[slot]
+                result[theta] += factor * theta_coefficient(work, slot)
         for t in range(states):
             result[lp.state[t]] += total[t]
 

@@ -1,12 +1,12 @@
 """Runs the dual simplex method, and brings in cuts from the pool as they are violated."""
 
-from smagic.lp.kernel.records import KernelWorkspace
 from smagic.lp.kernel.simplex.basis import add_column, exchange, ftran, price
 from smagic.lp.kernel.simplex.ratio import choose_entering
 from smagic.lp.kernel.simplex.separation import separate
 from smagic.lp.kernel.simplex.slots import close_slot, inverse_row, open_slot
 from smagic.lp.kernel.simplex.start import recompute, refactorize, shift_basics
 from smagic.lp.kernel.simplex.vectors import add_multiple
+from smagic.lp.kernel.structs import KernelWorkspace
 
 PRIMAL_TOLERANCE = 1e-9
 RELATIVE_TOLERANCE = 1e-12

@@ -6,9 +6,9 @@ It scans whole vectors and never packs the candidates, which is faster on short 
 import math
 
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import KernelWorkspace
 from smagic.lp.kernel.simplex.start import DUAL_TOLERANCE
 from smagic.lp.kernel.simplex.vectors import collect, largest_product, smallest
+from smagic.lp.kernel.structs import KernelWorkspace
 
 PIVOT_TOLERANCE = 1e-9  # relative to the largest entry of the pivot row
 SMALLEST_PIVOT = 1e-11

@@ -3,8 +3,8 @@
 from smagic.graph import Floats
 from smagic.lp.cuts import Cuts
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import FEASIBILITY, KernelWorkspace
 from smagic.lp.kernel.simplex.vectors import add_multiple, first_above, largest
+from smagic.lp.kernel.structs import FEASIBILITY, PENDING, KernelWorkspace
 
 CUT_TOLERANCE = 4e-9  # of a scaled row
 CUT_SUM_ERROR = 1e-11  # the rounding error allowed in a cut's value, relative to its terms
@@ -52,25 +52,25 @@ def separate_kind(work: KernelWorkspace, kind: int) -> None:
     lp, cuts, values = work.lp, work.cuts[kind], work.cut_values
     scale = 0.0 if kind == FEASIBILITY else lp.theta_scale
     several = scale > 0 and lp.pool.groups > 1
-    theta = work.x[lp.own] * scale if scale > 0 and not several else 0.0
-    # A binding cut equals theta but for rounding, so only values above this level are examined.
-    level = theta + max(work.violation, CUT_TOLERANCE * scale + 0.1 * CUT_SUM_ERROR * abs(theta))
+    theta = work.x[lp.node_columns] * scale if scale > 0 and not several else 0.0
+    # A binding cut equals theta but for rounding, so only values above this are examined.
+    to_beat = theta + max(work.violation, CUT_TOLERANCE * scale + 0.1 * CUT_SUM_ERROR * abs(theta))
     for first in range(0, cuts.count, BLOCK):
         count = min(BLOCK, cuts.count - first)
         evaluate_cuts(cuts, work.point, lp.states, first, count, values)
         if several:
             for c in range(count):
-                values[c] -= work.x[lp.own + cuts.group[first + c]] * scale
+                values[c] -= work.x[lp.node_columns + cuts.group[first + c]] * scale
         for _ in range(count):
             top = largest(values, count)
-            if not top > level:
+            if not top > to_beat:
                 break
             best = first_above(values, count, top - 1e-15 * abs(top) - 1e-300)
             if top - theta > allowed_violation(work, cuts, first + best, scale):
                 work.violation, work.violated_kind = top - theta, kind
-                work.violated_cut, level = first + best, top
+                work.violated_cut, to_beat = first + best, top
                 break
-            values[best] = level
+            values[best] = to_beat
 
 
 def separate(work: KernelWorkspace) -> bool:
@@ -82,7 +82,7 @@ def separate(work: KernelWorkspace) -> bool:
     for t in range(lp.states):
         work.point[t] = work.x[lp.state[t]] * lp.state_scale[t]
     work.violation = 0.0
-    for kind in range(3):
+    for kind in range(PENDING + 1):
         if work.cuts[kind].count:
             separate_kind(work, kind)
         if kind == FEASIBILITY and work.violation > 0:

@@ -8,8 +8,8 @@ import math
 
 from smagic.graph import Floats
 from smagic.lp.kernel.jit.primitives import tail
-from smagic.lp.kernel.records import FEASIBILITY, NO_GROUP, OPTIMALITY, KernelWorkspace
 from smagic.lp.kernel.simplex.vectors import add_multiple, dot, fill, padded
+from smagic.lp.kernel.structs import FEASIBILITY, NO_GROUP, OPTIMALITY, KernelWorkspace
 
 
 def inverse_row(work: KernelWorkspace, position: int) -> Floats:
@@ -52,7 +52,7 @@ def open_slot(work: KernelWorkspace, kind: int, cut: int) -> bool:
         slope[t] *= factor
         activity += add_term(work, row, lp.state[t], slope[t])
     if group != NO_GROUP:
-        activity += add_term(work, row, lp.own + group, theta_coefficient(work, slot))
+        activity += add_term(work, row, lp.node_columns + group, theta_coefficient(work, slot))
     row[size] = -1.0
     slack = lp.columns + size
     work.weight[size] = dot(row, row, padded(size + 1))

@@ -6,10 +6,10 @@ for. Where that bound is missing, an artificial one stands in.
 
 import math
 
-from smagic.lp.kernel.records import KernelWorkspace
 from smagic.lp.kernel.simplex.basis import add_column, factorize, ftran, price, slack_basis
 from smagic.lp.kernel.simplex.slots import inverse_row
 from smagic.lp.kernel.simplex.vectors import add_multiple, fill
+from smagic.lp.kernel.structs import KernelWorkspace
 
 DUAL_TOLERANCE = 1e-9
 

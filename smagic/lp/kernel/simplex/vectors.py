@@ -63,26 +63,26 @@ def largest_product(left: Floats, right: Floats, count: int) -> float:
     return most
 
 
-def first_above(vector: Floats, count: int, level: float) -> int:
-    """Return the index of the first entry above the level, or of the last entry if none is.
+def first_above(vector: Floats, count: int, threshold: float) -> int:
+    """Return the index of the first entry above the threshold, or of the last entry if none is.
 
     It reads up to SPAN entries beyond the count, which must exist.
     """
     for first in range(0, count, SPAN):
-        bits = bits_at_most(tail(vector, first), level) ^ ((1 << SPAN) - 1)
+        bits = bits_at_most(tail(vector, first), threshold) ^ ((1 << SPAN) - 1)
         if bits:
             return min(first + lowest_bit(bits), count - 1)
     return count - 1
 
 
-def collect(vector: Floats, count: int, level: float, found: Ints) -> int:
-    """List in `found` the indices of the entries that are at most the level, and return how many.
+def collect(vector: Floats, count: int, threshold: float, found: Ints) -> int:
+    """List in `found` the entries that are at most the threshold, and return how many.
 
     It reads up to SPAN entries beyond the count, which must exist.
     """
     total = 0
     for first in range(0, count, SPAN):
-        bits = bits_at_most(tail(vector, first), level)
+        bits = bits_at_most(tail(vector, first), threshold)
         while bits:
             i = first + lowest_bit(bits)
             found[total] = i

@@ -12,7 +12,7 @@ SOURCES = {
     "toy_helper": "def helper(n: int) -> int:\n    return n\n",
     "toy_outer": "from toy_inner import Inner, Struct\n"
     "class Outer(Struct):\n    inner: list[Inner]\n",
-    "toy_inner": "from smagic.lp.record import Struct\nclass Inner(Struct):\n    n: int\n",
+    "toy_inner": "from smagic.lp.struct import Struct\nclass Inner(Struct):\n    n: int\n",
 }
 
 

@@ -7,7 +7,7 @@ a row's bounds are its slack's bounds.
 
 from smagic.graph import Floats, Ints
 from smagic.lp.cuts import CutPool, Cuts
-from smagic.lp.record import Struct
+from smagic.lp.struct import Struct
 
 # The most that a new outcome can change: only bounds, also the duals, or also the basis matrix.
 NEW_BOUNDS, NEW_DUALS, NEW_BASIS = 0, 1, 2
@@ -23,7 +23,7 @@ class KernelLp(Struct):
 
     columns: int
     rows: int
-    own: int  # columns before the thetas
+    node_columns: int  # columns before the thetas
     parameters: int
     states: int
     stride: int  # of the basis inverse: rows and slots, rounded up
