@@ -105,7 +105,7 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 # Uniform exploration: the uniform share of draws is 2 - 2.5 r, within 0 and 1, where r is the last
 # iteration's number of new cuts over the most so far. So it begins at r = 0.8 and is whole at 0.4.
 UNIFORM_INTERCEPT, UNIFORM_SLOPE = 2.0, 2.5
-RISK_ADJUSTED_SHARE = 0.5  # of the draws under risk; the compiled pass has a half built in
+RISK_ADJUSTED_SHARE = 0.5  # of the draws, under risk-adjusted sampling
 LOOKAHEAD_AFTER, LOOKAHEAD_UNTIL = 3, 50  # iterations with new feasibility cuts; all iterations
 LOOKAHEAD_STAGES = 6  # the fewest for which it is worth a pass
 FLAT_FIRST, FLAT_GROWTH = 16, 1.5  # the first iteration that looks for a flat bound, and the next

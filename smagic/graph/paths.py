@@ -120,7 +120,7 @@ class FlatGraph:
     @cached_property
     def _passed(self) -> tuple[Ints, Ints]:
         """The places that the links pass, end to end and then -1, and where each link's begin."""
-        places = [places for successors in self.sets for places in successors.passed]
+        places = [passed for successors in self.sets for passed in successors.passed]
         return np.concatenate([*places, [-1]]), np.cumsum([0, *map(len, places)])
 
     def passed(self, links: Ints) -> Ints:

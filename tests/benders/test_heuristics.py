@@ -21,6 +21,10 @@ pytestmark = pytest.mark.parametrize("on", [False, True], ids=["off", "on"])
 RARELY = SQUARE.format(probabilities=[0.9998, 0.0001, 0.0001])
 RARE_BOUNDS = {False: 0.9998 + 0.0001 * (3 + 5), True: 0.9998 + 0.0001 * (4 + 9)}
 
+NEWSVENDOR = """MODEL BUY VARS x; OBJECTIVE minimize c = {constant} + x + SELL(x); END MODEL
+MODEL SELL(x) parameter vars x; RANDOM d ~ discrete([2, 6]); VARS s;
+OBJECTIVE minimize c = 3*s; CONSTRAINTS s >= d - x; END MODEL"""
+
 
 def only(**switches):
     """Return the heuristics with all the other switches off."""
@@ -71,9 +75,7 @@ def test_the_lookahead_gives_every_stage_its_feasibility_cut_at_once(on, tmp_pat
 
 def test_polishing_goes_on_to_the_vertex(on, tmp_path):
     """Beside the constant, buying nothing is within 1e-6 of buying the best amount, which is 6."""
-    text = """MODEL BUY VARS x; OBJECTIVE minimize c = 1e8 + x + SELL(x); END MODEL
-    MODEL SELL(x) parameter vars x; RANDOM d ~ discrete([2, 6]); VARS s;
-    OBJECTIVE minimize c = 3*s; CONSTRAINTS s >= d - x; END MODEL"""
+    text = NEWSVENDOR.format(constant=1e8)
     found = report(written(tmp_path, text), method="nested", heuristics=only(polishing=on))
     assert (found.status, found.first_stage["x"]) == ("optimal", close(6 if on else 0))
 
@@ -126,9 +128,7 @@ def test_an_infeasible_path_of_a_test_gives_a_cut(on, tmp_path):
 
 def test_the_in_out_step_stops_short_of_the_masters_solution(on, tmp_path, monkeypatch):
     """The first cut, at 0, is 3 (4 - x), so the master's second solution is 4."""
-    text = """MODEL BUY VARS x; OBJECTIVE minimize c = x + SELL(x); END MODEL
-    MODEL SELL(x) parameter vars x; RANDOM d ~ discrete([2, 6]); VARS s;
-    OBJECTIVE minimize c = 3*s; CONSTRAINTS s >= d - x; END MODEL"""
+    text = NEWSVENDOR.format(constant=0)
     states = calls_of(monkeypatch, BackwardPass, "add", lambda _, cuts: cuts.states.item())
     options = {"method": "sampled", "cuts": "single", "heuristics": only(in_out=on)}
     assert report(written(tmp_path, text), **options).objective == close(6)
@@ -136,23 +136,19 @@ def test_the_in_out_step_stops_short_of_the_masters_solution(on, tmp_path, monke
     assert states[:2] == [0, close(4 * step)]
 
 
-def test_the_back_off_spaces_lagrangian_cuts_that_gain_nothing(on, tmp_path):
+def test_the_back_off_spaces_lagrangian_cuts_that_gain_nothing(on, tmp_path, monkeypatch):
     """The child costs x rounded up. Between 0 and 1 no valid cut rises above x, its relaxation."""
     text = """MODEL A RANDOM d ~ discrete(0..1000); VARS x <= 1; OBJECTIVE minimize c = B(x);
     CONSTRAINTS x = d/1000; END MODEL
     MODEL B(x) parameter vars x; VARS y integer; OBJECTIVE minimize c = y;
     CONSTRAINTS y >= x; END MODEL"""
-    iterations, tried = [], []
-
-    class Counting(StoppingRule):
-        def check(self, bounds, estimator):
-            iterations.append(len(bounds))
+    iterations, tried = calls_of(monkeypatch, Sddp, "iterate"), []
 
     def noted(*arguments):
         tried.append(len(iterations) + 1)
         return lagrangian(*arguments)
 
-    strategies = {"stop": Counting, "integer_cuts": (strengthened, noted)}
+    strategies = {"integer_cuts": (strengthened, noted)}
     options = {"iterations": 10, "heuristics": only(lagrangian_backoff=on), **SDDP}
     assert report(written(tmp_path, text), strategies=strategies, **options).bound == close(0.5)
     # In the first iteration the cheaper cut gains enough. The pauses are then 1 and 3.

@@ -22,7 +22,15 @@ R = TypeVar("R")
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES = 0, 1, 2, 11, 12, 13
 # The options in whose place a strategy may be passed.
-STRATEGIES = "stop path_sampling integer_cuts pruning warm_start traversal regularize"
+STRATEGIES = (
+    "stop",
+    "path_sampling",
+    "integer_cuts",
+    "pruning",
+    "warm_start",
+    "traversal",
+    "regularize",
+)
 
 
 @dataclass(eq=False)
@@ -38,9 +46,9 @@ class Run:
     strategies: Mapping[str, Any] = field(default_factory=dict)  # in place of options' choices
 
     def __post_init__(self) -> None:
-        if unknown := [name for name in self.strategies if name not in STRATEGIES.split()]:
-            raise ValueError(f"no strategy can be passed for {unknown[0]}, only for: {STRATEGIES}")
-        self.has_own_rule = "stop" in self.strategies
+        if unknown := [name for name in self.strategies if name not in STRATEGIES]:
+            known = " ".join(STRATEGIES)
+            raise ValueError(f"no strategy can be passed for {unknown[0]}, only for: {known}")
         self._began, limit = time.perf_counter(), self.options.time_limit
         self._deadline = self._began + (math.inf if limit is None else limit)
         self.log: list[Progress] = []
@@ -64,6 +72,11 @@ class Run:
         """Return the strategy that was passed in for an option, or else the one that it names."""
         chosen: T = self.strategies.get(option) or table[getattr(self.options, option)]
         return chosen
+
+    @property
+    def has_own_rule(self) -> bool:
+        """Whether a stopping rule was passed in."""
+        return "stop" in self.strategies
 
     def rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, *stream])

@@ -154,8 +154,10 @@ def _instances(tree: UnfoldedTree, kinds: Ints, index: Ints) -> list[ConflictNod
         node, copies = tree.graph.nodes[which], tree.whole.copies[which]
         # A tree node's rows, and its own columns, follow each other in the one program.
         first_column = copies.columns[copy, -1] + 1 - len(node.columns) if len(node.columns) else 0
-        first = dict.fromkeys(Condition, first_column) | {Condition.ROW: copies.first_row[copy]}
-        members = [(kind, int(at - first[kind])) for kind, at in parts.get(number, ())]
+        members = [
+            (kind, int(at - (copies.first_row[copy] if kind == Condition.ROW else first_column)))
+            for kind, at in parts.get(number, ())
+        ]
         indices = tuple(node.indices(copies.outcome[[copy]])[0].tolist())
         caller, place[number] = place[int(tree.parent[number])], len(instances)
         instances.append(ConflictNode(node, indices, caller, int(copies.link[copy]), members))

@@ -5,7 +5,6 @@ gave it, with that child's own cuts, which together imply it. So the subtree sta
 it grows, until its proof needs no cut.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from smagic.benders.core.cost_to_go import CostToGo, Realization
 from smagic.benders.explain.origins import InfeasibleRoot
 from smagic.benders.explain.tree import UnfoldedTree, labelled
 from smagic.graph import Factor, Graph, Matrix, Program, Successors
+from smagic.lp.highs.calls import Halted
 from smagic.lp.highs.iis import Condition, System
 
 
@@ -43,7 +43,7 @@ class _Visit:
         return _Visit(self, below, origins[newest], self.ages | {below: newest} if cyclic else {})
 
 
-def infeasible_subtree(root: InfeasibleRoot, halted: Callable[[], bool]) -> UnfoldedTree | None:
+def infeasible_subtree(root: InfeasibleRoot, halted: Halted) -> UnfoldedTree | None:
     """Return a subtree that is infeasible with no cuts, or None if the cuts do not lead to one."""
     visits, cyclic = [_Visit(None, root.graph.entry, root.outcome, {})], root.graph.cyclic
     while not halted():
@@ -92,7 +92,7 @@ def _only(factor: Factor, index: int) -> Factor:
     return replace(factor, probabilities=np.ones(1), changes=factor.changes[[index]], draws=draws)
 
 
-def _in_proof(visits: list[_Visit], tree: UnfoldedTree, halted: Callable[[], bool]) -> list[_Visit]:
+def _in_proof(visits: list[_Visit], tree: UnfoldedTree, halted: Halted) -> list[_Visit]:
     """Return the visits that the proof of infeasibility needs, each with only the cuts it needs."""
     cuts = [(number, cut) for number, visit in enumerate(visits) for cut in visit.cuts]
     system, height = System(_with_cuts(visits, tree)), len(tree.row_owner)

@@ -76,8 +76,8 @@ class LShaped(Replication):
     def solved(self, tolerance: float) -> bool:
         # A policy takes the master's own solution, so in the end those must be tried.
         self.finishing = self.centre_cost - self.bound <= tolerance
-        allowed = tuning.POLICY_SLACK * tolerance if self.gives_policy else math.inf
-        ready = self.policy_cost - self.bound <= allowed
+        allowed = tuning.POLICY_SLACK * tolerance
+        ready = not self.gives_policy or self.policy_cost - self.bound <= allowed
         return self.exhausted or (self.finishing and ready)
 
     def iterate(self) -> Termination | None:

@@ -9,6 +9,7 @@ Python pass. A *child* here is a realization.
 import math
 
 from smagic.benders.core.backward import CUT_TOLERANCE
+from smagic.benders.tuning import RISK_ADJUSTED_SHARE
 from smagic.graph import Floats, Ints
 from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.kernel.bunching import set_data, solve, solve_bunch, within_bounds
@@ -122,12 +123,13 @@ def draw(graph: GraphData, path: PathData, own: CostToGoData, uniform: float) ->
     probabilities, adjusted = own.probabilities, own.probabilities
     if own.aversion > 0:
         adjusted = tail(path.adjusted, own.index * graph.most_children)
-    even, rest = graph.uniform_share * own.total / own.count, (1 - graph.uniform_share) / 2
+    even, rest = graph.uniform_share * own.total / own.count, 1 - graph.uniform_share
+    plain, averse = rest * (1 - RISK_ADJUSTED_SHARE), rest * RISK_ADJUSTED_SHARE
     left = 0.0
     for child in range(own.count):
-        left += uniform * (even + rest * (probabilities[child] + adjusted[child]))
+        left += uniform * (even + plain * probabilities[child] + averse * adjusted[child])
     for child in range(own.count - 1):
-        left -= even + rest * (probabilities[child] + adjusted[child])
+        left -= even + plain * probabilities[child] + averse * adjusted[child]
         if left < 0:
             return child
     return own.count - 1
