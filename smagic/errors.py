@@ -1,5 +1,6 @@
 """Errors and warnings as data, and the one way that they are printed."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -41,6 +42,11 @@ class Diagnostic:
             notes = (self.where, *notes)
         lines += [f"{margin} = {note}" for note in notes]
         return "\n".join(lines)
+
+
+def warn(message: str) -> None:
+    """Log a warning of a run, which the command line prints."""
+    logging.getLogger("smagic").warning("%s", Diagnostic(message, severity="warning"))
 
 
 def _excerpt(place: Location, room: int = 110) -> tuple[str, int, int]:

@@ -97,7 +97,14 @@ def solve(
         checkpoint = Checkpoints(folder, wrap)
     with _stop_on_signal() as stop:
         solution = benders.solve(
-            solved, chosen, progress, stop, limits=graph.limits, start=start, checkpoint=checkpoint
+            solved,
+            chosen,
+            progress,
+            stop,
+            limits=graph.limits,
+            start=start,
+            checkpoint=checkpoint,
+            warn_of_options=True,
         )
         result = _result(wrap(solution), any(mpi.gathered(solution.report.interrupted)))
         try:

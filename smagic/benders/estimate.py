@@ -1,72 +1,34 @@
 """Out-of-sample estimates: the cost of a policy on paths that it was not trained on."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass
-from smagic.benders.core.batches import ColdStart, Solve
-from smagic.benders.core.feasibility import ChildAtState, infeasible_children
-from smagic.benders.core.forward import Choose, monte_carlo, sampled_pass
+from smagic.benders.core.forward import monte_carlo
 from smagic.benders.core.policy_graph import PolicyGraph
-from smagic.benders.core.run import TESTING, Run
-from smagic.benders.core.statistics import deviation, estimate_of
-from smagic.benders.result import INTERRUPTED, Estimate, Termination
+from smagic.benders.core.run import EVALUATING, TESTING, Run
+from smagic.benders.core.statistics import deviation
+from smagic.benders.path_costs import PathCosts, even_sizes, follow, in_blocks
+from smagic.benders.result import Estimate
 from smagic.benders.strategies.sampling.importance import ImportanceSampler, Observations
 from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
+from smagic.benders.tails import Tail, TailProbe
 from smagic.errors import HaltedError
 from smagic.graph import Floats
-from smagic.graph.paths import PathSampler, rarest
-
-
-@dataclass(frozen=True)
-class PathCosts:
-    """The costs of some paths, which are NaN where a path turned out infeasible."""
-
-    costs: Floats
-    failures: list[ChildAtState]  # a few of the infeasible children
-    batch_means: Floats | None = None  # if only whole batches of paths are independent
-
-    @property
-    def infeasible(self) -> int:
-        return int(np.isnan(self.costs).sum())
-
-    def estimate(self) -> Estimate | None:
-        """Return the mean cost with its interval, or None if a path was infeasible."""
-        independent = self.costs if self.batch_means is None else self.batch_means
-        return None if self.infeasible else replace(estimate_of(independent), paths=len(self.costs))
-
-
-def simulate(graph: PolicyGraph, count: int, choose: Choose, solve: Solve, most: int) -> PathCosts:
-    """Follow the policy along `count` paths, and keep at most so many failures of each bunch."""
-    failures = []
-    for step in sampled_pass(graph, count, choose, solve):
-        failures += infeasible_children(graph, step, most)
-    return PathCosts(step.totals, failures)
-
-
-def final_estimate(end: Termination, run: Run, draw: Callable[[], PathCosts | None]) -> Termination:
-    """Add the final estimate. Without --evaluate, keep that of the stopping test, if it has one."""
-    asked, found = run.options.evaluate, None
-    if asked == 0 or end.reason == INTERRUPTED or (asked is None and end.estimate):
-        return end
-    with run.evaluating(), suppress(HaltedError):
-        found = draw()
-    if found and found.infeasible:
-        reason = f"{found.infeasible} of {len(found.costs)} fresh paths were infeasible"
-        return Termination("stopped", f"{end.reason}; {reason}")
-    return replace(end, estimate=found.estimate()) if found else end
+from smagic.graph.paths import PathSampler, independent, rarest
 
 
 class OutOfSample:
     """Simulates a policy for a stopping rule, and keeps the account of what that costs.
 
-    Paths run in blocks, each from a cold start. With an importance `scheme` they are drawn by its
-    model, and only the mean of their costs is the policy's. With a `backward` pass, a path that
+    The policy is `graph` with the decisions `root`, where the root has only one outcome. Paths run
+    in blocks, each from a cold start. With an importance `scheme` they are drawn by its model, and
+    where a probe finds a heavy tail, by the probe's mixture. With a `backward` pass, a path that
     turns out infeasible is not wasted: it gives a feasibility cut.
     """
 
@@ -78,14 +40,20 @@ class OutOfSample:
         backward: BackwardPass | None = None,
     ) -> None:
         self.graph, self.run, self.scheme, self.backward = graph, run, scheme, backward
+        self.root: Floats | None = None
+        self.uniforms: Callable[[np.random.Generator, int, int], Floats] = independent
+        self.probe: TailProbe | None = None
+        self.tail: Tail | None = None  # of the policy that was last simulated
+        self._probed: tuple[object, int] = None, 0  # which policy that was, and with how many paths
         self.path_length: float = len(graph.levels)  # roughly, the solves on a path
         if graph.cyclic:
             self.path_length += tuning.CYCLE_LENGTH / (1 - graph.mean_discount)
-        self._solves_per_path, self._solve_effort = self.path_length, self._mean_effort()
+        self._solves_per_path = self.path_length
         self.tests, self.testing_effort, self.deviation = 0, 0.0, 0.0
         self.latest: Estimate | None = None
-        self._stages = 0
-        self._other_solves = run.lp_solves  # those that were not training's
+        self._training_effort = 0.0
+        self._charged = run.lp_solves  # the solves that are in an effort, or were not this method's
+        self._mean_efforts: dict[tuple[object, float], float] = {}
         # Enough paths to meet the rarest outcome a few times, as far as that is brief.
         paths = int(min(tuning.RAREST_HITS / rarest(graph.source), tuning.MOST_FOR_RAREST))
         while paths > tuning.FEWEST_PATHS and self.effort(paths) > tuning.BRIEF_EFFORT:
@@ -94,12 +62,8 @@ class OutOfSample:
 
     def __call__(self, paths: int) -> Estimate | None:
         """Test the policy on new paths. Returns None if one is infeasible or the run is halted."""
-        self.tests, before = self.tests + 1, self.run.lp_solves
-        if not (sample := self.sample(paths, TESTING, self.run.iteration, self.tests)):
+        if not (sample := self.test(paths)):
             return None
-        self._other_solves += (solves := self.run.lp_solves - before)
-        self._solves_per_path = solves / paths
-        self.testing_effort += self.effort(paths)
         for child in sample.failures[: tuning.CUTS_FROM_A_TEST]:
             if self.backward and child.set_number:
                 self.backward.stage([(self.graph.of_set(child.set_number), child.state[None, :])])
@@ -107,47 +71,99 @@ class OutOfSample:
         self.deviation = deviation(self.latest) if self.latest else self.deviation
         return self.latest
 
-    def sample(self, count: int, *stream: int) -> PathCosts | None:
-        """Simulate `count` paths from a stream of random numbers. Returns None if it is halted."""
-        graph, run, scheme, size = self.graph, self.run, self.scheme, self._block_size(count)
+    def test(self, paths: int) -> PathCosts | None:
+        """Return the costs of new paths, or those of a probe that was infeasible; None if halted."""
+        self.training_effort()
+        self.tests += 1
+        try:
+            self.look_at_tail(paths)
+            if self.tail and self.tail.sample.infeasible:
+                return self.tail.sample
+            sample = self._sample(paths, (TESTING, self.run.iteration, self.tests))
+        except HaltedError:
+            return None
+        finally:
+            self._charged = self.run.lp_solves
+        self._solves_per_path = sample.solves / paths
+        self.testing_effort += self.effort(paths)
+        return sample if len(sample.costs) == paths else None
 
-        def block(first: int) -> tuple[PathCosts, int, Observations | None]:
-            paths, solve = min(size, count - first), ColdStart(graph.cyclic)
-            sampler = PathSampler(graph.flat, run.rng(*stream, first))
+    def final(self, paths: int) -> PathCosts:
+        """Return the costs of paths that no test has seen, as many as end in the time."""
+        seconds = self.run.halt.seconds_left
+        brief = self.run.overtime(tuning.PROBE_TIME * seconds) if seconds else nullcontext()
+        with suppress(HaltedError), brief:
+            self.look_at_tail(paths)
+        return self._sample(paths, (EVALUATING, self.run.iteration), tell=True)
+
+    def look_at_tail(self, paths: int) -> None:
+        """Probe the policy, unless that has been done well enough for a sample of so many paths."""
+        fewest, most = tuning.PROBE_PATHS
+        while most > max(fewest, paths / tuning.PROBE_DIVISOR) and not self._is_brief(most):
+            most //= 2
+        policy = self.graph, self.graph.cuts, self.run.iteration
+        if policy != self._probed[0] or most > 2 * self._probed[1]:
+            self.probe = self.probe or TailProbe(self.graph, self.run)
+            self.tail = self.probe(self.graph, self.root, most, self._sizes)
+            self.testing_effort += self.effort(most) if self.tail else 0.0
+            self._probed = policy, most
+
+    def _is_brief(self, paths: int) -> bool:
+        return self.effort(paths) <= tuning.PROBE_EFFORT
+
+    def _sample(self, count: int, stream: tuple[int, ...], tell: bool = False) -> PathCosts:
+        """Simulate `count` paths from a stream of random numbers, or fewer if it is halted."""
+        graph, run, root = self.graph, self.run, self.root
+        tail = self.tail if self.tail and self.tail.matters(count) else None
+        scheme = None if tail else self.scheme
+
+        def block(first: int, paths: int) -> tuple[PathCosts, Observations | None]:
+            sampler = PathSampler(graph.flat, run.rng(*stream, first), uniforms=self.uniforms)
+            if tail:
+                return tail.follow(graph, root, paths, sampler), None
             if not scheme:
-                return simulate(graph, paths, monte_carlo(sampler), solve, 1), solve.solves, None
+                return follow(graph, root, paths, monte_carlo(sampler)), None
             weighted = ImportanceSampler(scheme.model, sampler, paths)
-            sample = simulate(graph, paths, weighted, solve, 1)
+            sample = follow(graph, root, paths, weighted)
             seen = weighted.observations(sample.costs)
             sample = replace(sample, costs=weighted.unbiased(seen))
-            return sample, solve.solves, seen if first < scheme.window else None
+            return sample, seen if first < scheme.window else None
 
         if scheme:
             scheme.refresh()
-        blocks: list[tuple[PathCosts, int, Observations | None]] = []
-        firsts, wave = range(0, count, size), 2 * run.workers.threads * run.workers.ranks
-        for start in range(0, len(firsts), wave):
-            if run.halted():
-                return None
-            blocks += run.workers.map(block, firsts[start : start + wave])
-        run.count(sum(solves for _, solves, _ in blocks))
+        sizes = self._sizes(count)
+        if batches := self.uniforms is not independent and not tail:
+            sizes = even_sizes(count, max(tuning.TEST_BATCHES, count // tuning.LARGEST_BLOCK))
+        blocks = in_blocks(run, block, sizes, tell)
         if scheme:
-            scheme.observe([seen for _, _, seen in blocks if seen])
-        samples: Sequence[PathCosts] = [sample for sample, _, _ in blocks]
-        failures = [child for sample in samples for child in sample.failures]
-        return PathCosts(np.concatenate([sample.costs for sample in samples]), failures)
+            scheme.observe([seen for _, seen in blocks if seen])
+        sample = PathCosts.joined([sample for sample, _ in blocks], batches)
+        run.count(sample.solves)
+        return sample
+
+    def _sizes(self, count: int) -> list[int]:
+        """Cut paths into blocks. Where time is short, each must be sure to end within it."""
+        size, seconds = self._block_size(count), self.run.estimate_seconds
+        if seconds < math.inf:
+            path = self.path_length * self._mean_effort(tuning.COLD_FACTOR)
+            size = min(size, 1 + int(1e6 * tuning.BLOCK_TIME * seconds / path))
+        return even_sizes(count, math.ceil(count / size))
 
     def _block_size(self, count: int) -> int:
         """Size the blocks by the problem alone, so that the number of workers changes nothing."""
         (least, most), (few, many) = tuning.BLOCK_PATHS, tuning.BLOCKS
         wanted = max(tuning.BLOCK_EFFORT / self._mean_effort(), count / few)
         tiny = self.graph.tree_size <= tuning.TINY_TREE
-        return int(np.clip(math.inf if tiny else wanted, least, max(most, count / many)))
+        most = min(max(most, count // many), tuning.LARGEST_BLOCK)
+        return int(np.clip(math.inf if tiny else wanted, least, most))
 
     def _mean_effort(self, cold: float = 1.0) -> float:
-        # With integers, no solve has a warm start to lose.
-        every = self.graph.subproblems
-        return float(np.mean([(1.0 if s.lp.has_integers else cold) * s.effort for s in every]))
+        """Return the effort of a solve, on the engines that are now in use."""
+        if (key := (self.graph.engines.kernel, cold)) not in self._mean_efforts:
+            # With integers, no solve has a warm start to lose.
+            each = [(1 if s.lp.has_integers else cold) * s.effort for s in self.graph.subproblems]
+            self._mean_efforts[key] = float(np.mean(each))
+        return self._mean_efforts[key]
 
     def effort(self, paths: int) -> float:
         """Return the effort of an estimate. Paths of a block that coincide are solved once."""
@@ -157,8 +173,10 @@ class OutOfSample:
 
     def count_stages(self, stages: int) -> None:
         """Take note of stages that the training has passed through in Python."""
-        self._stages += stages
+        self._training_effort += stages * tuning.PYTHON_STAGE_EFFORT
 
     def training_effort(self) -> float:
-        solving = (self.run.lp_solves - self._other_solves) * self._solve_effort
-        return solving + self._stages * tuning.PYTHON_STAGE_EFFORT
+        """Return the effort of the training. New solves are charged at the present engine's."""
+        self._training_effort += (self.run.lp_solves - self._charged) * self._mean_effort()
+        self._charged = self.run.lp_solves
+        return self._training_effort

@@ -12,6 +12,7 @@ from smagic.benders.estimate import OutOfSample
 from smagic.benders.result import INTERRUPTED, Estimate, Termination
 from smagic.benders.strategies.stopping import StoppingRule
 from smagic.errors import HaltedError
+from smagic.graph import Floats
 
 UnboundedCheck = Callable[[bool], Termination | None]
 """Is called after an iteration that met an unbounded LP, with whether new cuts have ceased."""
@@ -46,13 +47,13 @@ class Method(ABC):
         """Do what is left after the last iteration, such as an estimate, and give the result."""
         return self.result(end)
 
-    def finish_halted(self, end: Termination) -> Termination:
-        """Finish a run that the time limit or an interrupt ended inside an integer solve."""
-        return self.finish(end)
-
     def policy(self) -> PolicyGraph:
         """Return the graph whose cuts are the policy so far."""
         return self.graph
+
+    def first_stage(self) -> Floats | None:
+        """Return the policy's decisions at a root that has one outcome, if they are fixed."""
+        return None
 
     @cached_property
     def estimator(self) -> OutOfSample:
@@ -62,6 +63,7 @@ class Method(ABC):
     def check(self, rule: StoppingRule) -> Termination | None:
         """Ask the rule whether to stop."""
         self.estimator.graph = self.policy()
+        self.estimator.root = self.first_stage()
         return rule.check(self.bounds, self.estimator)
 
 
@@ -79,11 +81,12 @@ def train(
                 break  # the problem is infeasible, so there is no bound to log
             if rule and not end:
                 end = method.check(rule)
-            method.backward.select_cuts()
+            if not end:  # what has passed a test is saved as it is
+                method.backward.select_cuts()
             run.record(method.bound, method.upper, method.graph.cuts)
             if not end:
                 between_iterations(method)
     except HaltedError:
-        return method.finish_halted(Termination("stopped", run.halted() or INTERRUPTED))
+        reason = run.halted() or INTERRUPTED  # each cut so far is valid, wherever the pass ended
     end = end or Termination("stopped", reason or INTERRUPTED)
     return end if end.no_optimum else method.finish(end)

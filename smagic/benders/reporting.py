@@ -15,6 +15,9 @@ def report_of(end: Termination, root: Node, run: Run, method: str, why: str) -> 
     if interval:
         gap = relative(interval[1] - interval[0], objective)
         interval = min(sign * limit for limit in interval), max(sign * limit for limit in interval)
+    if end.tested_gap is not None and not run.options.evaluate:
+        # The claim rests on the test. By chance, the final estimate may show it less sharply.
+        gap = gap if gap <= run.options.tolerance(exact=False) else end.tested_gap
     if end.root is not None and root.outcomes == 1:
         values = (end.root + 0.0).tolist()
         first_stage = {

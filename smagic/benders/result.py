@@ -120,6 +120,7 @@ class Termination:
     interval: tuple[float, float] | None = None
     root: Floats | None = None  # the root's columns in its first outcome
     decisions: ProvedDecisions | None = None
+    tested_gap: float | None = None  # that of the test which a converged run passed
 
     @property
     def no_optimum(self) -> bool:

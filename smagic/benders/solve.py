@@ -15,12 +15,13 @@ from smagic.benders.core.run import Run
 from smagic.benders.core.traits import Traits
 from smagic.benders.explain import explain
 from smagic.benders.extensive import extensive
+from smagic.benders.ignored import ignored_options
 from smagic.benders.loop import Method, train
 from smagic.benders.nested.algorithm import NestedBenders
 from smagic.benders.nested.tree_pass import TreeTooLargeError
 from smagic.benders.options import Options
 from smagic.benders.reporting import report_of
-from smagic.benders.result import UNFINISHED, Progress, Solution, Termination
+from smagic.benders.result import INTERRUPTED, UNFINISHED, Progress, Solution, Termination
 from smagic.benders.sddp.algorithm import Sddp
 from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
 from smagic.benders.strategies.cut_families.strengthening import Strengthening
@@ -28,7 +29,8 @@ from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
 from smagic.benders.strategies.initial_cuts import INITIAL_CUTS
 from smagic.benders.strategies.stopping import STOPPING_RULES, BoundStalling
 from smagic.benders.unbounded import UnboundednessCheck
-from smagic.errors import NumericalError, UsageError
+from smagic.benders.verification import CROSSED, fault_in, withdrawn
+from smagic.errors import HaltedError, NumericalError, UsageError, warn
 from smagic.graph import Graph
 from smagic.graph.unfold import unfolded
 from smagic.limits import Limits
@@ -50,6 +52,7 @@ def solve(
     checkpoint: Checkpoint | None = None,
     heuristics: tuning.Heuristics | None = None,
     strategies: Mapping[str, Any] | None = None,
+    warn_of_options: bool = False,
 ) -> Solution:
     """Solve a graph. Setting `stop` ends the run with the best so far.
 
@@ -60,7 +63,11 @@ def solve(
     with Workers(options.threads) as workers:
         sign, stop = graph.root.sign, stop or Event()
         run = Run(options, workers, sign, progress, stop, heuristics, strategies or {})
-        return _Job(graph, run, limits or Limits(), start, checkpoint).solve()
+        job = _Job(graph, run, limits or Limits(), start, checkpoint)
+        traits = job.name, job.traits, graph.risk_averse, start is not None
+        for sentence in ignored_options(options, *traits) if warn_of_options else ():
+            warn(sentence)
+        return job.solve()
 
 
 class _TooSlowError(Exception):
@@ -86,46 +93,83 @@ class _Job:
         chosen = self.name == "nested" and run.options.method == "auto"
         self.may_fall_back = chosen and self.traits.fits_one_program and not run.has_own_rule
         mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP_DIVISOR
-        settings = Settings(run.options.hot_start, mip_gap, run.must_halt)
+        settings = Settings(run.options.hot_start, mip_gap, run.halt)
         self.engines = EngineChoice(run.options.engine, settings)
         self.backward = BackwardPass(run, select=run.strategy("pruning", CUT_SELECTIONS))
 
     def solve(self) -> Solution:
         """Run the chosen method. Under `auto`, a failed nested run hands over to `extensive`."""
-        if self.name == "sampled":
-            return self._solution(*self._sample())
-        if self.name != "extensive":
-            with suppress(*(_TooSlowError, NumericalError) if self.may_fall_back else ()):
-                end, graph = self._decompose()
-                if not self.may_fall_back or end.status != "stopped" or self.run.limit():
-                    return self._solution(end, graph)
-            self.name, self.why = "extensive", "nested Benders did not close the gap"
-        return self._solution(extensive(self.source, self.run), None)
+        try:
+            if self.name == "sampled":
+                return self._solution(*self._sample())
+            if self.name != "extensive" and (found := self._decompose_or_hand_over()):
+                return self._solution(*found)
+        except HaltedError:  # before the first iteration
+            return self._solution(Termination("stopped", self.run.halted() or INTERRUPTED), None)
+        return self._solution(self._verified(extensive(self.source, self.run)), None)
+
+    def _decompose_or_hand_over(self) -> tuple[Termination, PolicyGraph] | None:
+        """Return the result, or None with `extensive` as the method and the reason for that."""
+        try:
+            end, graph = self._decompose()
+            if not self.may_fall_back or end.status != "stopped" or self.run.limit():
+                return end, graph
+            why = f"nested Benders stopped: {end.reason}"
+        except _TooSlowError:
+            why = "nested Benders did not close the gap"
+        except NumericalError as error:
+            if not self.may_fall_back:
+                raise
+            why = "nested Benders met an LP that could not be solved"
+            warn(f"{error}; the deterministic equivalent is solved instead, and gives no cuts")
+        self.name, self.why = "extensive", why
+        return None
 
     def _decompose(self) -> tuple[Termination, PolicyGraph]:
-        """Train by nested Benders or by SDDP."""
-        run, start, engines = self.run, self.start, self._first_engines()
+        """Train by nested Benders or by SDDP. A small tree that fails is solved again with checks."""
+        start = self.start
         if start and start.report.method == "sampled":
             raise UsageError(
                 f"the saved cuts come from samples, so {self.name} cannot prove a bound with"
                 " them; resume with --method sampled, or start afresh"
             )
+        end, graph = self._train_on(self._first_graph(self._first_engines()))
+        failed = self.name == "nested" and end.status == "stopped" and not self.run.limit()
+        if failed and graph.tree_size <= tuning.MOST_REPAIRED and not self.run.has_own_rule:
+            careful = Engines(replace(self.engines.settings, careful=True))
+            graph = self._first_graph(careful) if end.reason == CROSSED else graph
+            graph.use(careful)
+            return self._train_on(graph)
+        return end, graph
+
+    def _first_graph(self, engines: Engines) -> PolicyGraph:
+        """Return the policy graph with the cuts of the run to go on from, or with initial cuts."""
+        run, start = self.run, self.start
         if start and start.cuts is not None:
             graph = PolicyGraph.restored(self.source, start.cuts, engines)
             run.resume(start.report)
         else:
             thetas = choose_thetas(self.source, self.options, self.name)
-            graph = with_lower_bounds(PolicyGraph(self.source, engines, thetas))
+            graph = with_lower_bounds(PolicyGraph(self.source, engines, thetas, run.halted))
         families = run.strategy("integer_cuts", CUT_FAMILIES)
         if families and self.traits.integer_recourse:
             self.backward.strengthen = Strengthening(graph, run, families)
         if not (start and start.cuts is not None):
-            run.strategy("warm_start", INITIAL_CUTS)(graph, self.backward)
+            with suppress(HaltedError):
+                run.strategy("warm_start", INITIAL_CUTS)(graph, self.backward)
+        return graph
+
+    def _train_on(self, graph: PolicyGraph) -> tuple[Termination, PolicyGraph]:
         kind = NestedBenders if self.name == "nested" else Sddp
         try:
-            return self._train(kind(graph, self.backward, UnboundednessCheck(graph, run)))
+            return self._train(kind(graph, self.backward, UnboundednessCheck(graph, self.run)))
         except TreeTooLargeError:
             raise UsageError("a level of the tree does not fit in memory; use sddp") from None
+
+    def _verified(self, end: Termination) -> Termination:
+        """Return the result if it passes the check against the model, and else why it did not."""
+        fault = fault_in(self.source, end)
+        return withdrawn(end, fault) if fault else end
 
     def _sample(self) -> tuple[Termination, PolicyGraph]:
         """Train by Infanger's method if it was asked for and can serve, or else by replications."""
@@ -139,8 +183,10 @@ class _Job:
             earlier = problem.resume(self.start.cuts)
             self.run.resume(self.start.report)
         if self.options.sampling == "importance":
-            with suppress(NeedsReplicationsError):
+            try:
                 return self._train(Infanger(problem, earlier))
+            except NeedsReplicationsError as cause:
+                warn(f"--sampling importance gives way to whole samples, because {cause}")
         two_stage = self.traits.master_and_recourse
         return self._train(SampleAverageApproximation(problem, earlier, two_stage))
 
@@ -151,7 +197,7 @@ class _Job:
             rule = BoundStalling  # the mean cost of paths says nothing about a risk-averse bound
         rule = self.run.strategies.get("stop", rule)
         end = train(method, rule(self.options) if rule else None, self._between_iterations)
-        return end, method.policy()
+        return self._verified(end), method.policy()
 
     def _first_engines(self) -> Engines:
         work = sure_solves(self.source, self.traits, self.options, self.name, self.engines.cached)
@@ -162,13 +208,13 @@ class _Job:
         if engines.kernel:
             before = self.run.seconds
             engines.kernel.load()
-            self.run.extend_time_limit(self.run.seconds - before)
+            self.run.halt.deadline += self.run.seconds - before
         return engines
 
     def _between_iterations(self, method: Method) -> None:
         """Move a long job to the kernel, offer a checkpoint, and give up if it is too slow."""
         run, graph = self.run, method.graph
-        if self.name != "sampled" and not graph.engines.kernel:
+        if self.name != "sampled" and not (graph.engines.kernel or graph.engines.settings.careful):
             # HiGHS carries every cut as a row, so its solves grow dearer as the pools fill.
             cuts = run.log[-1].cuts / len(graph.subproblems)
             engines = self.engines(run.lp_solves * (1 + cuts / tuning.CUTS_THAT_DOUBLE))
@@ -187,5 +233,5 @@ class _Job:
         if graph is None:
             return Solution(self.source, report, None, end.decisions)
         report = replace(report, engine=graph.engine)
-        cuts = graph.stored_cuts()
-        return Solution(self.source, report, cuts, end.decisions, *graph.engine_counts())
+        cuts, (pivots, fallbacks) = graph.stored_cuts(), graph.engine_counts()
+        return Solution(self.source, report, cuts, end.decisions, pivots, fallbacks)

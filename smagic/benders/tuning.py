@@ -95,9 +95,11 @@ CHUNK_EFFORT, MOST_CHUNKS = 1500.0, 16  # repays a chunk, which starts from a ba
 LONGEST_TOUR = 1500  # outcomes; putting them in order takes time quadratic in their number
 BLOCK_EFFORT = 2000.0  # of a block of simulated paths at one stage, which hides the bookkeeping
 BLOCK_PATHS, BLOCKS = (8, 500), (16, 64)  # the range of a block's size, and of their number
+LARGEST_BLOCK = 5000  # paths
 TINY_TREE = 100  # nodes; its paths mostly coincide, so large blocks save solves
 MOST_WARM_PATHS = 32  # of the compiled pass; more paths do not each keep bases, and start cold
 HEAVY_STAGE = 20_000.0  # a backward step that repays dividing among workers, in Python
+CALL_EFFORT = 100_000.0  # of one compiled call, which sees no signal and no clock
 LONGEST_CYCLE = 5000  # stages of a compiled path
 
 # ---- Heuristics of SDDP ----
@@ -121,7 +123,14 @@ LOCAL_GAP_SHARE = 0.25  # of the gap, that all subtrees of a level together may 
 FIRST_RADIUS, EDGE = 0.1, 0.99  # of the trust region: shares of the first step, and of the radius
 GOOD_RATIO, BAD_RATIO, WORST_RATIO = 0.5, -1.0, -4.0  # of the actual gain to the predicted one
 RADIUS_GROWTH, BOX_GROWTH = 2, 10  # of the trust region; of an unbounded LP's box
-UNBOUNDED_CHECK, UNBOUNDED_GROWTH = 10, 50  # iterations between checks; between larger boxes
+MOST_REPAIRED = 30_000  # tree nodes of a result that is sought again with every LP checked
+
+# ---- Unbounded problems ----
+# Judgement.
+UNBOUNDED_CHECK, UNBOUNDED_GROWTH = 4, 50  # iterations before the search for a ray; between boxes
+RAY_TRIES, RAY_ITERATIONS, RAY_PATHS = 4, 3, 8  # inner approximations; SDDP before each one
+RAY_DIRECTIONS = 16  # visited states that such an approximation takes at each cost-to-go
+FEASIBILITY_TRIES = 100  # SDDP iterations, of which one must be feasible throughout
 
 # ---- Initial cuts and cut selection ----
 # Judgement. `benchmarks/papers.py pfeiffer` measures both with these.
@@ -145,6 +154,9 @@ FEWEST_PATHS = 200  # for the mean of skewed costs to be about normal
 RAREST_HITS, BRIEF_EFFORT, MOST_FOR_RAREST = 5, 5e5, 500_000  # to meet the rarest outcome
 PILOT_PATHS = 100
 FINAL_EFFORT, FINAL_PATHS = 4e6, (100, 2000)  # of the final estimate, unless --evaluate is given
+FINAL_SECONDS, FINAL_SHARE = 1.3, 0.09  # its time under a limit: seconds, or a share if more
+BLOCK_TIME, PROBE_TIME = 0.05, 0.3  # shares of that time: for the effort of a block; for the probe
+LAST_ROOT_SECONDS = 0.3  # past the time limit, to solve the root under the last cuts
 FIRST_TEST, TEST_GROWTH = 10, 1.25  # the iteration of the first test, and of the next
 FREE_EFFORT = 1e6  # of tests that any run may spend, and of training not worth cutting short
 TRAINING_PER_TEST = 3  # the effort of training, over that of the tests
@@ -162,6 +174,18 @@ STALL_FIRST_PILOT, STALL_PILOTS = 300, 1000  # iterations; the stall rule then m
 PILOT_MULTIPLES = 10, 3, 1  # of the fewest paths: the pilots to make, if they are cheap
 CUTS_FROM_A_TEST = 20  # infeasible paths of one test that give a feasibility cut
 
+# ---- The probe of the tail ----
+# Evidence: `benchmarks/coverage.py` measures the coverage of intervals on heavy tails, over 100
+# seeds. Each single number is judgement.
+PROBE_PATHS, PROBE_DIVISOR, PROBE_EFFORT = (24, 640), 4, 1e5  # its range; of the sample; if brief
+BLIND_ENTROPIES, ENTROPIES = (4.0, 12.0), (1.5, 4.0, 8.0, 14.0)  # of the tilts of whole paths
+BLIND_BURSTS, BURSTS = (0.15,), (0.1, 0.5)  # the share of its own probabilities that each keeps
+BURST_STAGES, BURST_LEAD = 7, 3.0  # its mean length; the log-odds for the worst choice
+KEPT_SHARE, PLAIN_SHARE = 0.02, 0.25  # of the own probabilities in a tilt; of plain paths
+TILT_EXPONENTS, TILT_STEPS = (-6.0, 18.0), 8  # the bisection for the strength of a tilt
+SHARE_STEPS, SHARE_FLOOR = 15, 0.35  # of the search for the best shares; of the probe's own
+RESCORING, SCORED_STAGES, MOST_SCORED = 2, 30, 1500  # growth of iterations; on a cycle; outcomes
+
 # ---- Importance sampling of paths ----
 # Evidence: `benchmarks/sampling.py paths` measures the variance for several windows of the
 # regression. The rest is judgement.
@@ -174,7 +198,7 @@ RIDGE, LSQR_STEPS = 1.0, 50  # the regression's pull towards no marginal cost; i
 # ---- Sample average approximation, and Infanger's method ----
 # Evidence: `benchmarks/sampling.py apl1p published` measures the bias and the coverage of the two
 # methods. Each single number is judgement.
-REPLICATIONS, TEST_BATCHES, LARGEST_TEST_BATCH = 6, 20, 5000
+REPLICATIONS, TEST_BATCHES = 6, 20
 FIRST_SAMPLE, LARGEST_SAMPLE, LARGEST_TWO_STAGE_SAMPLE = 40, 2000, 50_000
 FIRST_SAMPLE_DIVISOR = 20  # the first sample is at most the largest over this
 SAMPLE_GROWTH = 2, 8  # the range of the factor from one sample to the next
@@ -191,6 +215,7 @@ LOCAL_SEARCH_STEPS = 3  # steps towards the worst outcome, here and in an explan
 IN_OUT_FIRST, IN_OUT_LEAST, IN_OUT_UP, IN_OUT_DOWN = 0.5, 0.1, 1.2, 0.8  # the in-out step
 INFANGER_FIRST, INFANGER_LARGEST = 200, 200_000  # draws for one cut
 INFANGER_DEFENSIVE = 0.2  # the share of draws that keep their probabilities, so no weight passes 5
+UNEXPLAINED = 10  # a heavy tail with so many times the variance that his draws see needs SAA
 INFANGER_TOL = 1e-4  # his TOL, unless the gap asks for less
 INFANGER_NARROWING = 1.5, 3  # the range of the factor by which a larger sample should narrow
 INFANGER_UNBOUNDED, UNBOUNDED_PER_STATE = 50, 2  # iterations with no bound, before SAA takes over

@@ -10,7 +10,7 @@ import numpy as np
 
 from smagic.graph.arrays import Floats, Ints, distinct
 from smagic.graph.names import Names, Source, spell
-from smagic.graph.program import Factor, Program
+from smagic.graph.program import Factor, Program, Target
 from smagic.graph.risk import EXPECTATION, RiskMeasure
 
 Argument: TypeAlias = "float | str | tuple[Argument, ...]"  # arrays and sets are tuples
@@ -84,6 +84,13 @@ class Node:
         return f"{self.model}({values})" if self.arguments else self.model
 
     @property
+    def cited(self) -> str:
+        """The title, with the line of the model if it has one: `MONTH(t=3) (hydro.smg:12)`."""
+        return (
+            f"{self.title} ({self.source.file}:{self.source.line})" if self.source else self.title
+        )
+
+    @property
     def outcomes(self) -> int:
         return prod(len(factor) for factor in self.factors)
 
@@ -107,6 +114,15 @@ class Node:
         for factor, index in zip(self.factors, indices.T, strict=False):
             numbers = numbers * len(factor) + index
         return numbers
+
+    def costs(self, indices: Ints, x: Floats) -> Floats:
+        """Return the stage cost of each row of decisions, in its own outcome."""
+        costs: Floats = x @ self.program.cost + self.program.offset
+        for factor, index in zip(self.factors, indices.T, strict=False):
+            cost, offset = factor.target == Target.COST, factor.target == Target.OFFSET
+            costs += (factor.changes[:, cost][index] * x[:, factor.column[cost]]).sum(axis=1)
+            costs += factor.changes[:, offset].sum(axis=1)[index]
+        return costs
 
     @property
     def variables(self) -> Ints:

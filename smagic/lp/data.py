@@ -72,7 +72,7 @@ class StackedData:
             rows = np.flatnonzero(members == member)
             for factor, index in zip(self.nodes[member].factors, indices[rows].T, strict=False):
                 values[rows[:, None], self._columns[id(factor)]] += factor.changes[index]
-        return _with_infinities(values)
+        return with_infinities(values)
 
     def hull(self) -> tuple[Floats, Floats]:
         """Return the least and the greatest data vector over all outcomes, entry by entry."""
@@ -83,10 +83,10 @@ class StackedData:
                 most[member, self._columns[id(factor)]] += factor.changes.max(axis=0)
         low, high = self.data.copy(), self.data.copy()
         low[self.varying], high[self.varying] = least.min(axis=0), most.max(axis=0)
-        return _with_infinities(low), _with_infinities(high)
+        return with_infinities(low), with_infinities(high)
 
     def _vector(self, p: Program) -> Floats:
-        bounds = _with_infinities(np.concatenate([p.lower, p.row_lower, p.upper, p.row_upper]))
+        bounds = with_infinities(np.concatenate([p.lower, p.row_lower, p.upper, p.row_upper]))
         return np.concatenate([p.cost, bounds, [p.offset], self._coefficients])
 
     def _positions(self, factor: Factor) -> Ints:
@@ -104,7 +104,7 @@ class StackedData:
         return np.array([places[target] for target in Target])[factor.target, np.arange(len(row))]
 
 
-def _with_infinities(values: Floats) -> Floats:
+def with_infinities(values: Floats) -> Floats:
     """Turn the values that stand for infinity into true infinities, in place."""
     huge = np.abs(values) >= INFINITE
     values[huge] *= np.inf

@@ -1,6 +1,6 @@
 """Solves batches of one LP: by the kernel where it is in use, and by HiGHS for what is left."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from smagic.graph import Floats
+from smagic.halting import NEVER, Halt
 from smagic.lp.batch import STATUS, UNSOLVED, Batch
 from smagic.lp.cuts import CutPool
 from smagic.lp.highs.resolve import FIRST_BOX, HighsEngine
@@ -35,7 +36,8 @@ class Settings:
 
     hot_start: bool = True  # whether a solve starts from the basis of the one before
     mip_gap: float = 1e-7
-    halted: Callable[[], bool] = lambda: False  # polled during integer solves
+    halt: Halt = NEVER  # a solve that it ends raises HaltedError
+    careful: bool = False  # whether each LP is solved cold and checked, as `highs.linear` does
 
 
 class Solver:
@@ -93,9 +95,9 @@ class Workspace:
 
     def _engines(self, integer: bool) -> Iterator[Engine]:
         """Yield the engines to try, in order. HiGHS is set up only if it is reached."""
-        lp, kernel, hot_start = self.solver.lp, self.solver.kernel, self.solver.settings.hot_start
+        lp, kernel, settings = self.solver.lp, self.solver.kernel, self.solver.settings
         if kernel and not integer:
-            yield KernelEngine(lp, kernel, self.kernel_workspace, hot_start)
+            yield KernelEngine(lp, kernel, self.kernel_workspace, settings.hot_start, settings.halt)
         yield self.highs(integer)
 
     def highs(self, integer: bool) -> HighsEngine:
@@ -103,9 +105,10 @@ class Workspace:
         solver, settings = self.solver, self.solver.settings
         if integer not in self._highs:
             gap = settings.mip_gap if integer else None
-            self._highs[integer] = HighsEngine(solver.lp, solver.pool, gap, settings.halted)
+            self._highs[integer] = HighsEngine(solver.lp, solver.pool, gap, settings.halt)
         engine = self._highs[integer]
         engine.hot_start, engine.radius = settings.hot_start, solver.radius
+        engine.careful = settings.careful
         engine.sync()
         return engine
 

@@ -3,15 +3,18 @@
 They are powers of two, so the scaled LP holds exactly the digits of the original.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from smagic.graph import Bools, Floats, Ints
+from smagic.graph import Bools, Floats, Ints, Program
 
-PASSES = 4
+PASSES, MOST_PASSES = 4, 40
+SETTLED = 0.25  # a pass that moves no exponent by more than this is the last
 NEGLIGIBLE_BOUND = 1e-13  # what rounding left of a zero, which must not be scaled up
-SMALL_VALUE, LARGE_VALUE = 3, 20  # typical bounds are brought between these powers of two
+# Typical values are brought between these powers of two. Branch and bound wants smaller ones.
+SMALL_VALUE, LARGE_VALUE, LARGE_MIP_VALUE = 3, 20, 10
 # The cheaper costs are brought to the first power of two, unless others would then pass the second.
 SMALL_COST, LARGE_COST = 2, 36
 
@@ -23,6 +26,28 @@ class Scales(NamedTuple):
     rows: Floats
     objective: float
 
+    @classmethod
+    def of(cls, program: Program) -> "Scales":
+        """Return the scale factors of a program."""
+        matrix, low = program.matrix, np.append(program.lower, program.row_lower)
+        entries = matrix.row, matrix.column, np.abs(matrix.value)
+        high = np.append(program.upper, program.row_upper)
+        return choose_scales(*entries, np.abs(program.cost), low, high, program.integer)
+
+    def applied(self, program: Program) -> Program:
+        """Return the scaled program."""
+        matrix, columns, rows = program.matrix, self.columns, self.rows
+        return replace(
+            program,
+            cost=program.cost * columns / self.objective,
+            lower=program.lower / columns,
+            upper=program.upper / columns,
+            matrix=replace(matrix, value=matrix.value * columns[matrix.column] / rows[matrix.row]),
+            row_lower=program.row_lower / rows,
+            row_upper=program.row_upper / rows,
+            offset=program.offset / self.objective,
+        )
+
 
 def choose_scales(
     row: Ints, column: Ints, entry: Floats, cost: Floats, low: Floats, high: Floats, integer: Bools
@@ -30,48 +55,71 @@ def choose_scales(
     """Return scale factors that bring the coefficients near 1, and bounds and costs into range.
 
     The matrix has the magnitude `entry` at each `row` and `column`, and `cost` holds magnitudes
-    too. The bounds `low` and `high` are the columns' and then the rows'. This is geometric scaling,
-    done on base-2 logarithms. Integer columns are not scaled, so that they stay integer.
+    too. The bounds `low` and `high` are the columns' and then the rows'. All is done on base-2
+    logarithms. An integer column is not scaled, so that it stays integer. Its coefficient is an
+    amount in the row's unit, as a right-hand side is, and counts as one.
     """
     n, m = len(cost), len(low) - len(cost)
     present = entry > 0
     row, column, size = row[present], column[present], np.log2(entry[present])
-    in_row = np.maximum(1, np.bincount(row, minlength=m))
-    in_column = np.bincount(column, minlength=n)
-    columns, rows = np.zeros(n), np.zeros(m)
-    for _ in range(PASSES):
-        rows = np.bincount(row, size + columns[column], m) / in_row
-        columns = np.bincount(column, rows[row] - size, n) / np.maximum(1, in_column)
-        columns[integer] = 0
-    if not integer.any():
-        shift = _value_shift(low, high, np.concatenate([columns, rows]))
-        columns, rows = columns + shift, rows + shift
-    # A column in no row can only be judged by its own bound.
-    bound = np.maximum(_finite(low[:n]), _finite(high[:n]))
-    alone = (in_column == 0) & (bound > NEGLIGIBLE_BOUND) & ~integer
-    columns[alone] = np.minimum(columns[alone], np.log2(bound[alone]) - SMALL_VALUE)
-    columns, rows = np.round(columns), np.round(rows)
+    whole = integer[column]
+    exponents = _geometric(n + row[~whole], column[~whole], size[~whole], n + m)
+
+    bounds = np.concatenate([_finite(low), _finite(high)])
+    usable = (bounds > NEGLIGIBLE_BOUND) & np.tile(np.append(~integer, np.ones(m, bool)), 2)
+    lines = np.append(np.flatnonzero(usable) % max(1, n + m), n + row[whole])
+    sizes = np.append(np.log2(bounds[usable]), size[whole]) - exponents[lines]
+    large = LARGE_MIP_VALUE if integer.any() else LARGE_VALUE
+    if len(sizes) and not SMALL_VALUE <= sizes.min() <= sizes.max() <= large:
+        parts = _components(n + row[~whole], column[~whole], n + m)
+        forced = np.bincount(parts, (low > 0) | (high < 0), n + m) > 0
+        exponents += _value_shifts(parts[lines], sizes, forced, large)[parts]
+    columns, rows = np.split(np.round(exponents), [n])
+    columns[integer] = 0
     costed = (cost > 0) & (cost < np.inf)
     costs = np.log2(cost[costed]) + columns[costed]
     objective = max(_quartile(costs) - SMALL_COST, costs.max() - LARGE_COST) if len(costs) else 0
     return Scales(np.exp2(columns), np.exp2(rows), 2.0 ** round(objective))
 
 
-def _value_shift(low: Floats, high: Floats, exponents: Floats) -> float:
-    """Return the exponent to add to all rows and columns, so that typical bounds are in range.
+def _geometric(row: Ints, column: Ints, size: Floats, count: int) -> Floats:
+    """Return the exponents that bring the geometric mean of each row and column near 1.
+
+    Rows and columns are numbered together, as the `count` *lines* of the matrix.
+    """
+    entries = np.maximum(1, np.bincount(np.append(row, column), minlength=count))
+    rows = columns = np.zeros(count)
+    for done in range(1, MOST_PASSES + 1):
+        before, rows = columns, np.bincount(row, size + columns[column], count) / entries
+        columns = np.bincount(column, rows[row] - size, count) / entries
+        if done >= PASSES and np.abs(columns - before).max(initial=0.0) <= SETTLED:
+            break
+    return rows + columns
+
+
+def _components(row: Ints, column: Ints, count: int) -> Ints:
+    """Return for each line the first of those that entries connect it with."""
+    label = np.arange(count)
+    while (label[row] != label[column]).any():
+        ends = label[row], label[column]
+        np.minimum.at(label, np.maximum(*ends), np.minimum(*ends))
+        while (label != (above := label[label])).any():
+            label = above
+    return label
+
+
+def _value_shifts(parts: Ints, sizes: Floats, forced: Bools, large: float) -> Floats:
+    """Return the exponent to add to each connected part, so that its typical size is in range.
 
     Small values are scaled up. Large ones are scaled down only if a bound forces them to be large:
     an upper bound of 1e12 says nothing about the solution, which would drown in the tolerance.
     """
-    bounds = np.concatenate([_finite(low), _finite(high)])
-    usable = bounds > NEGLIGIBLE_BOUND
-    sizes = np.log2(bounds[usable]) - np.concatenate([exponents, exponents])[usable]
-    if not len(sizes):
-        return 0.0
-    typical = _quartile(sizes)
-    if typical > LARGE_VALUE and ((low > 0) | (high < 0)).any():
-        return typical - LARGE_VALUE
-    return min(0.0, typical - SMALL_VALUE)
+    counts, typical = np.bincount(parts, minlength=len(forced)), np.full(len(forced), SMALL_VALUE)
+    quartiles = (np.cumsum(counts) - counts + counts // 4)[counts > 0]
+    typical = typical.astype(float)
+    typical[counts > 0] = sizes[np.lexsort((sizes, parts))[quartiles]]
+    down = np.where(forced, np.maximum(0.0, typical - large), 0.0)
+    return np.asarray(down + np.minimum(0.0, typical - SMALL_VALUE))
 
 
 def _finite(values: Floats) -> Floats:

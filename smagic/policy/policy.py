@@ -65,7 +65,7 @@ class AppliedPolicy:
         if len(x) == len(root.columns):
             return x
         fixed = root.with_fixed(np.append(np.arange(root.parameters), root.variables), x)
-        return solve_program(replace(fixed, parameters=0, successors=None), 1e-9, lambda: False).x
+        return solve_program(replace(fixed, parameters=0, successors=None), 1e-9).x
 
     @property
     def notes(self) -> list[str]:

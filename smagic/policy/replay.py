@@ -9,7 +9,7 @@ from smagic.benders.core.batches import ColdStart
 from smagic.benders.core.forward import Decided, Step, forward_pass, solve_rows
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.result import ProvedDecisions
-from smagic.graph import Floats, Ints, Node, Target
+from smagic.graph import Floats, Ints, Node
 from smagic.graph.arrays import distinct_rows, groups
 from smagic.graph.paths import FlatGraph, Level
 from smagic.lp.batch import DECISIONS, DUALS, SOLVED, Solved
@@ -34,7 +34,7 @@ class FullyDecided(Decided):
         self.x[rows, : x.shape[1]] = x
         x = self.x[rows, : x.shape[1]]
         state = x[:, node.successors.state] if node.successors else x[:, :0]
-        self.take(rows, _costs(node, indices[rows], x), state)
+        self.take(rows, node.costs(indices[rows], x), state)
 
     def take_decisions(self, rows: Ints, solved: Solved) -> None:
         """Keep the decisions of the feasible solves, and count those that were unbounded."""
@@ -136,13 +136,3 @@ def _with_integers_fixed(graph: PolicyGraph, level: Level, rows: Ints, x: Floats
             fixed = columns, x[row, columns], x[row, columns]
             results.append(engine.solve_within(states[row], outcome, *fixed, DUALS, radius))
     return Solved(lp, np.array(results)[place])
-
-
-def _costs(node: Node, indices: Ints, x: Floats) -> Floats:
-    """Return the stage cost of each row of decisions, in its own outcome."""
-    costs: Floats = x @ node.program.cost + node.program.offset
-    for factor, index in zip(node.factors, indices.T, strict=False):
-        cost, offset = factor.target == Target.COST, factor.target == Target.OFFSET
-        costs += (factor.changes[:, cost][index] * x[:, factor.column[cost]]).sum(axis=1)
-        costs += factor.changes[:, offset].sum(axis=1)[index]
-    return costs

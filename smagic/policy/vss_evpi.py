@@ -212,5 +212,5 @@ def _scenario(flat: FlatGraph, levels: Iterable[Level], path: int) -> Graph:
 def _optimum(scenario: Graph, gap: float) -> float:
     whole = deterministic_equivalent(scenario)
     node = Node("a scenario", {}, whole.program, 0, whole.columns, whole.rows)
-    answer = solve_program(node, gap, lambda: False)
+    answer = solve_program(node, gap)
     return -math.inf if answer.status == "unbounded" else answer.objective

@@ -83,9 +83,12 @@ def forward_pass(
 
 
 def sampled_pass(
-    graph: PolicyGraph, count: int, choose: Choose, solve: Solve
+    graph: PolicyGraph, count: int, choose: Choose, solve: Solve, root: Floats | None = None
 ) -> Iterator[Step[Decided]]:
-    """Run a forward pass on paths that are chosen as it goes, with decisions from the cuts."""
+    """Run a forward pass on paths that are chosen as it goes, with decisions from the cuts.
+
+    If the root has one outcome, its decisions may be given.
+    """
 
     def next_level(level: Level, feasible: Bools) -> Level | None:
         going, draws = np.flatnonzero(feasible & (level.set_number >= 0)), []
@@ -102,6 +105,11 @@ def sampled_pass(
 
     def decide(level: Level, reached: Ints, parameters: Floats) -> Decided:
         decided = Decided(graph.flat, level)
+        if root is not None and not level.link.any():  # link 0 is the root's
+            node, x = graph.source.root, root[None, :]
+            state = x[:, node.successors.state] if node.successors else x[:, :0]
+            decided.take(reached, node.costs(level.indices[:1], x), state)
+            return decided
         bunches = [rows for _, rows in groups(graph.bunch_numbers[level.link])]
         for rows, solved in solve_rows(graph, level, bunches, parameters, solve):
             feasible = ~solved.infeasible

@@ -10,6 +10,7 @@ import numpy as np
 from smagic.benders import tuning
 from smagic.benders.core.cost_to_go import CostToGo, Subproblem
 from smagic.benders.result import StoredCuts
+from smagic.errors import HaltedError
 from smagic.graph import Graph, Ints
 from smagic.graph.paths import FlatGraph
 from smagic.graph.sharing import share
@@ -18,6 +19,8 @@ from smagic.lp.cuts import CutPool
 from smagic.lp.engine import Settings, Solver
 from smagic.lp.kernel.jit.library import Library
 from smagic.lp.subproblem import SubproblemLp
+
+LPS_BETWEEN_HALTS = 50
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,12 @@ class PolicyGraph:
         source: Graph,
         engines: Engines | None = None,
         thetas: Callable[[int], int] | None = None,
+        halted: Callable[[], object] = lambda: None,
     ) -> None:
-        """`thetas` gives the number of thetas in a node's LP, which is 1 by default."""
+        """`thetas` gives the number of thetas in a node's LP, which is 1 by default.
+
+        A large graph asks `halted` now and then, and raises HaltedError if that says so.
+        """
         self.source, self.initial, self.engines = source, source.initial, engines or Engines()
         sharing = share(source)
         self.costs_to_go: list[CostToGo] = []
@@ -59,6 +66,8 @@ class PolicyGraph:
         self._made: dict[int, Subproblem] = {}
         # Children come first, because their costs guide the scaling of their callers.
         for index in reversed(order or range(len(after))):
+            if index % LPS_BETWEEN_HALTS == LPS_BETWEEN_HALTS - 1 and halted():
+                raise HaltedError
             cost_to_go = self.costs_to_go[after[index]] if after[index] >= 0 else None
             self._made[index] = self._subproblem(index, sharing.lps[index], cost_to_go)
         self.subproblems = [self._made[index] for index in range(len(after))]
@@ -95,6 +104,7 @@ class PolicyGraph:
         self.engines = engines
         size = min(engines.largest_basis, (tuning.ALL_INVERSES / len(self.subproblems)) ** 0.5)
         for subproblem in self.subproblems:
+            subproblem.solver.settings = engines.settings
             subproblem.solver.kernel = engines.kernel if subproblem.lp.basis_size < size else None
 
     def subproblem_of(self, node: int) -> Subproblem:

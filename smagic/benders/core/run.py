@@ -13,6 +13,7 @@ import numpy as np
 from smagic.benders import tuning
 from smagic.benders.options import Options
 from smagic.benders.result import INTERRUPTED, Estimate, Progress, Report, finite, relative_gap
+from smagic.halting import Halt
 from smagic.parallel import mpi
 from smagic.parallel.workers import Workers
 
@@ -21,6 +22,7 @@ R = TypeVar("R")
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES = 0, 1, 2, 11, 12, 13
+RAYS, PROBING = 14, 15
 # The options in whose place a strategy may be passed.
 STRATEGIES = (
     "stop",
@@ -35,7 +37,11 @@ STRATEGIES = (
 
 @dataclass(eq=False)
 class Run:
-    """Methods work on minimizations, and `sign` turns their figures into the model's own sense."""
+    """Methods work on minimizations, and `sign` turns their figures into the model's own sense.
+
+    `halt` ends this rank's solves by a HaltedError, which the workers pass to all ranks. Between
+    solves, `halted` gives an answer on which all ranks agree.
+    """
 
     options: Options
     workers: Workers
@@ -50,11 +56,12 @@ class Run:
             known = " ".join(STRATEGIES)
             raise ValueError(f"no strategy can be passed for {unknown[0]}, only for: {known}")
         self._began, limit = time.perf_counter(), self.options.time_limit
-        self._deadline = self._began + (math.inf if limit is None else limit)
+        self.halt = Halt(self.stop, self._began + (math.inf if limit is None else limit))
         self.log: list[Progress] = []
         self.iteration = self.lp_solves = 0
         self.resumed_at = 0  # the iterations of the run that this one goes on from
         self.evaluation_seconds = self._earlier_seconds = 0.0
+        self.estimate_seconds = math.inf  # that the final estimate may take, once it has begun
 
     def resume(self, report: Report) -> None:
         """Go on counting and logging where an earlier run ended."""
@@ -65,7 +72,7 @@ class Run:
     def side_run(self, options: Options, seconds: float = math.inf) -> "Run":
         """Return a run for a side problem, with a log of its own. It ends when this one must."""
         run = Run(options, self.workers, stop=self.stop, heuristics=self.heuristics)
-        run._deadline = min(self._deadline, run._began + seconds)
+        run.halt.deadline = min(self.halt.deadline, run._began + seconds)
         return run
 
     def strategy(self, option: str, table: Mapping[str, T]) -> T:
@@ -95,24 +102,28 @@ class Run:
     def seconds(self) -> float:
         return time.perf_counter() - self._began
 
-    def extend_time_limit(self, seconds: float = math.inf) -> None:
-        self._deadline += seconds
+    @contextmanager
+    def overtime(self, seconds: float) -> Iterator[None]:
+        """Give some work so many seconds from now, wherever the time limit falls."""
+        deadline, self.halt.deadline = self.halt.deadline, time.perf_counter() + seconds
+        try:
+            yield
+        finally:
+            self.halt.deadline = deadline
 
     @contextmanager
     def evaluating(self) -> Iterator[None]:
-        """Time the final estimate. The time limit is for training, and no longer holds."""
-        self.extend_time_limit()
-        before = self.seconds
-        yield
-        self.evaluation_seconds = self.seconds - before
-
-    def must_halt(self) -> bool:
-        """Say whether this rank should halt. Others may differ, so it serves within one solve."""
-        return self.stop.is_set() or time.perf_counter() >= self._deadline
+        """Time the final estimate. The default one gets a share of the time limit, on top of it."""
+        before, limit = self.seconds, self.options.time_limit
+        if limit is not None and not self.options.evaluate:
+            self.estimate_seconds = max(tuning.FINAL_SECONDS, tuning.FINAL_SHARE * limit)
+        with self.overtime(self.estimate_seconds):
+            yield
+        self.evaluation_seconds += self.seconds - before
 
     def halted(self) -> str | None:
         """Return the interrupt or the time limit that ends the run. All ranks agree on it."""
-        late = "time limit reached" if time.perf_counter() >= self._deadline else None
+        late = "time limit reached" if time.perf_counter() >= self.halt.deadline else None
         return next(filter(None, mpi.gathered(INTERRUPTED if self.stop.is_set() else late)), None)
 
     def limit(self) -> str | None:

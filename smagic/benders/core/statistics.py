@@ -22,6 +22,16 @@ def estimate_of(values: Floats) -> Estimate:
     return Estimate(float(values.mean()), float(student(len(values) - 1) * error), len(values))
 
 
+def unseen_error(values: Floats) -> float:
+    """Return what to add, in quadrature, to a half width for the extremes that went unseen.
+
+    Student's interval is too narrow where a few values make up most of the variance. This is about
+    what four more values, each as far out as the farthest, would add to it. It makes the interval
+    nearly Poisson's for a count of rare events, and adds 8% for 200 normal values.
+    """
+    return float(4 * np.abs(values - values.mean()).max() / len(values))
+
+
 def deviation(estimate: Estimate) -> float:
     """Return the standard deviation of one path."""
     return estimate.half_width * math.sqrt(estimate.paths) / student(estimate.paths - 1)

@@ -1,12 +1,15 @@
 """Says why a problem is infeasible or unbounded, in the user's names."""
 
+import os
+
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
+from smagic.errors import HaltedError, NumericalError
 from smagic.graph import Graph
 
 
 def explain(source: Graph, status: str, graph: PolicyGraph | None, run: Run) -> str:
-    """Return the explanation. The status stands whatever happens here, so this never raises."""
+    """Return the explanation. The status stands whatever happens here, so a failure is told."""
     # Most runs have an optimum, and should not wait for these to load.
     from smagic.benders.explain import budget, infeasible, ray, wording
 
@@ -18,5 +21,12 @@ def explain(source: Graph, status: str, graph: PolicyGraph | None, run: Run) -> 
         elif found := ray.find_ray(source, graph, time):
             return wording.ray_text(source, found)
     except Exception as error:
-        return wording.nothing_found(status, time.search.halted() or str(error) or repr(error))
+        expected = isinstance(error, HaltedError | NumericalError | MemoryError)
+        if not expected and os.environ.get("SMAGIC_DEBUG"):
+            raise
+        cause = str(error) or repr(error)
+        cause = (
+            cause if expected else f"{cause}, which is a fault in smagic; SMAGIC_DEBUG=1 shows it"
+        )
+        return wording.nothing_found(status, time.search.halted() or cause)
     return wording.nothing_found(status, time.search.halted())

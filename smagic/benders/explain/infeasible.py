@@ -24,8 +24,8 @@ from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
 from smagic.benders.strategies.cut_families.strengthening import Strengthening
 from smagic.benders.unbounded import without_costs
 from smagic.graph import Cvar, Floats, Graph, Ints, Node
+from smagic.halting import Halt
 from smagic.lp.engine import Settings
-from smagic.lp.highs.calls import Halted
 from smagic.lp.highs.iis import Condition, System
 
 Start = InfeasibleRoot | Graph  # cuts to follow, or a graph to take whole
@@ -71,7 +71,7 @@ def _starts(source: Graph, graph: PolicyGraph | None, run: Run) -> Iterator[Star
     if single or numbers <= tuning.SMALL_CONFLICT or (whole and traits.integer_recourse):
         yield source
         return
-    settings = Settings(halted=run.must_halt)
+    settings = Settings(halt=run.halt)
     engines = replace(graph.engines, settings=settings) if graph else Engines(settings)
     if traits.unlistable or max(n.outcomes for n in source.nodes) > tuning.MOST_LISTED_OUTCOMES:
         yield from_sampled_paths(with_lower_bounds(PolicyGraph(source, engines)), run)
@@ -104,15 +104,15 @@ def _solved_again(graph: PolicyGraph, traits: Traits, run: Run) -> InfeasibleRoo
 
 def conflict_from(start: Start, budget: Budget) -> Conflict | None:
     """Build an infeasible tree as one program, and narrow its conflict to an irreducible one."""
-    halted = budget.search.must_halt
-    tree = UnfoldedTree(start) if isinstance(start, Graph) else infeasible_subtree(start, halted)
+    halt = budget.search.halt
+    tree = UnfoldedTree(start) if isinstance(start, Graph) else infeasible_subtree(start, halt)
     if tree is None:
         return None
     system = System(tree.whole.program)
-    if (members := system.suspects(halted)) is None:
+    if (members := system.suspects(halt)) is None:
         return None
-    halted = budget.narrowing().must_halt
-    members = _earliest(tree, system, members, halted)
+    halt = budget.narrowing().halt
+    members = _earliest(tree, system, members, halt)
     # The initial state and the rows that pass an argument are not the user's constraints.
     bounds = [Condition.LOWER, Condition.UPPER]
     initial = system.starts[bounds, None] + np.arange(len(tree.graph.initial))
@@ -122,18 +122,18 @@ def conflict_from(start: Start, budget: Budget) -> Conflict | None:
     kinds, index = system.split(members)
     # Bounds go last, as they keep a MIP's search finite; and what is near the root is kept.
     order = np.lexsort((-index, np.isin(kinds, bounds), kinds != Condition.ROW))
-    members, proved = system.narrowed(members[order], given, halted)
+    members, proved = system.narrowed(members[order], given, halt)
     return Conflict(_instances(tree, *system.split(np.sort(members))), tree.graph.initial, proved)
 
 
-def _earliest(tree: UnfoldedTree, system: System, members: Ints, halted: Halted) -> Ints:
+def _earliest(tree: UnfoldedTree, system: System, members: Ints, halt: Halt) -> Ints:
     """Return a proof that ends as near to the root as any does, by bisection on the depth."""
     everything = system.relaxed
     depths = tree.depths[tree.owners(*system.split(everything))]
     low, high = 0, int(tree.depths[tree.owners(*system.split(members))].max())
     middle = high - 1  # most proofs are the earliest already
-    while low < high and not halted():
-        if (proof := system.proof(everything[depths <= middle], halted)) is None:
+    while low < high and not halt():
+        if (proof := system.proof(everything[depths <= middle], halt)) is None:
             low = middle + 1
         else:
             members, high = proof, middle

@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smagic.benders import tuning
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.explain.budget import Budget
 from smagic.benders.extensive import extensive
+from smagic.benders.rays import RAY_GAIN, ray_by_stages, recession
 from smagic.benders.result import Termination
-from smagic.benders.unbounded import RAY_GAIN, recession, solve_apart
+from smagic.benders.unbounded import is_small, solve_apart
 from smagic.errors import NumericalError
 from smagic.graph import Bools, Factor, Graph, Ints, Node, Target
-from smagic.graph.unfold import extensive_size
 from smagic.lp.highs.iis import irreducible
 
 LEAST_GAIN = 1e-10  # scaled; the gain in a rare scenario is small
@@ -34,8 +33,7 @@ class _Recession:
     """
 
     def __init__(self, graph: Graph, whole: bool) -> None:
-        self.graph, size = graph, extensive_size(graph)
-        self.whole = whole or bool(size and size.nonzeros + size.columns <= tuning.SMALL_RECESSION)
+        self.graph, self.whole = graph, whole or is_small(graph)
         self.first = np.cumsum([0] + [len(node.columns) for node in graph.nodes])
         named = [np.isin(np.arange(len(node.columns)), node.variables) for node in graph.nodes]
         self.named: Bools = np.repeat(np.concatenate(named), 2)
@@ -76,7 +74,17 @@ def find_ray(source: Graph, graph: PolicyGraph | None, budget: Budget) -> Ray | 
     """Solve the recession problem, and then forbid its moves one by one while it still gains."""
     if budget.search.halted():
         return None
-    rays = _Recession(recession(graph or PolicyGraph(source)), whole=graph is None)
+    whole = recession(graph or PolicyGraph(source))
+    if not is_small(whole) and (start := ray_by_stages(whole, budget.search)):
+        alone = Graph((start.alone,), np.zeros(start.alone.parameters))
+        if ray := _narrowed(_Recession(alone, whole=True), budget):
+            # What later stages do with the state is not named, so this may not be the fewest.
+            local = len(start.alone.columns) == len(source.nodes[start.node].columns)
+            return Ray([(start.node, *move[1:]) for move in ray.moves], ray.minimal and local)
+    return _narrowed(_Recession(whole, whole=graph is None), budget)
+
+
+def _narrowed(rays: _Recession, budget: Budget) -> Ray | None:
     first = rays.best(np.flatnonzero(rays.named), budget.search)
     if not first.objective < -LEAST_GAIN:
         return None

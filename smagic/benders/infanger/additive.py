@@ -81,6 +81,15 @@ class MarginalCosts:
             raise NoValueError(None)
         return rows
 
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance of the model's value."""
+        parts = [
+            (f.probabilities, m[:, 0]) for f, m in zip(self.factors, self.margins, strict=True)
+        ]
+        mean = self.base[0] + sum(p @ costs for p, costs in parts)
+        return float(mean), float(sum(p @ (costs - p @ costs) ** 2 for p, costs in parts))
+
     def observe(self, size: int, rng: np.random.Generator) -> Floats:
         """Return affine rows E[M] + (Q - M) L, whose mean is an unbiased estimate of E[Q]."""
         pairs = list(zip(self.factors, self.margins, strict=True))
@@ -119,6 +128,14 @@ class AdditiveModel:
     def __init__(self, run: Run, cost_to_go: CostToGo, state: Floats, bases: list[Ints]) -> None:
         self.state, self.weights = state, cost_to_go.successors.weights
         self.links = [MarginalCosts(run, cost_to_go, n, state, b) for n, b in enumerate(bases)]
+
+    @property
+    def variance(self) -> float:
+        """The variance of the cost by the model, with the links' costs as alternatives."""
+        means, within = np.array([link.moments for link in self.links]).T
+        total = self.weights.sum()
+        between = (means - self.weights @ means / total) ** 2
+        return float(total * self.weights @ (within + between))
 
     def cut(self, size: int, rng: np.random.Generator) -> SampledCut:
         """Draw a cut. Its draws count as independent, which overstates their strata's variance."""

@@ -1,7 +1,7 @@
 """Infanger's algorithm for two stages: each cut comes from an importance sample of its own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from smagic.benders.core.children import solve_root
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import SAMPLES
 from smagic.benders.core.statistics import student
+from smagic.benders.final_estimate import redrawn
 from smagic.benders.infanger.additive import AdditiveModel, NoValueError, SampledCut
 from smagic.benders.result import NO_SOLUTION, STALLED, Estimate, Termination, relative
 from smagic.benders.saa.candidate import Candidate, SampledMethod, TrueProblem
@@ -20,7 +21,7 @@ DIFFERENCE = 0.01  # standard errors; the step of a finite difference
 
 
 class NeedsReplicationsError(Exception):
-    """The problem seems unbounded, or draws stay infeasible. Whole samples must settle that."""
+    """The problem has a trait, which the message names, that only whole samples can settle."""
 
 
 @dataclass(eq=False)
@@ -67,14 +68,15 @@ class Infanger(SampledMethod):
         """Draw a cut or, if an outcome is infeasible, make a feasibility cut instead."""
         most = tuning.INFANGER_UNBOUNDED + tuning.UNBOUNDED_PER_STATE * len(self.state)
         if self.without_bound > most:
-            raise NeedsReplicationsError
+            raise NeedsReplicationsError("its master problem stays unbounded")
         if math.isnan(self.value):
             self._solve_master()
         try:
             end = self._cut_and_test() if self.value < math.inf else None
         except NoValueError as error:
             if error.child is None or self.feasibility_rounds == tuning.MOST_FEASIBILITY_ROUNDS:
-                raise NeedsReplicationsError from None
+                cause = "its draws stay infeasible" if error.child else "an outcome is unbounded"
+                raise NeedsReplicationsError(cause) from None
             self.problem.exclude(self.graph, [error.child], [self.graph, self.shifted])
             self.feasibility_rounds += 1
             end = self.best = self.candidate = None
@@ -98,7 +100,37 @@ class Infanger(SampledMethod):
             return None
         # An estimate that has passed a test is biased too, so the one to report is drawn anew.
         best.cut, self.candidate = self._sample(best.model), best.candidate
+        self._require_light_tail(best.candidate)
         return self._judge(best.estimate, best.candidate.caveat)
+
+    def _require_light_tail(self, candidate: Candidate) -> None:
+        """Give up if a probe finds costs that neither the additive model nor the draws would see.
+
+        The model sees a rare outcome of one factor. A tail that is heavy and that it did not see
+        has a variance far above that of the costs by the model.
+        """
+        candidate.estimator.look_at_tail(self.size)
+        if not (tail := candidate.estimator.tail) or not self.best:
+            return
+        if tail.sample.infeasible:
+            raise NoValueError(tail.sample.failures[0])
+        explained = self.best.model.variance + self.size * self.best.error**2
+        if tail.matters(self.size) and tail.variance > tuning.UNEXPLAINED * explained:
+            raise NeedsReplicationsError("the cost lies in rare combinations of outcomes")
+
+    def estimated(self, end: Termination, candidate: Candidate) -> Termination:
+        """Draw the estimate once more, since the last one decided the stop."""
+        if not (end.estimate and (best := self.best)) or self.run.options.evaluate:
+            return super().estimated(end, candidate)
+
+        def draw() -> Termination:
+            try:
+                best.cut = self._sample(best.model)
+            except NoValueError:
+                return Termination("stopped", f"{end.reason}; a fresh draw was infeasible")
+            return replace(end, estimate=best.estimate)
+
+        return redrawn(end, self.run, draw)
 
     def _judge(self, upper: Estimate, caveat: str) -> Termination | None:
         """Stop if the interval is narrow enough, or else go on with larger samples."""

@@ -10,6 +10,9 @@ from smagic.benders.nested.search import GAP_TOLERANCE, TreeSearch
 from smagic.benders.nested.traversals import TRAVERSALS
 from smagic.benders.result import NO_SOLUTION, Termination, relative_gap
 from smagic.benders.strategies.initial_cuts import FeasibilityLookahead
+from smagic.benders.verification import CROSSED
+
+TOLERANCES = "the LPs' tolerances keep the gap from closing further"
 
 
 class NestedBenders(Method):
@@ -30,10 +33,12 @@ class NestedBenders(Method):
         search, before = self.search, self.backward.added
         self.traverse(search)
         self.idle = 0 if self.backward.added > before else self.idle + 1
-        self.bound, self.upper = min(search.lower, search.upper), search.upper
-        if search.lower == math.inf:
+        self.bound, self.upper = self._proved(), search.upper
+        if search.lower == math.inf and search.upper == math.inf:
             self.bound = math.inf
             return NO_SOLUTION
+        if self._crossed():
+            return Termination("stopped", CROSSED)
         if search.closed:
             return Termination("optimal", f"gap below {search.gap:g}")
         self.lookahead()
@@ -52,17 +57,21 @@ class NestedBenders(Method):
             return None
         if relative_gap(search.lower, search.upper) <= GAP_TOLERANCE:
             return Termination("optimal", f"gap below {GAP_TOLERANCE:g}, which is rounding")
-        return Termination("stopped", "the LPs' tolerances keep the gap from closing further")
+        return Termination("stopped", TOLERANCES)
+
+    def _crossed(self) -> bool:
+        """Say whether the bound lies beyond the cost by more than rounding, so one is wrong."""
+        lower, upper = self.search.lower, self.search.upper
+        return lower > upper and relative_gap(lower, upper) > max(self.search.gap, GAP_TOLERANCE)
+
+    def _proved(self) -> float:
+        return -math.inf if self._crossed() else min(self.search.lower, self.search.upper)
 
     def result(self, end: Termination) -> Termination:
-        best, lower, upper = self.search.best, self.search.lower, self.search.upper
-        if lower > upper:
-            # By rounding the bounds may cross a little. By more, one of them is wrong.
-            sound = relative_gap(lower, upper) <= max(self.search.gap, GAP_TOLERANCE)
-            lower = upper if sound else -math.inf
+        best = self.search.best
         if best:
             end = replace(end, root=best.root_decisions(), decisions=best.decisions())
-        return replace(end, bound=lower, objective=upper)
+        return replace(end, bound=self._proved(), objective=self.search.upper)
 
     def finish(self, end: Termination) -> Termination:
         """Say `optimal` also if a limit ended the polishing of a gap that was already closed."""

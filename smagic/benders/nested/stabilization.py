@@ -14,6 +14,7 @@ from smagic.benders.core.children import Children
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS, Solved
 from smagic.lp.engine import Workspace
+from smagic.parallel import mpi
 
 Stabilization = Callable[[Children, Sequence[tuple[Floats, float]]], Children]
 
@@ -49,7 +50,8 @@ class TrustRegion:
         reach = np.where(lp.integer[lp.state], np.inf, self.radius)
         box = (self.centre - reach) * scale, (self.centre + reach) * scale
         engine = self.workspace.highs(lp.has_integers)
-        row = engine.solve_within(root.states[0], lp.table[0], lp.state, *box, DECISIONS)
+        problem = root.states[0], lp.table[0], lp.state, *box
+        row = mpi.on_first(lambda: engine.solve_within(*problem, DECISIONS))  # so all halt alike
         if row is None:
             return root
         boxed = Solved(lp, row[None, None, :])

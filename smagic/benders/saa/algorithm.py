@@ -15,12 +15,14 @@ from smagic.benders import tuning
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import SAMPLES
 from smagic.benders.core.statistics import estimate_of, next_sample_size
-from smagic.benders.estimate import OutOfSample, PathCosts
-from smagic.benders.result import NO_OPTIMUM, STALLED, Estimate, StoredCuts, Termination
+from smagic.benders.path_costs import PathCosts
+from smagic.benders.rays import recession
+from smagic.benders.result import STALLED, Estimate, StoredCuts, Termination
 from smagic.benders.saa.candidate import Candidate, SampledMethod, TrueProblem
 from smagic.benders.saa.replications import LShaped, Replication, SddpReplication
 from smagic.benders.saa.samples import UNIFORMS, sampled_graph
-from smagic.benders.unbounded import UnboundednessCheck, recession
+from smagic.benders.tails import Tail
+from smagic.benders.unbounded import UNBOUNDED_IF_FEASIBLE, UnboundednessCheck
 from smagic.graph.paths import rarest
 
 
@@ -31,6 +33,7 @@ class SampleAverageApproximation(SampledMethod):
         super().__init__(problem, earlier)
         self.source, self.two_stage, self.feasibility_rounds = problem.source, two_stage, 0
         self.latest: Estimate | None = None  # from this iteration's test
+        self.tail: Tail | None = None  # that the samples lean towards
         entries = sum(len(f.target) for node in self.source.nodes for f in node.factors)
         largest = tuning.LARGEST_TWO_STAGE_SAMPLE if two_stage else tuning.LARGEST_SAMPLE
         self.largest = min(largest, tuning.MOST_IN_SAMPLE // max(1, entries))
@@ -42,15 +45,21 @@ class SampleAverageApproximation(SampledMethod):
         self.size, self.rounds, self.due, self.first_solve = size, 0, 0, self.run.lp_solves
         self.listed = all(node.outcomes <= size for node in self.source.nodes)
         self.last = self.listed or size >= self.largest
+        self.tail = self._heavy_tail(size) or self.tail
         count = 1 if self.listed else tuning.REPLICATIONS
         self.replications = [self._replication(gives_policy=number == 0) for number in range(count)]
         self.graph = self.replications[0].graph
+
+    def _heavy_tail(self, size: int) -> Tail | None:
+        """Return the tail to lean towards, if plain samples of this size would miss it."""
+        tail = self.problem.probe and self.problem.probe.latest
+        return tail if tail and tail.matters(size) and not self.listed else None
 
     def _replication(self, gives_policy: bool) -> Replication:
         """Draw one sample, and return the method that will solve it."""
         options, problem = self.run.options, self.problem
         uniforms = partial(UNIFORMS[options.sampling], problem.rng(SAMPLES))
-        sample = sampled_graph(self.source, self.size, uniforms)
+        sample = sampled_graph(self.source, self.size, uniforms, self.tail and self.tail.outcomes)
         if not (self.two_stage and (recourse := sample.root.successors)):
             graph = problem.untrained(sample)
             return SddpReplication(graph, self.backward, UnboundednessCheck(graph, self.run))
@@ -127,10 +136,14 @@ class SampleAverageApproximation(SampledMethod):
                 return Termination("stopped", "fresh draws keep turning out infeasible")
             if self.feasibility_rounds > before or not self._all_solved(tuning.SOLVED_FOR_GOOD):
                 return None
+        if not self.tail and not self.listed:
+            self.candidate.estimator.look_at_tail(self.size)
         if not self.last:
             # The error of the lower limit falls as 1 / sqrt(size).
             growth = int(np.clip(shortfall**2, *tuning.SAMPLE_GROWTH))
             self._draw(min(self.largest, growth * self.size))
+        elif not self.tail and self._heavy_tail(self.size):
+            self._draw(self.size)
         elif may_stop and not self.run.halted():
             cause = STALLED if self.listed else f"samples of {self.size} are the largest"
             reason = f"{cause}, and the interval is wider than {self.gap:g}"
@@ -145,16 +158,16 @@ class SampleAverageApproximation(SampledMethod):
         if candidate.graph.cyclic and not self.listed:
             basis += "; on a cycle its lower end is approximate"
         if self.listed and self.two_stage:
-            self.latest = candidate.exact_cost()
+            self.latest = self.exact = candidate.exact_cost()
             if end := self.converged(self.latest, basis):
                 return end
-        cost = OutOfSample(candidate.graph, self.run)
+        cost = candidate.estimator
         paths, pilot = tuning.SAA_PILOT_MULTIPLE * cost.fewest_paths, True
         # Beyond `most` paths, larger samples are the cheaper way to a narrow interval.
         solves = tuning.TESTS_PER_TRAINING * (self.run.lp_solves - self.first_solve)
         longest = 1000 * tuning.LONGEST_TEST / cost.effort(1000) if self.last else 0
         most = max(solves / cost.path_length, longest, tuning.SAA_TEST_MULTIPLE * paths)
-        while paths and (sample := candidate.test(paths)):
+        while paths and (sample := cost.test(paths)):
             if not (estimate := sample.estimate()):
                 self._feasibility_round(candidate, sample)
                 break
@@ -178,7 +191,8 @@ class SampleAverageApproximation(SampledMethod):
         self.feasibility_rounds, self.due = self.feasibility_rounds + 1, 0
         self.candidate, self.lower_limit = None, -math.inf
         graphs = [replication.graph for replication in self.replications]
-        self.problem.exclude(candidate.graph, sample.failures[: tuning.CUTS_IN_A_ROUND], graphs)
+        failures = [child for child in sample.failures if child.set_number]
+        self.problem.exclude(candidate.graph, failures[: tuning.CUTS_IN_A_ROUND], graphs)
         for replication in self.replications:
             replication.reopen()
 
@@ -187,8 +201,7 @@ class SampleAverageApproximation(SampledMethod):
         if self.listed:
             return end
         if all(node.outcomes <= self.size for node in recession(PolicyGraph(self.source)).nodes):
-            reason = f"{NO_OPTIMUM.reason}, if the outcomes that were not drawn are feasible too"
-            return Termination("unbounded", reason) if end.status == "unbounded" else end
+            return UNBOUNDED_IF_FEASIBLE if end.status == "unbounded" else end
         if self.last:
             reason = f"a sample of {self.size} is unbounded, so the problem may be unbounded too"
             return Termination("stopped", reason)

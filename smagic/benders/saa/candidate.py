@@ -8,26 +8,24 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass, FeasibilityCut
-from smagic.benders.core.batches import solve_warm
 from smagic.benders.core.children import solve_children, solve_root
 from smagic.benders.core.feasibility import ChildAtState, deepest_cut
-from smagic.benders.core.forward import monte_carlo
 from smagic.benders.core.lower_bounds import with_lower_bounds
 from smagic.benders.core.policy_graph import Engines, PolicyGraph
-from smagic.benders.core.run import EVALUATING
-from smagic.benders.estimate import OutOfSample, PathCosts, final_estimate, simulate
+from smagic.benders.estimate import OutOfSample
+from smagic.benders.final_estimate import final_estimate
 from smagic.benders.loop import Method
 from smagic.benders.result import Estimate, StoredCuts, Termination, relative
 from smagic.benders.saa.samples import UNIFORMS
+from smagic.benders.tails import TailProbe
 from smagic.errors import HaltedError
 from smagic.graph import Floats, Graph
-from smagic.graph.paths import PathSampler
 from smagic.lp.batch import DECISIONS
 
 
@@ -40,6 +38,7 @@ class TrueProblem:
     engines: Engines
     feasibility_cuts: list[FeasibilityCut] = field(default_factory=list)
     generators: int = 0  # that have been handed out
+    probe: TailProbe | None = None
 
     def rng(self, stream: int) -> np.random.Generator:
         """Return a generator that has not been used, also not by the run that this one resumes."""
@@ -106,24 +105,13 @@ class Candidate:
         cost = float(self.point[-1] + children.by_realization(parts)[0] @ recourse.probabilities)
         return Estimate(cost, 0.0, len(recourse.probabilities)) if cost < math.inf else None
 
-    def test(self, paths: int, whole: bool = False) -> PathCosts | None:
-        """Simulate new paths in independent batches. Returns None if it is halted.
-
-        Unless the `whole` sample is wanted, it ends with the first batch that is infeasible.
-        """
-        rng, uniforms = self.problem.rng(EVALUATING), UNIFORMS[self.run.options.sampling]
-        choose = monte_carlo(PathSampler(self.graph.flat, rng, uniforms=uniforms))
-        count = min(paths, max(tuning.TEST_BATCHES, math.ceil(paths / tuning.LARGEST_TEST_BATCH)))
-        solve, batches = partial(solve_warm, self.run), []
-        for size in np.diff(np.arange(count + 1) * paths // count).tolist():
-            if self.run.halted():
-                return None
-            batches.append(simulate(self.graph, size, choose, solve, tuning.CUTS_IN_A_ROUND))
-            if batches[-1].infeasible and not whole:
-                break
-        costs = [batch.costs for batch in batches]
-        failures = [child for batch in batches for child in batch.failures if child.set_number]
-        return PathCosts(np.concatenate(costs), failures, np.array([c.mean() for c in costs]))
+    @cached_property
+    def estimator(self) -> OutOfSample:
+        """Simulates this policy, with what the probes of earlier candidates have learned."""
+        estimator, problem = OutOfSample(self.graph, self.run), self.problem
+        estimator.root, estimator.uniforms = self.root, UNIFORMS[self.run.options.sampling]
+        estimator.probe = problem.probe = problem.probe or TailProbe(self.graph, self.run)
+        return estimator
 
 
 class SampledMethod(Method):
@@ -132,6 +120,7 @@ class SampledMethod(Method):
     def __init__(self, problem: TrueProblem, earlier: Candidate | None) -> None:
         super().__init__(problem.backward)
         self.problem, self.candidate, self.lower_limit = problem, earlier, -math.inf
+        self.exact: Estimate | None = None  # a cost over all outcomes, which needs no new draws
         self.gap = self.run.options.tolerance(exact=False)
         self.stop = "none" if self.run.has_own_rule else self.run.options.stop
 
@@ -161,18 +150,33 @@ class SampledMethod(Method):
     def converged(self, upper: Estimate | None, basis: str) -> Termination | None:
         """Return `converged` if the interval is within the gap."""
         interval, gap = self.interval(upper), max(self.gap, 1e-9)
-        if not (upper and interval) or relative(interval[1] - interval[0], upper.mean) > gap:
+        if not (upper and interval):
+            return None
+        if (width := relative(interval[1] - interval[0], upper.mean)) > gap:
             return None
         reason = f"the 95% interval for the optimum is within {gap:g}, from {basis}"
-        return Termination("converged", reason, estimate=upper, interval=interval)
+        return Termination("converged", reason, estimate=upper, interval=interval, tested_gap=width)
 
     def result(self, end: Termination) -> Termination:
         return replace(end, root=self.candidate.root if self.candidate else None)
 
+    def first_stage(self) -> Floats | None:
+        return self.candidate.root if self.candidate else None
+
     def finish(self, end: Termination) -> Termination:
-        self.run.extend_time_limit()  # it is for training
-        self.candidate = candidate = self.candidate or Candidate(self.problem, self.cuts_so_far())
-        fewest = OutOfSample(candidate.graph, self.run).fewest_paths
-        paths = self.run.options.evaluate or tuning.FINAL_MULTIPLE * fewest
-        end = final_estimate(end, self.run, partial(candidate.test, paths, whole=True))
-        return self.result(replace(end, interval=end.interval or self.interval(end.estimate)))
+        """Estimate the candidate's cost anew, and let that give the interval's upper end."""
+        run = self.run
+        with run.overtime(max(run.halt.seconds_left, tuning.LAST_ROOT_SECONDS)):
+            self.candidate = self.candidate or Candidate(self.problem, self.cuts_so_far())
+        if end.estimate is None or end.estimate is not self.exact or run.options.evaluate:
+            end = self.estimated(end, self.candidate)
+        interval = self.interval(end.estimate)
+        if end.status == "converged" and not self.converged(end.estimate, ""):
+            interval = end.interval  # the test's, on which the claim rests
+        return self.result(replace(end, interval=interval))
+
+    def estimated(self, end: Termination, candidate: Candidate) -> Termination:
+        """Return the result with an estimate from new draws."""
+        estimator = candidate.estimator
+        paths = tuning.FINAL_MULTIPLE * estimator.fewest_paths
+        return final_estimate(end, self.run, estimator, paths)

@@ -12,9 +12,10 @@ from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.batches import solve_warm
 from smagic.benders.core.children import TrialStates, solve_root
 from smagic.benders.core.forward import distinct_states, sampled_pass, states_visited
-from smagic.benders.core.policy_graph import PolicyGraph
-from smagic.benders.core.run import EVALUATING, TRAINING
-from smagic.benders.estimate import OutOfSample, PathCosts, final_estimate
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
+from smagic.benders.core.run import TRAINING
+from smagic.benders.estimate import OutOfSample
+from smagic.benders.final_estimate import final_estimate
 from smagic.benders.loop import Method, UnboundedCheck
 from smagic.benders.result import NO_SOLUTION, Termination
 from smagic.benders.sddp.compiled.driver import CompiledPasses, suits_compiled_pass
@@ -24,6 +25,7 @@ from smagic.benders.strategies.sampling import SAMPLING_SCHEMES
 from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
 from smagic.benders.strategies.sampling.scheme import Exploring
 from smagic.benders.strategies.stopping import StoppingRule
+from smagic.benders.verification import fault_in_visits
 from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
@@ -46,6 +48,7 @@ class Sddp(Method):
         self.extra, self.lookahead = ExtraTrialStates(self), FeasibilityLookahead(graph, backward)
         self.root_value = -math.inf  # under the cuts at hand; it may fall when cuts are selected
         self.root: Floats | None = None
+        self._bounded_at = 0  # the cuts that had been added when the root was last solved
 
     def iterate(self) -> Termination | None:
         """Make one iteration: a forward pass, a backward pass, and the bound."""
@@ -57,6 +60,7 @@ class Sddp(Method):
             trial_states = self.sample_forward()
             added += self.backward(trial_states)
         self.scheme.observe_cuts(added)
+        self.estimator.training_effort()  # before the engine can change
         self.lookahead()  # a heuristic, for passes that keep ending infeasible
         self.update_bound()
         if self.bound == math.inf:
@@ -91,7 +95,8 @@ class Sddp(Method):
     def update_bound(self) -> None:
         """Solve the root. Cut selection may lower its value, so the bound is the highest so far."""
         root = solve_root(self.graph, self.run, DECISIONS)
-        self.root_value, self.root = root.bound(), root.first_decisions()
+        self.root_value, self._bounded_at = root.bound(), self.backward.added
+        self.root = None if root.infeasible().any() else root.first_decisions()
         self.bound = max(self.bound, self.root_value)
 
     def check(self, rule: StoppingRule) -> Termination | None:
@@ -104,23 +109,38 @@ class Sddp(Method):
     def result(self, end: Termination) -> Termination:
         return replace(end, bound=self.bound, root=self.root)
 
+    def first_stage(self) -> Floats | None:
+        return self.root if self.graph.source.root.outcomes == 1 else None
+
     def finish(self, end: Termination) -> Termination:
         """Estimate the policy's cost. If it did not converge, first make the extra cuts again."""
+        run = self.run
         with suppress(HaltedError):
-            if end.status == "stopped" and not self.run.halted():
+            if end.status == "stopped" and not run.halted():
                 self.extra.on_a_flat_bound()
+        with (
+            suppress(HaltedError),
+            run.overtime(max(run.halt.seconds_left, tuning.LAST_ROOT_SECONDS)),
+        ):
+            if self.backward.added > self._bounded_at:
                 self.update_bound()
-            if self.run.options.evaluate is not None:
-                end = replace(end, estimate=None)
-            if not self.risk_averse:
-                end = final_estimate(end, self.run, self._final_sample)
-        return self.result(end)
-
-    def finish_halted(self, end: Termination) -> Termination:
-        """Make no estimate, because its integer solves would run on long past the limit."""
-        return self.result(end)
-
-    def _final_sample(self) -> PathCosts | None:
+            self._mend_root()
+        if self.bound == math.inf:
+            return NO_SOLUTION
+        end = self.result(end)
+        if self.risk_averse or run.options.evaluate == 0:
+            return replace(end, estimate=None)
+        self.estimator.root = self.first_stage()
         affordable = 1000 * tuning.FINAL_EFFORT / self.estimator.effort(1000)
-        paths = self.run.options.evaluate or int(np.clip(affordable, *tuning.FINAL_PATHS))
-        return self.estimator.sample(paths, EVALUATING, self.run.iteration)
+        paths = int(np.clip(affordable, *tuning.FINAL_PATHS))
+        return self.result(final_estimate(end, run, self.estimator, paths))
+
+    def _mend_root(self) -> None:
+        """Solve the root again with checks, if its decisions break one of its rows."""
+        graph, engines, root = self.graph, self.graph.engines, self.first_stage()
+        if root is not None and fault_in_visits(graph.source.root, root[None, :]):
+            graph.use(Engines(replace(engines.settings, careful=True)))
+            try:
+                self.update_bound()
+            finally:
+                graph.use(engines)

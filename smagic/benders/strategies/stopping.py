@@ -8,6 +8,7 @@ All figures are those of a minimization.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from smagic.benders import tuning
@@ -92,7 +93,9 @@ class StatisticalRule(StoppingRule):
         if self.waits(estimator):
             return None
         if math.isfinite(bounds[-1]) and (passed := self.test(bounds[-1], estimator)):
-            return passed
+            found = passed.estimate
+            gap = relative_gap(bounds[-1], found.mean, found.half_width) if found else None
+            return replace(passed, tested_gap=gap)
         self.failures = self.failures + 1 if self.stalled else 0
         if self.failures >= tuning.FAILED_TESTS and not self.planned:
             return Termination("stopped", f"{STALLED}, and fresh paths do not confirm the gap")

@@ -19,7 +19,7 @@ def minimum_over_box(
     is a lower bound, which is -inf if an LP is unbounded or undecided. If no outcome is feasible
     then any number is a bound, and 0 is returned.
     """
-    engine = HighsEngine(lp, CutPool(len(lp.state), lp.groups), None, lambda: False)
+    engine = HighsEngine(lp, CutPool(len(lp.state), lp.groups), None)
     parameters = np.arange(lp.parameters, dtype=np.int32)
     columns = np.arange(lp.node_columns, dtype=np.int32)
     scale, least = lp.column_scale[parameters], np.inf

@@ -1,39 +1,42 @@
-"""Calls HiGHS with its statuses checked, and retries a solve that decides nothing."""
+"""Calls HiGHS with its statuses checked, and with limits on its time and its iterations."""
 
 import os
 import tempfile
-from collections.abc import Callable
 from typing import Any, NoReturn
 
 import highspy
 import numpy as np
 
-from smagic.errors import NumericalError
-from smagic.graph import Floats
+from smagic.errors import HaltedError, NumericalError
+from smagic.graph import Floats, Matrix, Program
+from smagic.halting import NEVER, Halt
 from smagic.lp.subproblem import SubproblemLp
 
-Halted = Callable[[], bool]  # tells whether a time limit or an interrupt has come
 Status = highspy.HighsModelStatus
 UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
 HALTED = (Status.kTimeLimit, Status.kInterrupt)
 DECIDED = (Status.kOptimal, Status.kInfeasible, *UNBOUNDED, *HALTED)
 SMALLEST_COEFFICIENT = 1e-12  # HiGHS drops smaller ones
+LARGEST_NUMBER = 1e100  # scaling may take a finite number past 1e20, which is HiGHS's infinity
+WATCHED_ENTRIES = 5000  # a larger LP asks at each pivot whether to halt, which a small one feels
+FEWEST_PIVOTS, PIVOTS_PER_LINE = 20_000, 50  # the limit, with so many for each row and column
 
-# The options to try, in turn, on an LP that a solve left undecided. Each try starts cold.
-RETRIES: tuple[dict[str, Any], ...] = (
-    {},
-    {"presolve": "on"},
-    {"simplex_strategy": 4, "presolve": "off"},
-    {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-7},
-    {"solver": "ipm", "presolve": "off"},
-)
+_DEFAULTS = {
+    "output_flag": False,
+    "threads": 1,
+    "small_matrix_value": SMALLEST_COEFFICIENT,
+    "large_matrix_value": LARGEST_NUMBER,
+    "infinite_bound": LARGEST_NUMBER,
+    "infinite_cost": LARGEST_NUMBER,
+    "ipm_iteration_limit": 200,
+}
 
 
-def new_highs(**options: Any) -> Any:
-    """Return a silent, single-threaded HiGHS object with these options."""
+def new_highs(halt: Halt = NEVER, **options: Any) -> Any:
+    """Return a silent, single-threaded HiGHS object with these options, which obeys a halt."""
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    defaults = {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST_COEFFICIENT}
-    for name, value in (defaults | options).items():
+    highs.halt, highs.watched = halt, False
+    for name, value in (_DEFAULTS | options).items():
         checked(highs, highs.setOptionValue(name, value), f"the option {name}")
     return highs
 
@@ -67,40 +70,79 @@ def load(highs: Any, lp: SubproblemLp, data: Floats, integer: bool) -> None:
         *(lp.row_start.astype(np.int32), lp.column.astype(np.int32), coefficients, kinds),
     )
     checked(highs, status, f"the LP of {lp.nodes[0].title}")
+    limit_work(highs, bool(kinds.any()))
 
 
-def run_once(highs: Any) -> Any:
-    """Solve with no retries, and return the model's status."""
+def holding(program: Program, halt: Halt = NEVER, **options: Any) -> Any:
+    """Return a new HiGHS object that holds a program, with one more column as in `load`."""
+    highs, matrix = new_highs(halt, **options), program.matrix
+    columns = [np.append(vector, 0.0) for vector in (program.cost, program.lower, program.upper)]
+    starts = np.append(matrix.start, matrix.start[-1]).astype(np.int32)
+    status = highs.passModel(
+        *(matrix.shape[1] + 1, matrix.shape[0], len(matrix.value)),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), program.offset),
+        *(*columns, program.row_lower, program.row_upper),
+        *(starts, matrix.row.astype(np.int32), matrix.value),
+        np.append(program.integer, False).astype(np.int32),
+    )
+    checked(highs, status, "a program")
+    limit_work(highs, bool(program.integer.any()))
+    return highs
+
+
+def program_in(highs: Any) -> Program:
+    """Return a copy of the program that a HiGHS object holds."""
+    highs.ensureColwise()
+    lp = highs.getLp()
+    held, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+    column = np.repeat(np.arange(shape[1]), np.diff(held.start_))
+    matrix = Matrix.from_entries(shape, held.index_, column, held.value_)
+    integer = np.zeros(shape[1], bool)
+    integer[[j for j, kind in enumerate(lp.integrality_) if int(kind)]] = True
+    cost, lower, upper, row_lower, row_upper = map(
+        np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_)
+    )
+    return Program(cost, lower, upper, integer, matrix, row_lower, row_upper, lp.offset_)
+
+
+def limit_work(highs: Any, integer: bool) -> None:
+    """Keep the model just passed from cycling for good, and let a long solve be interrupted.
+
+    The callbacks also give Python's signal handlers their turn.
+    """
+    if not integer:
+        most = FEWEST_PIVOTS + PIVOTS_PER_LINE * (highs.getNumRow() + highs.getNumCol())
+        highs.setOptionValue("simplex_iteration_limit", min(most, 2**31 - 1))
+    long = integer or highs.getNumNz() > WATCHED_ENTRIES
+    if long and highs.halt is not NEVER and not highs.watched:
+        highs.watched, halt = True, highs.halt
+        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            callback.subscribe(lambda event: event.interrupt(halt()))
+
+
+def run_once(highs: Any) -> Status:
+    """Solve, and return the model's status. It raises HaltedError rather than start too late."""
+    if not (seconds := highs.halt.seconds_left):
+        raise HaltedError
+    # Presolve calls nobody back. HiGHS counts its limit over the object's whole life.
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
         # The caller's own use of HiGHS has fixed the number of threads; 0 accepts it.
         highs.setOptionValue("threads", 0)
         highs.run()
-    return highs.getModelStatus()
-
-
-def run(highs: Any) -> Any:
-    """Solve from the basis at hand, retry if that decides nothing, and return the status."""
-    status = run_once(highs)
-    return status if status in DECIDED else retry(highs, DECIDED)
-
-
-def retry(highs: Any, accepted: tuple[Any, ...]) -> Any:
-    """Solve with each of the RETRIES until a status is accepted, and return the last status."""
-    for options in RETRIES:
-        usual = {name: highs.getOptionValue(name)[1] for name in options}
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        highs.clearSolver()
-        status = run_once(highs)
-        for name, value in usual.items():
-            highs.setOptionValue(name, value)
-        if status in accepted:
-            break
+        highs.setOptionValue("threads", 1)
+    else:
+        # Or else our one thread would be fixed for the caller.
+        highspy.Highs.resetGlobalScheduler(False)
+    status: Status = highs.getModelStatus()
     return status
 
 
-def interrupt_when(highs: Any, halted: Halted) -> None:
-    """Let a long solve be stopped. The callbacks also give Python's signal handlers their turn."""
-
-    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
-        callback.subscribe(lambda event: event.interrupt(halted()))
+def run(highs: Any) -> Status:
+    """Solve from the basis at hand, and from none if that decides nothing. A halt raises."""
+    if (status := run_once(highs)) not in DECIDED:
+        highs.clearSolver()
+        status = run_once(highs)
+    if status in HALTED:
+        raise HaltedError
+    return status

@@ -8,9 +8,10 @@ import numpy as np
 
 from smagic.errors import HaltedError
 from smagic.graph import Bools, Floats, Ints, Program
+from smagic.halting import Halt
 from smagic.lp.data import INFINITE
 from smagic.lp.highs import calls
-from smagic.lp.highs.calls import Halted, Status
+from smagic.lp.highs.calls import Status
 from smagic.lp.scaling import choose_scales
 
 TOLERANCE = 1e-7  # scaled, and HiGHS's own
@@ -58,7 +59,7 @@ class System:
         kinds = np.searchsorted(self.starts, members, "right") - 1
         return kinds, members - self.starts[kinds]
 
-    def suspects(self, halted: Halted) -> Ints | None:
+    def suspects(self, halt: Halt) -> Ints | None:
         """Return members that conflict, or None if the program is feasible.
 
         They are few, unless the conflict needs integrality. Then they are all the members.
@@ -66,26 +67,26 @@ class System:
         everything = np.flatnonzero(self.present)
         if (trivial := self._trivial_conflict()) is not None:
             return trivial
-        if (proof := self.proof(self.relaxed, halted)) is not None:
+        if (proof := self.proof(self.relaxed, halt)) is not None:
             return proof
-        if self.integer.any() and Subsystem(self, everything, halted, None).conflicts(everything):
+        if self.integer.any() and Subsystem(self, everything, halt, None).conflicts(everything):
             return everything
-        if halted():
+        if halt():
             raise HaltedError
         return None
 
-    def proof(self, members: Ints, halted: Halted) -> Ints | None:
+    def proof(self, members: Ints, halt: Halt) -> Ints | None:
         """Return those of the members that a Farkas certificate uses, or None if there is no
         conflict.
 
         The members must all be rows and bounds. If the certificate's members do not conflict on
         their own, all the members are returned.
         """
-        part = Subsystem(self, members, halted)
+        part = Subsystem(self, members, halt)
         if not part.conflicts(members):
             return None
         proof = np.intersect1d(part.farkas_support(), members)
-        return proof if len(proof) and Subsystem(self, proof, halted).conflicts(proof) else members
+        return proof if len(proof) and Subsystem(self, proof, halt).conflicts(proof) else members
 
     def _trivial_conflict(self) -> Ints | None:
         """Return crossed bounds or a false row with no variables, if there are any.
@@ -101,20 +102,20 @@ class System:
         bounds = self.starts[[Condition.LOWER, Condition.UPPER]]
         return crossed[0] + bounds if len(crossed) else None
 
-    def narrowed(self, members: Ints, given: Ints, halted: Halted) -> tuple[Ints, bool]:
+    def narrowed(self, members: Ints, given: Ints, halt: Halt) -> tuple[Ints, bool]:
         """Return as few of the members as conflict when those that are `given` hold as well.
 
         Also return whether each of them was proved to be needed.
         """
-        part = Subsystem(self, np.concatenate([members, given]), halted)
-        return irreducible(members, lambda kept: part.conflicts(np.append(kept, given)), halted)
+        part = Subsystem(self, np.concatenate([members, given]), halt)
+        return irreducible(members, lambda kept: part.conflicts(np.append(kept, given)), halt)
 
 
 class Subsystem:
     """Holds some members of a system in HiGHS, with only the rows and columns that they involve."""
 
     def __init__(
-        self, system: System, members: Ints, halted: Halted, most_nodes: int | None = MOST_NODES
+        self, system: System, members: Ints, halt: Halt, most_nodes: int | None = MOST_NODES
     ) -> None:
         self.system = system
         kinds, index = system.split(members)
@@ -125,14 +126,14 @@ class Subsystem:
         self.column = np.searchsorted(self.columns, system.column[entries])
         self.value = system.value[entries]
         self.has_integers = bool((kinds == Condition.INTEGER).any())
-        self.highs = calls.new_highs(mip_feasibility_tolerance=TOLERANCE)
+        self.highs = calls.new_highs(halt, mip_feasibility_tolerance=TOLERANCE)
         self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         if most_nodes:
             self.highs.setOptionValue("mip_max_nodes", most_nodes)
         if not self.has_integers:
             self.highs.setOptionValue("presolve", "off")  # which keeps the basis, and the ray
-        calls.interrupt_when(self.highs, halted)
         self._load()
+        calls.limit_work(self.highs, self.has_integers)
 
     def _load(self) -> None:
         """Pass HiGHS the matrix, with no costs. `conflicts` sets the bounds.
@@ -164,7 +165,10 @@ class Subsystem:
         highs.changeColsBounds(len(columns), columns, *bounds)
         if self.has_integers:
             highs.changeColsIntegrality(len(columns), columns, integer.astype(np.uint8))
-        status = calls.run_once(highs) if integer.any() else calls.run(highs)
+        try:
+            status = calls.run_once(highs) if integer.any() else calls.run(highs)
+        except HaltedError:
+            return None
         return status in REFUTED if status in (Status.kOptimal, *REFUTED) else None
 
     def farkas_support(self) -> Ints:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smagic.errors import HaltedError
 from smagic.graph import Bools, Floats, Ints
+from smagic.halting import Halt
 from smagic.lp.cuts import CutPool, RelaxedSolution
 from smagic.lp.highs import calls
-from smagic.lp.highs.calls import Status
+from smagic.lp.highs.integer import solve_held
+from smagic.lp.highs.linear import Answer, find_ray
 from smagic.lp.highs.resolve import HighsEngine
 from smagic.lp.subproblem import SubproblemLp
 
@@ -75,7 +76,7 @@ class Relaxation:
         lp: SubproblemLp,
         pool: CutPool,
         mip_gap: float,
-        halted: calls.Halted,
+        halt: Halt,
         outcome: Floats,
         copied: Ints,
         domain: StateDomain,
@@ -83,18 +84,18 @@ class Relaxation:
     ) -> None:
         """Build the MIP. `copied` has, for each parameter, its entry of the state."""
         self.domain, self.trial_state = domain, state
-        self.halted, self.objective_scale = halted, lp.objective_scale
-        engine = HighsEngine(lp, pool, mip_gap / 10, halted)
+        self.objective_scale = lp.objective_scale
+        engine = HighsEngine(lp, pool, mip_gap / 10, halt)
         engine.set_data(state[copied], outcome)
-        self.highs, self.solves = engine.highs, 0
+        self.highs, self.gap, self.solves = engine.highs, engine.gap, 0
         self.highs.setOptionValue("mip_max_nodes", MOST_NODES)
-        self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         self.state_scale = np.ones(len(state))
         self.state_scale[copied] = lp.column_scale[: lp.parameters]
         self.state_scale[domain.integer] = 1.0
         self._state = state / self.state_scale
         self._box = domain.low / self.state_scale, domain.high / self.state_scale
         self._add_copy(copied, lp.column_scale[: lp.parameters])
+        self._weights = np.concatenate([lp.integer_weights, [0.0], domain.integer])
 
     def _add_copy(self, copied: Ints, scales: Floats) -> None:
         """Add the columns of z, and rows that tie each parameter to its entry of z.
@@ -119,61 +120,47 @@ class Relaxation:
         """Set the MIP's own costs to zero for good, so that only its feasibility matters."""
         count, self._offset = self.highs.getNumCol(), 0.0
         self.highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.zeros(count))
+        self.gap = self.gap._replace(absolute=INTEGER_TOLERANCE)
         self.highs.setOptionValue("mip_abs_gap", INTEGER_TOLERANCE)
 
     def at_trial_state(self) -> float:
         """Return a lower bound on the MIP's value at z = s; +inf if HiGHS finds it infeasible."""
         state = np.where(self.domain.integer, np.round(self._state), self._state)
-        return self._solve(np.zeros(len(state)), state, state)[0]
+        return self._solve(np.zeros(len(state)), state, state).bound
 
     def dual_function(self, duals: Floats) -> tuple[float, RelaxedSolution | None]:
         """Evaluate the dual function: return a lower bound on L(duals), and the best solution.
 
         If the duals are so steep that the relaxation is unbounded, return -inf and a ray.
         """
-        bound, status = self._solve(duals, *self._box)
-        if status in calls.UNBOUNDED:
-            return bound, self._ray(duals)
-        solution = self.highs.getSolution()
-        if not (np.isfinite(bound) and solution.value_valid):
-            return bound, None
-        step = np.array(solution.col_value)[self._copy] - self._state
-        return bound, RelaxedSolution(self.highs.getObjectiveValue() + duals @ step, step)
+        found = self._solve(duals, *self._box)
+        if found.status == "unbounded":
+            return found.bound, self._ray(duals)
+        if not np.isfinite(found.bound) or found.x is None:
+            return found.bound, None
+        step = found.x[self._copy] - self._state
+        return found.bound, RelaxedSolution(found.objective + duals @ step, step)
 
-    def _solve(self, duals: Floats, low: Floats, high: Floats) -> tuple[float, Status]:
-        """Minimize with z between `low` and `high`, and return the dual bound and the status."""
+    def _solve(self, duals: Floats, low: Floats, high: Floats) -> Answer:
+        """Minimize with z between `low` and `high`, from a cold start."""
         highs, count = self.highs, len(duals)
         calls.checked(highs, highs.changeColsBounds(count, self._copy, low, high), "a state")
         calls.checked(highs, highs.changeColsCost(count, self._copy, -duals), "a state's dual")
         highs.changeObjectiveOffset(self._offset + duals @ self._state)
-        status = self._run()
-        if status in (Status.kOptimal, Status.kSolutionLimit):
-            return highs.getInfoValue("mip_dual_bound")[1], status
-        return np.inf if status == Status.kInfeasible else -np.inf, status
-
-    def _run(self) -> Status:
-        """Solve from a cold start, and return the status."""
         self.solves += 1
-        self.highs.clearSolver()
-        # A MIP that presolve settles never asks whether it should halt.
-        if self.halted() or (status := calls.run_once(self.highs)) in calls.HALTED:
-            raise HaltedError
-        return Status(status)
+        highs.clearSolver()
+        return solve_held(highs, self._weights, self.gap)
 
     def _ray(self, duals: Floats) -> RelaxedSolution | None:
         """Return a ray along which the relaxation is unbounded, or None if none is found.
 
         It comes from an LP, as a MIP with rational data has the rays of its continuous relaxation.
         """
-        lp, highs = self.highs.getLp(), calls.new_highs(presolve="off")
-        lp.integrality_ = []
-        highs.passModel(lp)
+        program = calls.program_in(self.highs)
         self.solves += 1
-        if calls.run_once(highs) != Status.kUnbounded:
+        if (ray := find_ray(program, self.highs.halt)) is None:
             return None
-        _, found, ray = highs.getPrimalRay()
-        step = np.array(ray)[self._copy]
-        if not found or not (size := np.abs(step).max(initial=0.0)):
+        step = ray[self._copy]
+        if not (size := np.abs(step).max(initial=0.0)):
             return None
-        cost = np.dot(lp.col_cost_, ray) + duals @ step
-        return RelaxedSolution(cost / size, step / size, ray=True)
+        return RelaxedSolution((program.cost @ ray + duals @ step) / size, step / size, ray=True)

@@ -1,79 +1,51 @@
 """Solves one large program once, such as a deterministic equivalent."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import replace
 
 import numpy as np
 
-from smagic.graph import Floats, Node
+from smagic.errors import HaltedError
+from smagic.graph import Node, Program
+from smagic.halting import NEVER, Halt
+from smagic.lp.data import with_infinities
 from smagic.lp.highs import calls
-from smagic.lp.highs.calls import Status
-from smagic.lp.subproblem import SubproblemLp
+from smagic.lp.highs.integer import solve_mip
+from smagic.lp.highs.linear import Answer, Gap, find_ray, solve_scaled
+from smagic.lp.scaling import Scales
 
-SOLUTION_IS_FEASIBLE = 2
-
-
-@dataclass(frozen=True)
-class ProgramResult:
-    """Holds a minimization's status, its proven bound, and the best solution found, unscaled."""
-
-    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
-    bound: float = -np.inf
-    objective: float = np.inf
-    x: Floats | None = None
+LEAST_GAP = 1e-9  # what rounding allows
 
 
-def solve_program(node: Node, gap: float, halted: calls.Halted) -> ProgramResult:
+def solve_program(node: Node, gap: float, halt: Halt = NEVER) -> Answer:
     """Solve the program of a node that has no parameters, factors or successors.
 
-    `gap` is the relative and the absolute gap at which a MIP counts as solved.
+    `gap` is the relative and the absolute gap at which a MIP counts as solved. The answer is
+    `failed` if no solution passed its check; if there was none to check, NumericalError is raised.
     """
-    lp = SubproblemLp([node], np.zeros(0, np.int64), 0, np.zeros(0))
-    gaps = {"mip_rel_gap": gap, "mip_abs_gap": gap / lp.objective_scale}
-    # A rare scenario's costs are tiny, and would fall below the usual dual tolerance.
-    highs = calls.new_highs(dual_feasibility_tolerance=1e-9, **gaps)
-    calls.load(highs, lp, lp.data, lp.has_integers)
-    calls.interrupt_when(highs, halted)
-    status = calls.run(highs)
-    if status not in (Status.kOptimal, *calls.HALTED):
-        if result := _check_feasibility(lp, halted):
-            return result
-        status = calls.retry(highs, (Status.kOptimal, *calls.UNBOUNDED, *calls.HALTED))
-        if status in calls.UNBOUNDED:
-            return ProgramResult("unbounded")
-        if status not in (Status.kOptimal, *calls.HALTED):
-            calls.fail(highs, f"HiGHS could not solve the deterministic equivalent: {status.name}")
-    return _result(highs, lp, status == Status.kOptimal)
+    program, gap = _with_infinite_bounds(node.program), max(gap, LEAST_GAP)
+    try:
+        if program.integer.any():
+            answer = solve_mip(program, Gap(gap, gap), halt)
+        else:
+            answer = solve_scaled(program, Gap(min(gap, 1e-6), min(gap, 1e-6)), halt)
+    except HaltedError:
+        return Answer("stopped")
+    if answer.status == "failed" and answer.x is None and answer.broken_row is None:
+        highs = calls.holding(Scales.of(program).applied(program))
+        calls.fail(highs, f"HiGHS could not solve {node.title}")
+    return answer
 
 
-def _check_feasibility(lp: SubproblemLp, halted: calls.Halted) -> ProgramResult | None:
-    """Solve without the costs. Return None if the program is feasible, and else its result.
+def has_ray(recession: Program, halt: Halt) -> bool:
+    """Say whether a recession problem has a ray that gains and passes its check.
 
-    This is needed because presolve may call an unbounded problem infeasible.
+    Its bounds that are not zero only cut the rays to a length, and are left out.
     """
-    data = lp.data.copy()
-    lp.layout.split(data)[0][:] = 0
-    highs = calls.new_highs()
-    calls.load(highs, lp, data, lp.has_integers)
-    calls.interrupt_when(highs, halted)
-    status = calls.run(highs)
-    if status in calls.HALTED:
-        return ProgramResult("stopped")
-    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-        return ProgramResult("infeasible")
-    if status != Status.kOptimal:
-        calls.fail(highs, f"HiGHS could not decide whether the problem is feasible: {status.name}")
-    return None
+    lower = np.where(recession.lower < 0, -np.inf, 0.0)
+    program = replace(recession, lower=lower, upper=np.where(recession.upper > 0, np.inf, 0.0))
+    return find_ray(Scales.of(program).applied(program), halt) is not None
 
 
-def _result(highs: Any, lp: SubproblemLp, optimal: bool) -> ProgramResult:
-    """Read the bound and the best solution of a solve that is optimal or was stopped."""
-    info = highs.getInfo()
-    proved = info.objective_function_value if optimal else -np.inf
-    bound = (info.mip_dual_bound if lp.has_integers else proved) * lp.objective_scale
-    if not optimal and info.primal_solution_status != SOLUTION_IS_FEASIBLE:
-        return ProgramResult("stopped", bound)
-    x = np.array(highs.getSolution().col_value[:-1]) * lp.column_scale
-    x = np.clip(np.where(lp.integer, np.round(x), x), *lp.bounds(np.arange(len(x))))
-    objective = info.objective_function_value * lp.objective_scale
-    return ProgramResult("optimal" if optimal else "stopped", bound, objective, x)
+def _with_infinite_bounds(program: Program) -> Program:
+    names = "lower", "upper", "row_lower", "row_upper"
+    return replace(program, **{n: with_infinities(getattr(program, n).copy()) for n in names})

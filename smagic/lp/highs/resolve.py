@@ -2,48 +2,50 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from smagic.errors import HaltedError
-from smagic.graph import Floats, Ints
+from smagic.graph import Floats, Ints, Program
+from smagic.halting import NEVER, Halt
 from smagic.lp.batch import DECISIONS, DUALS, INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Batch, Solved
+from smagic.lp.checks import reduced_costs
 from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
-from smagic.lp.highs.phase_one import least_violation
+from smagic.lp.highs.integer import mip_options, solve_held, solve_mip
+from smagic.lp.highs.linear import Answer, Gap, solve_lp
+from smagic.lp.highs.phase_one import TOLERANCE, least_violation
 from smagic.lp.subproblem import SubproblemLp
 
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
+LP_GAP = 1e-9  # that the duals of an LP may leave open, where it is solved with checks
 
 
 class HighsEngine:
     """Keeps one HiGHS model of an LP and its cuts, and solves it for one outcome after another.
 
     `solve` and `solve_within` return unscaled results. The other methods work in scaled terms,
-    except that `set_data` takes an unscaled state.
+    except that `set_data` takes an unscaled state. If `careful`, every solve is made with checks.
     """
 
     def __init__(
-        self, lp: SubproblemLp, pool: CutPool, mip_gap: float | None, halted: calls.Halted
+        self, lp: SubproblemLp, pool: CutPool, mip_gap: float | None, halt: Halt = NEVER
     ) -> None:
         """Load the LP and the pool's cuts. Integers are relaxed if there is no `mip_gap`."""
-        self.lp, self.pool, self.integer = lp, pool, mip_gap is not None
+        self.lp, self.pool, self.integer, self.halt = lp, pool, mip_gap is not None, halt
         self.pivots = 0
-        self.hot_start, self.radius = True, FIRST_BOX
-        if mip_gap is None:
-            self.highs = calls.new_highs(presolve="off")
-        else:
-            gaps = {"mip_rel_gap": mip_gap, "mip_abs_gap": mip_gap / lp.objective_scale}
-            self.highs = calls.new_highs(mip_feasibility_tolerance=1e-7, **gaps)
-            # This heuristic has a fixed cost that dwarfs the solve of a small node.
-            self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
-            calls.interrupt_when(self.highs, halted)
-        self._epoch = -1
+        self.hot_start, self.careful, self.radius = True, False, FIRST_BOX
+        gap = max(mip_gap or 0.0, LP_GAP)
+        self.gap = Gap(gap, gap / lp.objective_scale)
+        options = mip_options(self.gap, len(lp.row)) if self.integer else {"presolve": "off"}
+        self.highs = calls.new_highs(halt, **options)
+        self._epoch, self._ray_found = -1, False
         at, varying = lp.layout, lp.varying
         self._columns = lp.moving[lp.moving < at.columns].astype(np.int32)
         self._rows = (lp.moving[lp.moving >= at.columns] - at.columns).astype(np.int32)
@@ -53,7 +55,7 @@ class HighsEngine:
 
     def solve(self, batch: Batch, results: Floats) -> int:
         """Fill every row of `results` whose status is UNSOLVED. See `engine.Engine`."""
-        solved = Solved(self.lp, results)
+        solved, self._ray_found = Solved(self.lp, results), False
         for i in np.flatnonzero(solved.status == UNSOLVED).tolist():
             if solved.status[i] != UNSOLVED:  # an earlier feasibility cut has settled it
                 continue
@@ -87,9 +89,7 @@ class HighsEngine:
         with self._restricted(columns, low / column_scale, high / column_scale):
             if radius is not None:
                 self._solve_one(detail, radius, result)
-            elif self.run() == Status.kOptimal:
-                self._write(detail, result)
-            else:
+            elif not self._write_optimum(detail, result):
                 return None
         return result * scales
 
@@ -108,7 +108,9 @@ class HighsEngine:
             self._cut_factors = np.append(self._cut_factors, factors)
         if self._loaded[1] < pool.feasibility.count:
             self._add_rows(pool.feasibility, self._loaded[1], 0.0)
-        self._loaded = pool.optimality.count, pool.feasibility.count
+        if self._loaded != (counts := (pool.optimality.count, pool.feasibility.count)):
+            self._loaded = counts
+            calls.limit_work(self.highs, self.integer)
 
     def _add_rows(self, cuts: Cuts, first: int, theta: float) -> Floats:
         """Add the cuts from `first` on as rows, and return the factor that each is multiplied by.
@@ -175,36 +177,79 @@ class HighsEngine:
 
     def run(self) -> Status:
         """Solve the model as it stands, count the pivots, and return the status."""
-        status: Status = calls.run(self.highs)
+        status = calls.run(self.highs)
         self.pivots += max(0, self.highs.getInfoValue("simplex_iteration_count")[1])
-        if status in calls.HALTED:
-            raise HaltedError
         return status
+
+    def _write_optimum(self, detail: int, result: Floats) -> bool:
+        """Solve the model as it stands, write the optimum if that gives one, and say if it did."""
+        if self.careful:
+            return False
+        if self.integer:
+            answer = solve_held(self.highs, np.append(self.lp.integer_weights, 0.0), self.gap)
+            if answer.x is not None:
+                self._write(detail, result, answer.bound, answer.x)
+            return answer.x is not None
+        if self.run() != Status.kOptimal:
+            return False
+        solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
+        duals = solution.row_dual if detail >= DUALS else None
+        self._write(detail, result, value, solution.col_value, solution.col_dual, duals)
+        return True
 
     def _solve_one(self, detail: int, radius: float, result: Floats) -> None:
         """Solve the model as it stands, and write a scaled result whatever its status.
 
         Without an optimum, phase one decides whether the LP is infeasible, and gives the
-        feasibility cut. An unbounded LP gives a trial point from a box of the given `radius`.
+        feasibility cut. Otherwise it is solved with checks. An unbounded LP gives a trial point
+        from a box of the given `radius`, and the value -inf.
         """
-        if self.run() == Status.kOptimal:
-            return self._write(detail, result)
-        violation = least_violation(self.highs, self.lp.parameters)
-        if violation.significant:
-            return self._write_infeasible(result, violation.total, violation.subgradient)
-        # Feasible within the tolerance. Rows that give way a little still bound the value below.
-        with self._rows_relaxed(violation.shortfall):
-            status = calls.retry(self.highs, (Status.kOptimal, *calls.UNBOUNDED, *calls.HALTED))
-            if status == Status.kOptimal:
-                return self._write(detail, result)
-            if status in calls.HALTED:
-                raise HaltedError
-            if self._solve_in_box(detail, radius, result):
-                return None
-        if not self.integer:
-            calls.fail(self.highs, f"HiGHS could not solve {self.lp.nodes[0].title}: {status.name}")
-        # Only its integers make it infeasible, so there is no cut.
-        return self._write_infeasible(result, 0.0, 0.0)
+        if self._write_optimum(detail, result):
+            return None
+        # Once one LP of a batch has shown a ray, HiGHS is believed. A trial point claims nothing.
+        if self._ray_found and self.highs.getModelStatus() in calls.UNBOUNDED:
+            with self._restricted(np.arange(self.lp.node_columns), -radius, radius):
+                if self._write_optimum(detail, result):
+                    result[:2] = UNBOUNDED, -np.inf
+                    return None
+        program, parameters = calls.program_in(self.highs), self.lp.parameters
+        if violation := least_violation(program, self.halt):
+            if violation.significant(parameters) or (self.careful and violation.breaks(program)):
+                subgradient = violation.subgradient[:parameters]
+                return self._write_infeasible(result, violation.total, subgradient)
+            if violation.proved or violation.total <= TOLERANCE:
+                # Rows that give way within the tolerance still bound the value below.
+                program = violation.relaxed(program)
+        answer = self._checked(program)
+        if unbounded := answer.status == "unbounded":
+            answer, self._ray_found = self._in_box(program, radius), True
+        if answer.x is not None:
+            reduced = None if answer.duals is None else reduced_costs(program, answer.duals)[0]
+            self._write(detail, result, answer.bound, answer.x, reduced, answer.duals)
+            if unbounded:
+                result[:2] = UNBOUNDED, -np.inf
+        elif self.integer and answer.status == "infeasible":
+            # Only its integers make it infeasible, so there is no cut.
+            self._write_infeasible(result, 0.0, 0.0)
+        else:
+            calls.fail(self.highs, f"HiGHS could not solve {self.lp.nodes[0].cited}")
+        return None
+
+    def _checked(self, program: Program) -> Answer:
+        answer = (solve_mip if self.integer else solve_lp)(program, self.gap, self.halt)
+        if answer.status == "stopped":
+            raise HaltedError
+        return answer
+
+    def _in_box(self, program: Program, radius: float) -> Answer:
+        """Return the optimum in the first of a series of growing boxes that has one."""
+        boxed, answer = np.arange(len(program.cost)) < self.lp.node_columns, Answer("failed")
+        while radius <= LARGEST_BOX and answer.x is None:
+            sides = np.where(boxed, radius, np.inf)
+            lower, upper = (np.clip(s, program.lower, program.upper) for s in (-sides, sides))
+            answer = self._checked(replace(program, lower=lower, upper=upper))
+            radius *= EMPTY_BOX_GROWTH
+        return answer
 
     def _write_infeasible(self, result: Floats, violation: float, subgradient: ArrayLike) -> None:
         """Write the result of an infeasible solve, with its feasibility cut."""
@@ -212,54 +257,28 @@ class HighsEngine:
         result[:2] = INFEASIBLE, violation
         Solved(self.lp, result).subgradient[:] = subgradient
 
-    @contextmanager
-    def _rows_relaxed(self, shortfall: Floats) -> Iterator[None]:
-        """Widen the bounds of each violated row for a while, by twice its violation."""
-        rows = np.flatnonzero(shortfall).astype(np.int32)
-        if not len(rows):
-            yield
-            return
-        _, _, lower, upper, _ = self.highs.getRows(len(rows), rows)
-        room = 2 * np.abs(shortfall[rows])
-        self.highs.changeRowsBounds(len(rows), rows, lower - room, upper + room)
-        try:
-            yield
-        finally:
-            self.highs.changeRowsBounds(len(rows), rows, lower, upper)
-
-    def _solve_in_box(self, detail: int, radius: float, result: Floats) -> bool:
-        """Write a trial point from the first of a series of growing boxes that has an optimum.
-
-        Return whether there was one. The value is -inf, since the box's optimum is no lower bound.
-        """
-        columns = np.arange(self.lp.node_columns)
-        while radius <= LARGEST_BOX:
-            with self._restricted(columns, -radius, radius):
-                if self.run() == Status.kOptimal:
-                    self._write(detail, result)
-                    result[:2] = UNBOUNDED, -np.inf
-                    return True
-            radius *= EMPTY_BOX_GROWTH
-        return False
-
-    def _write(self, detail: int, result: Floats) -> None:
-        """Write the optimal solution at hand as a scaled result row."""
-        lp, at, solution = self.lp, self.lp.layout, self.highs.getSolution()
+    def _write(
+        self,
+        detail: int,
+        result: Floats,
+        value: float,
+        solution: Floats,
+        reduced: Floats | None = None,
+        duals: Floats | None = None,
+    ) -> None:
+        """Write a solution as a scaled result row. With integers it has no duals."""
+        lp, at = self.lp, self.lp.layout
         cost, lower, upper, _ = at.split(self.data)
         width, k = lp.node_columns, lp.parameters
-        x = np.minimum(np.maximum(solution.col_value[:width], lower[:width]), upper[:width])
-        if self.integer:
-            x = np.where(lp.integer[:width], np.round(x), x)
-            value, reduced = self.highs.getInfoValue("mip_dual_bound")[1], np.full(width, np.nan)
-        else:
-            value, reduced = self.highs.getObjectiveValue(), solution.col_dual
+        x = np.minimum(np.maximum(solution[:width], lower[:width]), upper[:width])
+        reduced = np.full(width, np.nan) if reduced is None else reduced
         stage_cost = cost[:width] @ x + self.data[at.offset]
         head = SOLVED, value if self.pool.bounded else -np.inf, stage_cost
         parts: list[Any] = [head, reduced[:k], x[lp.state]]
         if detail >= DECISIONS:
             parts.append(x)
         if detail >= DUALS:
-            duals = np.array(solution.row_dual) * (np.nan if self.integer else 1.0)
+            duals = np.full(self.highs.getNumRow(), np.nan) if duals is None else np.array(duals)
             slope = (duals[self._cut_rows] * self._cut_factors) @ self.pool.optimality.slopes
             parts += [duals[: at.rows], reduced[:width], slope * lp.column_scale[lp.state]]
         np.concatenate(parts, out=result)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smagic.graph import Floats
+from smagic.halting import NEVER, Halt
 from smagic.lp.batch import Batch
 from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.kernel.bunching import solve_bunch
@@ -14,6 +15,8 @@ from smagic.lp.kernel.simplex.separation import BLOCK
 from smagic.lp.kernel.structs import NEW_BASIS, NEW_BOUNDS, NEW_DUALS, KernelLp, KernelWorkspace
 from smagic.lp.struct import address
 from smagic.lp.subproblem import SubproblemLp
+
+NUMBERS_IN_A_CALL = 2e7  # of the data, the inverse and the cuts, over its solves; about 0.05 s
 
 _NO_CUTS = Cuts(0)
 
@@ -25,6 +28,7 @@ class KernelEngine(NamedTuple):
     library: Library
     workspace: KernelWorkspace
     hot_start: bool
+    halt: Halt = NEVER
 
     def solve(self, batch: Batch, results: Floats) -> int:
         """Fill all rows of `results`, and return how many are left UNSOLVED. See
@@ -35,11 +39,20 @@ class KernelEngine(NamedTuple):
         state_of = np.ascontiguousarray(batch.state_of, np.int64)
         outcome_of = np.ascontiguousarray(batch.outcome_of, np.int64)
         scales = self.lp.result_scales(batch.detail)
-        return self.library[solve_bunch](
-            *(self.workspace.address, len(batch), address(states), address(state_of)),
-            *(address(table), address(outcome_of), batch.detail, self.hot_start),
-            *(len(scales), address(scales), address(results)),
-        )
+        lp, cuts = self.lp, self.workspace.lp.pool.optimality.count
+        each = len(lp.data) + lp.basis_size**2 + cuts * len(lp.state)
+        step, unsolved = int(NUMBERS_IN_A_CALL / (each + 100)) + 1, 0
+        # Compiled code sees no signal and no clock, so a long batch goes in several calls.
+        for first in range(0, len(batch), step):
+            self.halt.check()
+            part = slice(first, first + step)
+            unsolved += self.library[solve_bunch](
+                *(self.workspace.address, len(state_of[part]), address(states)),
+                *(address(state_of[part]), address(table), address(outcome_of[part])),
+                *(batch.detail, self.hot_start, len(scales), address(scales)),
+                address(results[part]),
+            )
+        return unsolved
 
 
 def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:

@@ -13,6 +13,7 @@ from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import TRAINING
 from smagic.benders.sddp.compiled import passes
 from smagic.benders.sddp.compiled.passes import KERNEL, CostToGoData, GraphData, PathData
+from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.lp.cuts import Cuts
 from smagic.lp.kernel.simplex.separation import BLOCK
@@ -30,7 +31,7 @@ def suits_compiled_pass(graph: PolicyGraph, paths: int) -> bool:
     # Under risk a path is drawn by its own last cuts, and a path that starts cold has none.
     if paths > tuning.MOST_WARM_PATHS and graph.source.risk_averse:
         return False
-    return paths > 1 or max(map(_effort, every)) < tuning.HEAVY_STAGE
+    return max(map(_effort, every)) < (tuning.CALL_EFFORT if paths > 1 else tuning.HEAVY_STAGE)
 
 
 def _effort(cost_to_go: CostToGo) -> float:
@@ -72,6 +73,7 @@ class CompiledPasses:
         )
         self.paths: dict[int, PathData] = {}
         self.effort = float(np.mean([_effort(own) for own in every])) * longest
+        self.stages_in_a_call = 1 + int(tuning.CALL_EFFORT / max(map(_effort, every)))
         self._numbering = threading.Lock()
         self._threads: dict[int, int] = {}
 
@@ -84,25 +86,32 @@ class CompiledPasses:
         paths = run.divide(self._run_path, tasks, range(count), self.effort * count)
         run.count(sum(path.solves for path in paths))
         added = self.commit(np.concatenate([path.records for path in paths]))
+        if run.halted():
+            raise HaltedError
         for path in paths:
             added += self.backward([(self.graph.costs_to_go[n], x)] for n, x in path.left or ())
         return added, all(path.left is not None for path in paths)
 
     def _run_path(self, task: tuple[int, Floats]) -> _PathResult:
-        (number, uniforms), data = task, self.data
+        (number, uniforms), data, halt = task, self.data, self.run.halt
+        if halt():
+            return _PathResult(np.zeros((0, 2 + 2 * data.width)), 0, [])
         if cold := self.run.options.paths > tuning.MOST_WARM_PATHS:
             with self._numbering:
                 number = self._threads.setdefault(threading.get_ident(), len(self._threads))
         if number not in self.paths:
             self.paths[number] = self._path_data(number)
         path = self.paths[number]
-        count = KERNEL[passes.run_path](data.address, path.address, address(uniforms), cold)
+        going = whole = KERNEL[passes.start_path](
+            data.address, path.address, address(uniforms), cold
+        )
+        while going and path.visits and not halt():
+            going = KERNEL[passes.go_backward](data.address, path.address, self.stages_in_a_call)
         left = [
             (int(index), state[None, : data.costs_to_go[index].states].copy())
-            for index, state in zip(path.visited[: max(count, 0)], path.states, strict=False)
+            for index, state in zip(path.visited[: path.visits], path.states, strict=False)
         ]
-        records = path.records[: path.made].copy()
-        return _PathResult(records, path.solves, None if count == passes.LOST else left)
+        return _PathResult(path.records[: path.made].copy(), path.solves, left if whole else None)
 
     def commit(self, records: Floats) -> int:
         """Move paths' cuts to the pools, with more room where it is needed, and return how many."""
@@ -114,6 +123,7 @@ class CompiledPasses:
         for record in records if self.backward.select else ():
             own = every[int(record[0])]
             self.backward.remember(own, record[None, 2 + data.width :][:, : len(own.state)])
+        self.backward.added += data.added
         return data.added
 
     def _path_data(self, number: int) -> PathData:

@@ -21,8 +21,6 @@ from smagic.lp.kernel.simplex.vectors import add_multiple, dot, fill, largest
 from smagic.lp.kernel.structs import KernelWorkspace
 from smagic.lp.struct import Struct
 
-LOST = -1  # the forward pass met an LP that the kernel could not certify
-
 
 class BunchData(Struct):
     """A `Bunch`, as the compiled code reads it."""
@@ -100,22 +98,29 @@ class PathData(Struct):
     weights: Floats
 
 
-def run_path(graph: GraphData, path: PathData, uniforms: Floats, cold: int) -> int:
-    """Return how many of the path's first states have no cut yet, or LOST."""
+def start_path(graph: GraphData, path: PathData, uniforms: Floats, cold: int) -> int:
+    """Make the forward pass, and return whether the kernel certified all of it."""
     path.visits, path.made, path.solves = 0, 0, 0
     for index in range(graph.size):
         path.pending[index].count = 0
     for index in range(graph.subproblem_count if cold else 0):
         path.workspaces[index].warm = 0
-    if not go_forward(graph, path, uniforms):
-        return LOST
-    for visit in range(path.visits - 1, -1, -1):
+    return 1 if go_forward(graph, path, uniforms) else 0
+
+
+def go_backward(graph: GraphData, path: PathData, stages: int) -> int:
+    """Make cuts at some more stages, and return whether the kernel certified all of that.
+
+    `path.visits` is left as the number of the path's first states that have no cut yet.
+    """
+    for visit in range(path.visits - 1, max(0, path.visits - stages) - 1, -1):
         own, state = graph.costs_to_go[path.visited[visit]], tail(path.states, visit * graph.width)
         if not solve_children(graph, path, own, state, path.taken[visit]):
-            return visit + 1
+            return 0
         for sharer in range(own.sharer_count):
             make_cut(graph, path, own, sharer, state)
-    return 0
+        path.visits = visit
+    return 1
 
 
 def draw(graph: GraphData, path: PathData, own: CostToGoData, uniform: float) -> int:
@@ -275,4 +280,4 @@ def commit(graph: GraphData, records: Floats, first: int, count: int) -> int:
     return count
 
 
-KERNEL = Library(solve_bunch, run_path, commit)
+KERNEL = Library(solve_bunch, start_path, go_backward, commit)

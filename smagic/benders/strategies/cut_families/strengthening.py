@@ -133,7 +133,7 @@ class _StageCuts:
         def solve(task: _Task) -> tuple[Cut, int]:
             (at, bunch, outcome), solver = task, task[1].subproblem.solver
             entries, copied = np.unique(bunch.passed, return_inverse=True)
-            problem = solver.lp, solver.pool, solver.settings.mip_gap, solver.settings.halted
+            problem = solver.lp, solver.pool, solver.settings.mip_gap, solver.settings.halt
             domain, state = self.memory.domain[entries], cuts.states[at[0], entries]
             child = Relaxation(*problem, bunch.table[outcome], copied, domain, state)
             start = self.best.get(at) or Cut(cuts.values[at], cuts.subgradients[at][entries])

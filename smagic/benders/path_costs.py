@@ -1,0 +1,106 @@
+"""Follows a policy along sampled paths, in blocks that the workers share, and gives their costs."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from smagic.benders import tuning
+from smagic.benders.core.batches import ColdStart
+from smagic.benders.core.feasibility import ChildAtState, infeasible_children
+from smagic.benders.core.forward import Choose, Decided, Step, sampled_pass
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import Run
+from smagic.benders.core.statistics import estimate_of, unseen_error
+from smagic.benders.result import Estimate
+from smagic.errors import HaltedError
+from smagic.graph import Floats
+
+T = TypeVar("T")
+
+PROGRESS_PAUSE = 2.0  # seconds
+
+
+@dataclass(frozen=True)
+class PathCosts:
+    """A number for each path whose mean is the policy's cost; NaN where it was infeasible."""
+
+    costs: Floats
+    failures: list[ChildAtState]  # a few of the infeasible children
+    solves: int = 0
+    batch_means: Floats | None = None  # if only whole batches of paths are independent
+
+    @classmethod
+    def joined(cls, parts: Sequence["PathCosts"], batches: bool = False) -> "PathCosts":
+        return cls(
+            np.concatenate([np.zeros(0), *(part.costs for part in parts)]),
+            [child for part in parts for child in part.failures],
+            sum(part.solves for part in parts),
+            np.array([part.costs.mean() for part in parts]) if batches else None,
+        )
+
+    @property
+    def infeasible(self) -> int:
+        return int(np.isnan(self.costs).sum())
+
+    def estimate(self) -> Estimate | None:
+        """Return the mean with its interval, unless a path was infeasible or there are too few."""
+        independent = self.costs if self.batch_means is None else self.batch_means
+        if self.infeasible or len(independent) < 2:
+            return None
+        found = estimate_of(independent)
+        half_width = float(np.hypot(found.half_width, unseen_error(self.costs)))
+        return replace(found, half_width=half_width, paths=len(self.costs))
+
+
+def follow(
+    graph: PolicyGraph,
+    root: Floats | None,
+    count: int,
+    choose: Choose,
+    watch: Callable[[Step[Decided]], None] = lambda step: None,
+) -> PathCosts:
+    """Follow a block of paths as a saved policy does: from the root's decisions, and cold."""
+    failures, solve = [], ColdStart(graph.cyclic)
+    for step in sampled_pass(graph, count, choose, solve, root):
+        failures += infeasible_children(graph, step, tuning.CUTS_IN_A_ROUND)
+        watch(step)
+    return PathCosts(step.totals, failures, solve.solves)
+
+
+def in_blocks(
+    run: Run, block: Callable[[int, int], T], sizes: Iterable[int], tell: bool = False
+) -> list[T]:
+    """Run blocks, given the number of their first path and their size, until they or the time end.
+
+    With `tell`, a long job says how far it is.
+    """
+
+    def attempt(task: tuple[int, int]) -> list[T]:
+        try:
+            return [block(*task)]
+        except HaltedError:
+            return []
+
+    ends = np.cumsum([0, *sizes])
+    tasks = list(zip(ends[:-1].tolist(), np.diff(ends).tolist(), strict=True))
+    done: list[T] = []
+    wave, due = 2 * run.workers.threads * run.workers.ranks, run.seconds + PROGRESS_PAUSE
+    for start in range(0, len(tasks), wave):
+        if run.halted():
+            break
+        if tell and run.seconds >= due:
+            due, news = run.seconds + PROGRESS_PAUSE, f"{ends[start]:,} of {ends[-1]:,}"
+            logging.getLogger("smagic").info("estimating the policy's cost: %s paths", news)
+        done += [
+            one for part in run.workers.map(attempt, tasks[start : start + wave]) for one in part
+        ]
+    return done
+
+
+def even_sizes(count: int, parts: int) -> list[int]:
+    """Cut a count into at most so many parts, whose sizes differ by one at most."""
+    parts = min(count, parts)
+    return list(np.diff(np.arange(parts + 1) * count // parts).tolist())
