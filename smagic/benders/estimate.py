@@ -72,7 +72,7 @@ class OutOfSample:
         return self.latest
 
     def test(self, paths: int) -> PathCosts | None:
-        """Return the costs of new paths, or those of a probe that was infeasible; None if halted."""
+        """Return the costs of new paths, or of a probe that was infeasible; None if halted."""
         self.training_effort()
         self.tests += 1
         try:
@@ -142,12 +142,13 @@ class OutOfSample:
         return sample
 
     def _sizes(self, count: int) -> list[int]:
-        """Cut paths into blocks. Where time is short, each must be sure to end within it."""
-        size, seconds = self._block_size(count), self.run.estimate_seconds
-        if seconds < math.inf:
-            path = self.path_length * self._mean_effort(tuning.COLD_FACTOR)
-            size = min(size, 1 + int(1e6 * tuning.BLOCK_TIME * seconds / path))
-        return even_sizes(count, math.ceil(count / size))
+        """Cut paths into blocks. Where time is short they start small, so that some end in it."""
+        usual, sizes = self._block_size(count), list[int]()
+        path = self.path_length * self._mean_effort(tuning.COLD_FACTOR)
+        size = 1 + int(min(usual, 1e6 * tuning.BLOCK_TIME * self.run.estimate_seconds / path))
+        while size < usual and count > 2 * size:
+            sizes, count, size = [*sizes, size, size], count - 2 * size, 2 * size
+        return sizes + even_sizes(count, math.ceil(count / min(size, usual)))
 
     def _block_size(self, count: int) -> int:
         """Size the blocks by the problem alone, so that the number of workers changes nothing."""

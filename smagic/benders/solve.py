@@ -126,7 +126,7 @@ class _Job:
         return None
 
     def _decompose(self) -> tuple[Termination, PolicyGraph]:
-        """Train by nested Benders or by SDDP. A small tree that fails is solved again with checks."""
+        """Train by nested Benders or by SDDP. A small tree that fails is tried with checks."""
         start = self.start
         if start and start.report.method == "sampled":
             raise UsageError(

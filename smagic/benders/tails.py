@@ -52,7 +52,7 @@ class Tail:
     def follow(
         self, graph: PolicyGraph, root: Floats | None, count: int, sampler: PathSampler
     ) -> PathCosts:
-        """Return baseline + (cost - baseline) x likelihood ratio, which is unbiased, for a block."""
+        """Return baseline + (cost - baseline) x likelihood ratio for each path. It is unbiased."""
         choose = MixtureSampler(self.mixture, self.shares, sampler, count)
         found = follow(graph, root, count, choose)
         excess = (found.costs - self.baseline) / (choose.likelihoods @ self.shares)

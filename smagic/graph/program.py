@@ -25,6 +25,9 @@ class Program:
     row_upper: Floats
     offset: float = 0.0
 
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ x + self.offset)
+
 
 class Target(IntEnum):
     """The part of a program that a random change goes to."""

@@ -13,7 +13,7 @@ from smagic.benders.core.cost_to_go import CostToGo, Realization
 from smagic.benders.explain.origins import InfeasibleRoot
 from smagic.benders.explain.tree import UnfoldedTree, labelled
 from smagic.graph import Factor, Graph, Matrix, Program, Successors
-from smagic.lp.highs.calls import Halted
+from smagic.halting import Halt
 from smagic.lp.highs.iis import Condition, System
 
 
@@ -43,14 +43,14 @@ class _Visit:
         return _Visit(self, below, origins[newest], self.ages | {below: newest} if cyclic else {})
 
 
-def infeasible_subtree(root: InfeasibleRoot, halted: Halted) -> UnfoldedTree | None:
+def infeasible_subtree(root: InfeasibleRoot, halt: Halt) -> UnfoldedTree | None:
     """Return a subtree that is infeasible with no cuts, or None if the cuts do not lead to one."""
     visits, cyclic = [_Visit(None, root.graph.entry, root.outcome, {})], root.graph.cyclic
-    while not halted():
+    while not halt():
         tree = UnfoldedTree(_graph_of(visits, root.graph.source))
         if not any(visit.cuts for visit in visits):
             return tree
-        if not (visits := _in_proof(visits, tree, halted)):
+        if not (visits := _in_proof(visits, tree, halt)):
             return None
         added = []
         for visit in visits:
@@ -92,15 +92,15 @@ def _only(factor: Factor, index: int) -> Factor:
     return replace(factor, probabilities=np.ones(1), changes=factor.changes[[index]], draws=draws)
 
 
-def _in_proof(visits: list[_Visit], tree: UnfoldedTree, halted: Halted) -> list[_Visit]:
+def _in_proof(visits: list[_Visit], tree: UnfoldedTree, halt: Halt) -> list[_Visit]:
     """Return the visits that the proof of infeasibility needs, each with only the cuts it needs."""
     cuts = [(number, cut) for number, visit in enumerate(visits) for cut in visit.cuts]
     system, height = System(_with_cuts(visits, tree)), len(tree.row_owner)
-    if (members := system.suspects(halted)) is None:
+    if (members := system.suspects(halt)) is None:
         return []
     if members[-1] >= system.starts[Condition.INTEGER]:
         is_cut = (members >= height) & (members < system.height)
-        needed, _ = system.narrowed(members[is_cut][::-1], members[~is_cut], halted)
+        needed, _ = system.narrowed(members[is_cut][::-1], members[~is_cut], halt)
         members = np.append(members[~is_cut], needed)
     kinds, index = system.split(members)
     is_cut = (kinds == Condition.ROW) & (index >= height)

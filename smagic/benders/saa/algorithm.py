@@ -59,7 +59,9 @@ class SampleAverageApproximation(SampledMethod):
         """Draw one sample, and return the method that will solve it."""
         options, problem = self.run.options, self.problem
         uniforms = partial(UNIFORMS[options.sampling], problem.rng(SAMPLES))
-        sample = sampled_graph(self.source, self.size, uniforms, self.tail and self.tail.outcomes)
+        sample = sampled_graph(
+            self.source, self.size, uniforms, self.tail.outcomes if self.tail else None
+        )
         if not (self.two_stage and (recourse := sample.root.successors)):
             graph = problem.untrained(sample)
             return SddpReplication(graph, self.backward, UnboundednessCheck(graph, self.run))

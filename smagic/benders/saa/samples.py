@@ -20,8 +20,8 @@ def sampled_graph(
     """Return the graph with `size` draws in place of each node's outcomes.
 
     Nodes and links keep their numbers. A node with at most `size` outcomes keeps them all. Draws
-    from a tilt are weighted by their likelihood ratios, which are scaled to add up to 1. The bias of
-    that falls as 1 / size, and so faster than the sampling error.
+    from a tilt are weighted by their likelihood ratios, which are scaled to add up to 1. The bias
+    of that falls as 1 / size, and so faster than the sampling error.
     """
 
     def sampled(index: int, node: Node) -> Node:

@@ -157,7 +157,7 @@ class _Search:
         if errors.max(initial=0.0) > 1:
             self.broken_row = int(errors.argmax())
         elif self.halt():  # there is no time for the LP
-            self._keep(Answer("failed", -np.inf, program.cost @ rounded + program.offset, rounded))
+            self._keep(Answer("failed", -np.inf, program.objective(rounded), rounded))
         if self.halt():
             return np.inf
         lower, upper = (np.where(integer, rounded, ends) for ends in (program.lower, program.upper))

@@ -97,7 +97,7 @@ def solve_lp(program: Program, gap: Gap, halt: Halt) -> Answer:
         unit = 2.0**values
         scales = Scales(np.full(width, unit), np.full(height, unit), unit * 2.0**costs)
         for x, duals in _solutions(program, scales, gap, halt, options):
-            errors, objective = checks.row_errors(program, x), program.cost @ x + program.offset
+            errors, objective = checks.row_errors(program, x), program.objective(x)
             if errors.max(initial=0.0) > 1:
                 failure = Answer("failed", broken_row=int(errors.argmax()))
             elif checks.duality_gap(program, x, duals) <= gap.at(objective):
@@ -125,7 +125,7 @@ def _solutions(
             np.array(solution.col_value[:-1]) * scales.columns, program.lower, program.upper
         )
         yield x, np.array(solution.row_dual) * scales.objective / scales.rows
-        scales = _fitted(program, x, scales, gap.at(program.cost @ x + program.offset))
+        scales = _fitted(program, x, scales, gap.at(program.objective(x)))
 
 
 def _fitted(program: Program, x: Floats, old: Scales, allowed: float) -> Scales:

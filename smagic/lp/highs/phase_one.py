@@ -18,7 +18,13 @@ from smagic.lp.scaling import Scales
 TOLERANCE = 5e-7  # of scaled rows; above the engines' own, so that a cut always moves the parent
 STATE_ERROR = 1e-10  # the relative rounding error allowed in the incoming state
 # The tries: by how much all values are scaled down, and HiGHS's options.
-TRIES = (1.0, {}), (1.0, {"simplex_strategy": 4}), (2.0**12, {}), (2.0**24, {}), (2.0**36, {})
+TRIES: tuple[tuple[float, dict[str, int]], ...] = (
+    (1.0, {}),
+    (1.0, {"simplex_strategy": 4}),
+    (2.0**12, {}),
+    (2.0**24, {}),
+    (2.0**36, {}),
+)
 
 
 @dataclass(frozen=True)

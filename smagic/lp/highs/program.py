@@ -47,5 +47,6 @@ def has_ray(recession: Program, halt: Halt) -> bool:
 
 
 def _with_infinite_bounds(program: Program) -> Program:
-    names = "lower", "upper", "row_lower", "row_upper"
-    return replace(program, **{n: with_infinities(getattr(program, n).copy()) for n in names})
+    bounds = program.lower, program.upper, program.row_lower, program.row_upper
+    lower, upper, row_lower, row_upper = (with_infinities(ends.copy()) for ends in bounds)
+    return replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)

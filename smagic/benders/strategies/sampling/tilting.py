@@ -112,7 +112,7 @@ def components(
 
 
 def _mixed(choices: Choices, tilted: Floats, kept: float) -> Floats:
-    return kept * choices.probability + (1 - kept) * tilted
+    return np.asarray(kept * choices.probability + (1 - kept) * tilted)
 
 
 def _strength(choices: Choices, score: Floats, entropy: float) -> float:
@@ -186,7 +186,7 @@ class MixtureSampler:
     @property
     def likelihoods(self) -> Floats:
         """For each path and component, the path's probability there over its own."""
-        return self._off + self._on
+        return np.asarray(self._off + self._on)
 
     def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         mixture, rng, flat = self.mixture, self.sampler.rng, self.sampler.flat
