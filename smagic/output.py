@@ -4,16 +4,24 @@ import hashlib
 import json
 import os
 import shutil
-import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from smagic import memory
+from smagic.drafts import JOURNAL, WORK, BlockedError, beside, rename, sweep, working_in
 from smagic.errors import InputError
 
-WORK = ".smagic-work"  # holds new/, old/ and the journal while a folder is being written
+LARGEST_JSON = 1e9  # bytes of memory for a list of files or a result, which are small
+COMMIT_WAIT = 10.0  # seconds for which a reader waits while a writer moves its files in
 _ADVICE = ("move it away, or write somewhere else",)
+
+
+class RefusedError(InputError):
+    """Output could not take its place, because another program holds that."""
 
 
 def checksum(data: bytes) -> str:
@@ -35,9 +43,10 @@ def is_inside(folder: Path, name: str) -> bool:
 def replacing_file(path: Path, mark: bytes | None = None) -> Iterator[BinaryIO]:
     """A stream that becomes `path` if the block ends well.
 
-    With a `mark`, an earlier file is replaced only if that text is near its start.
+    With a `mark`, an earlier file is replaced only if that text is near its start. If the earlier
+    file is held open and cannot be replaced, the new one gets another name, which the error gives.
     """
-    with _reporting(path):
+    with _reporting(path), ExitStack() as stack:
         if path.is_char_device() or path.is_fifo():
             with path.open("wb") as stream:
                 yield stream
@@ -50,15 +59,50 @@ def replacing_file(path: Path, mark: bytes | None = None) -> Iterator[BinaryIO]:
                 if mark not in earlier.read(256):
                     raise _not_ours(path)
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".smagic-{os.urandom(6).hex()}")
-        try:
+        sweep(target.parent)
+        if (nameless := _nameless(target.parent)) is not None:
+            stack.callback(os.close, nameless)
+            with open(nameless, "wb", closefd=False) as stream:
+                yield stream
+        draft = stack.enter_context(working_in(beside(target))) / "new"
+        if nameless is not None:
+            _name(nameless, draft)
+        else:
             with draft.open("xb") as stream:
                 yield stream
-            if target.exists():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        if target.exists():
+            shutil.copymode(target, draft)
+        try:
+            rename(draft, target)
+        except BlockedError as error:
+            spare = shutil.copy(draft, unused_name(target.parent, target.stem, target.suffix))
+            message = f"cannot write here: {error.strerror}"
+            raise RefusedError.at(path, message, notes=(f"it was saved as {spare}",)) from None
+
+
+def _nameless(folder: Path) -> int | None:
+    """Open a file that vanishes with its process, where the system has such files."""
+    if hasattr(os, "O_TMPFILE"):
+        with suppress(OSError):
+            return os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666)
+    return None
+
+
+def _name(nameless: int, path: Path) -> None:
+    """Give a nameless file a name: by a link if that can be made, and else by a copy."""
+    try:
+        # Python follows this link only if it is also given a descriptor, which is then ignored.
+        os.link(f"/proc/self/fd/{nameless}", path, src_dir_fd=nameless)
+    except OSError:
+        with open(nameless, "rb", closefd=False) as stream, path.open("xb") as copy:
+            stream.seek(0)
+            shutil.copyfileobj(stream, copy)
+
+
+def unused_name(folder: Path, stem: str, suffix: str = "") -> Path:
+    """Return the first of `stem-2`, `stem-3` and so on that is free in the folder."""
+    names = (folder / f"{stem}-{number}{suffix}" for number in count(2))
+    return next(path for path in names if not os.path.lexists(path))
 
 
 class Draft:
@@ -82,50 +126,91 @@ class Draft:
 
 
 @contextmanager
-def replacing_folder(folder: Path, manifest: str) -> Iterator[Draft]:
+def replacing_folder(folder: Path, manifest: str, keep_edits: bool = False) -> Iterator[Draft]:
     """A draft whose files take the place of the earlier output in `folder` if the block ends well.
 
     `manifest` names the JSON file that tells which files are ours: its "format" starts with
     "smagic", and its "files" maps names to checksums. A bare one is added if the draft has none.
-    Whoever reads such a folder calls `recover` first.
+    With `keep_edits`, it is an error to replace a file that the user has changed.
+
+    The folder itself stays, so that a shell in it sees the new files. They are moved in under a
+    journal, and whoever reads such a folder calls `recover` first.
     """
     with _reporting(folder):
         target = Path(os.path.realpath(folder))
         if target.exists() and not target.is_dir():
             raise InputError.at(folder, "this is a file, and a folder was to be written")
         fresh = not target.exists()
-        work = _beside(target) if fresh else target / WORK
-        work.mkdir(parents=True, exist_ok=True)
-        with _locked(work):
+        sweep(target.parent)
+        sweep(target)
+        with working_in(beside(target) if fresh else target / WORK) as work:
+            _roll_back(target, work)
+            for part in ("new", "old"):
+                shutil.rmtree(work / part, ignore_errors=True)
+            earlier = listed(folder, manifest)
+            draft = Draft(work / "new")
+            draft.path.mkdir()
+            yield draft
+            if draft.discarded:
+                return
+            if manifest not in draft.files:
+                bare = {"format": "smagic files", "version": 1, "files": draft.files}
+                draft.write(manifest, json.dumps(bare, indent=1).encode() + b"\n")
+            if fresh:
+                rename(draft.path, target)
+                return
             try:
-                _roll_back(target, work)
-                for part in ("new", "old"):
-                    shutil.rmtree(work / part, ignore_errors=True)
-                earlier = _listed(folder, manifest)
-                draft = Draft(work / "new")
-                draft.path.mkdir()
-                yield draft
-                if draft.discarded:
-                    return
-                if manifest not in draft.files:
-                    bare = {"format": "smagic files", "version": 1, "files": draft.files}
-                    draft.write(manifest, json.dumps(bare, indent=1).encode() + b"\n")
-                if fresh:
-                    os.rename(draft.path, target)
-                else:
-                    _commit(target, work, list(draft.files), _displaced(folder, draft, earlier))
+                _commit(target, work, *_moves(folder, draft, earlier, keep_edits))
             finally:
                 _roll_back(target, work)
-                shutil.rmtree(work, ignore_errors=True)
+
+
+@contextmanager
+def spare_folder(folder: Path) -> Iterator[Draft]:
+    """Write a new folder beside one that cannot be written. It is made in place, with no rename."""
+    with _reporting(folder):
+        named = Path(os.path.realpath(folder)) if folder.name in ("", "..") else folder
+        path = unused_name(named.parent, named.name)
+        path.mkdir()
+        try:
+            yield Draft(path)
+        except BaseException:
+            shutil.rmtree(path, ignore_errors=True)
+            raise
 
 
 def recover(folder: Path) -> None:
-    """Puts the earlier output back, if a writer was killed while it moved its files in."""
-    work = folder / WORK
-    if os.path.exists(work / "journal"):
-        with _reporting(folder), _locked(work):
-            _roll_back(folder, work)
-            shutil.rmtree(work, ignore_errors=True)
+    """Wait for a writer that is moving its files in. If it was killed, put the earlier back."""
+    work, deadline = folder / WORK, time.monotonic() + COMMIT_WAIT
+    while os.path.exists(work / JOURNAL):
+        time.sleep(0.01)  # a live writer is soon done, and we may have no right to take its lock
+        with _reporting(folder):
+            try:
+                if os.path.exists(work / JOURNAL):
+                    with working_in(work):
+                        _roll_back(folder, work)
+            except OSError:
+                if time.monotonic() > deadline:
+                    raise
+
+
+def read_json(path: Path) -> Any:
+    """Parse a small JSON file of our own, unless it has been made too large for memory."""
+    return parse_json(path, read_within(path, LARGEST_JSON))
+
+
+def parse_json(path: Path, data: bytes) -> Any:
+    """Parse the bytes of a small JSON file, unless the result would be too large for memory."""
+    memory.require_room(path, memory.parsed_size(data.decode("latin-1")), LARGEST_JSON)
+    return json.loads(data)
+
+
+def read_within(path: Path, most: float) -> bytes:
+    """Return the bytes of a plain file, unless they are over `most` or too many for memory."""
+    memory.require_room(path, path.stat().st_size, most)
+    if not path.is_file():
+        raise InputError.at(path, "this is not a file")
+    return path.read_bytes()
 
 
 @contextmanager
@@ -133,31 +218,8 @@ def _reporting(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError.at(path, f"cannot write here: {error.strerror or error}") from None
-
-
-@contextmanager
-def _locked(work: Path) -> Iterator[None]:
-    """The system drops the lock of a killed process, which tells its leavings from live work."""
-    if work.is_symlink():
-        raise _not_ours(work)
-    with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            handle = os.open(work, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError.at(work.parent, "another process is writing here") from None
-            except OSError:
-                pass  # some network file systems have no locks
-        yield
-
-
-def _beside(folder: Path) -> Path:
-    return folder.with_name(f"{WORK}-{checksum(os.fsencode(folder.name))[:12]}")
+        kind = RefusedError if isinstance(error, BlockedError) else InputError
+        raise kind.at(path, f"cannot write here: {error.strerror or error}") from None
 
 
 def _not_ours(path: Path) -> InputError:
@@ -165,13 +227,13 @@ def _not_ours(path: Path) -> InputError:
     return InputError.at(path, message, notes=_ADVICE)
 
 
-def _listed(folder: Path, manifest: str) -> dict[str, str | None]:
+def listed(folder: Path, manifest: str) -> dict[str, str | None]:
     """The earlier output's files and checksums; the manifest itself has none."""
     path = folder / manifest
     if not os.path.lexists(path):
         return {}
     try:
-        content = json.loads(path.read_bytes())
+        content = read_json(path)
         ours, files = content["format"].startswith("smagic"), dict(content["files"].items())
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         ours = False
@@ -181,31 +243,50 @@ def _listed(folder: Path, manifest: str) -> dict[str, str | None]:
     return {name: str(files[name]) for name in files if is_inside(folder, name)} | {manifest: None}
 
 
-def _displaced(folder: Path, draft: Draft, earlier: dict[str, str | None]) -> list[str]:
-    """The files that make way. One that is no longer needed stays if the user has changed it."""
+def _moves(
+    folder: Path, draft: Draft, earlier: dict[str, str | None], keep_edits: bool
+) -> tuple[list[str], list[str]]:
+    """Return the files that move in, and those that make way.
+
+    A file that is right already stays. So does one that is no longer needed, if the user has
+    changed it.
+    """
     for name in draft.files:
         path = folder / name
         taken = os.path.lexists(path) and (name not in earlier or not path.is_file())
         if taken or not is_inside(folder, name):
             raise _not_ours(path)
-    return [
-        name
-        for name, digest in earlier.items()
-        if os.path.isfile(folder / name)
-        and (name in draft.files or checksum((folder / name).read_bytes()) == digest)
-    ]
+    new, old = dict.fromkeys(draft.files), []
+    for name, digest in earlier.items():
+        if not os.path.isfile(path := folder / name):
+            continue
+        with path.open("rb") as stream:
+            found = hashlib.file_digest(stream, "sha256").hexdigest()
+        edited = digest not in (found, None)
+        if edited and keep_edits:  # version control may have changed the line ends
+            edited = checksum(path.read_bytes().replace(b"\r\n", b"\n")) != digest
+        if digest and found == draft.files.get(name):
+            del new[name]
+            with suppress(OSError):
+                os.utime(path)  # so that `make` sees it as new
+        elif edited and keep_edits and name in new:
+            message = "this file was edited, and writing here again would discard the edits"
+            advice = "nothing was written; delete or rename the file, or write somewhere else"
+            raise InputError.at(path, message, notes=(advice,))
+        elif name in new or not edited:
+            old.append(name)
+    return list(new), old
 
 
 def _commit(folder: Path, work: Path, new: list[str], old: list[str]) -> None:
-    if _holds_only(folder, old) and _exchanged(folder, work / "new"):
-        return
-    with replacing_file(work / "journal") as journal:
-        journal.write(json.dumps({"new": new, "old": old}).encode())
+    """Move the old files out and the new ones in. Removing the journal makes that final."""
+    (work / "moves").write_text(json.dumps({"new": new, "old": old}))
+    rename(work / "moves", work / JOURNAL)
     for name in reversed(old):  # the manifest goes first and comes last
         _move(name, folder, work / "old")
     for name in new:
         _move(name, work / "new", folder)
-    (work / "journal").unlink()
+    (work / JOURNAL).unlink()
     for parent in sorted({p for name in old for p in PurePosixPath(name).parents[:-1]})[::-1]:
         with suppress(OSError):
             (folder / parent).rmdir()
@@ -213,16 +294,16 @@ def _commit(folder: Path, work: Path, new: list[str], old: list[str]) -> None:
 
 def _move(name: str, source: Path, target: Path) -> None:
     (target / name).parent.mkdir(parents=True, exist_ok=True)
-    os.rename(source / name, target / name)
+    rename(source / name, target / name)
 
 
 def _roll_back(folder: Path, work: Path) -> None:
     """Undoes an unfinished commit. It can itself be cut short and run again."""
-    journal = work / "journal"
+    journal = work / JOURNAL
     if not journal.exists():
         return
     try:
-        moves = json.loads(journal.read_bytes())
+        moves = read_json(journal)
         new, old = (
             [n for n in moves[side] if is_inside(folder, n) and is_inside(work, f"{side}/{n}")]
             for side in ("new", "old")
@@ -236,40 +317,3 @@ def _roll_back(folder: Path, work: Path) -> None:
         if (work / "old" / name).exists():
             _move(name, work / "old", folder)
     journal.unlink()
-
-
-def _holds_only(folder: Path, names: list[str]) -> bool:
-    """Whether the folder has nothing but these files, and we do not stand in it."""
-    if not names or Path.cwd().is_relative_to(folder):
-        return False
-    ours = set(names) | {str(p) for name in names if "/" in name for p in Path(name).parents}
-    for parent, folders, files in os.walk(folder):
-        base = Path(parent).relative_to(folder)
-        folders[:] = [name for name in folders if str(base / name) != WORK]
-        if not all((base / name).as_posix() in ours for name in folders + files):
-            return False
-    return True
-
-
-def _exchanged(folder: Path, new: Path) -> bool:
-    """Swaps two folders in one step, where the system can, and deletes the earlier one."""
-    if sys.platform != "linux":
-        return False
-    import ctypes
-
-    swap = getattr(ctypes.CDLL(None), "renameat2", None)
-    outside = _beside(folder)
-    if swap is None:
-        return False
-    try:
-        shutil.rmtree(outside, ignore_errors=True)
-        shutil.copymode(folder, new)
-        os.rename(new, outside)
-    except OSError:
-        return False
-    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
-    if swap(here, os.fsencode(outside), here, os.fsencode(folder), exchange):
-        os.rename(outside, new)
-        return False
-    shutil.rmtree(outside, ignore_errors=True)
-    return True

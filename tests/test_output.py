@@ -2,13 +2,16 @@ import errno
 import itertools
 import json
 import os
+import signal
 import sys
+import threading
 
 import pytest
 
-from smagic import output
+from smagic import drafts, output
 from smagic.errors import InputError
 from smagic.output import recover, replacing_file, replacing_folder
+from tests.renames import refuse
 
 OLD = {"a": b"old a", "stale": b"old", "sub/b": b"old b", "gone/c": b"old c"}
 NEW = {"a": b"new a", "added": b"new", "sub/b": b"new b"}
@@ -129,7 +132,8 @@ def test_a_kill_at_any_step_leaves_one_output_whole(tmp_path, mine):
 
 
 @posix
-def test_two_writers_do_not_mix(tmp_path):
+def test_two_writers_do_not_mix(tmp_path, monkeypatch):
+    monkeypatch.setattr(drafts, "RETRIES", (0,))
     with replacing_folder(tmp_path, "list.json") as draft:
         draft.write("a", b"first")
         with pytest.raises(InputError, match="another process"):
@@ -168,3 +172,98 @@ def test_a_link_is_followed_and_kept(tmp_path):
     save(tmp_path / "link", NEW)
     assert (tmp_path / "link").is_symlink()
     assert held(tmp_path / "real") == NEW
+
+
+def test_the_folder_itself_stays(tmp_path):
+    """A shell that stands in a folder holds its inode, and not its name."""
+    folder = tmp_path / "out"
+    save(folder, OLD)
+    before = [path.stat().st_ino for path in (folder, folder / "sub")]
+    save(folder, NEW)
+    assert [path.stat().st_ino for path in (folder, folder / "sub")] == before
+
+
+def test_a_reader_waits_for_a_writer_that_is_moving_files_in(tmp_path, monkeypatch):
+    save(tmp_path, OLD)
+    seen, move = [], output._move
+    reader = threading.Thread(target=lambda: (recover(tmp_path), seen.append(held(tmp_path))))
+
+    def slowly(name, *places):
+        move(name, *places)
+        if name == "added":
+            reader.start()
+            reader.join(0.1)
+
+    monkeypatch.setattr(output, "_move", slowly)
+    save(tmp_path, NEW)
+    reader.join()
+    assert seen == [NEW]
+
+
+def write(path, content=b"new", then=lambda: None):
+    with replacing_file(path) as stream:
+        stream.write(content)
+        then()
+
+
+def test_a_refused_rename_is_tried_again(tmp_path, monkeypatch):
+    save(tmp_path, OLD)
+    refuse(monkeypatch, lambda path: path.name == "a", times=3)
+    save(tmp_path, NEW)
+    refuse(monkeypatch, times=3)
+    write(tmp_path / "file")
+    assert held(tmp_path) == NEW | {"file": b"new"}
+
+
+def test_a_file_that_stays_open_is_written_under_another_name(tmp_path, monkeypatch):
+    write(tmp_path / "p.csv", b"old")
+    refuse(monkeypatch)
+    with pytest.raises(InputError, match=r"saved as .*p-2\.csv"):
+        write(tmp_path / "p.csv")
+    assert held(tmp_path) == {"p.csv": b"old", "p-2.csv": b"new"}
+
+
+def killed(action):
+    """Run the action in a child, and give it a function that kills the child."""
+    if not (child := os.fork()):
+        try:
+            action(lambda: os.kill(os.getpid(), signal.SIGKILL))
+        finally:
+            os._exit(0)
+    assert os.WIFSIGNALED(os.waitpid(child, 0)[1])
+
+
+def in_a_folder(folder, then):
+    with replacing_folder(folder, "list.json") as draft:
+        draft.write("a", b"a")
+        then()
+
+
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="needs nameless files")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_killed_writer_of_a_file_leaves_nothing(tmp_path):
+    killed(lambda kill: write(tmp_path / "p.csv", then=kill))
+    assert not os.listdir(tmp_path)
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("writer", [write, in_a_folder])
+def test_the_next_writer_clears_dead_drafts_and_no_live_one(tmp_path, monkeypatch, writer):
+    monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    killed(lambda kill: writer(tmp_path / "dead", then=kill))
+    assert len(os.listdir(tmp_path)) == 1
+    writer(tmp_path / "live", then=lambda: write(tmp_path / "other"))
+    assert sorted(os.listdir(tmp_path)) == ["live", "other"]
+
+
+def test_the_draft_of_another_machine_stays_for_a_day(tmp_path):
+    """Its lock may not show here."""
+    lock = tmp_path / f"{drafts.WORK}-far" / drafts.LOCK
+    lock.parent.mkdir()
+    lock.write_text("another machine")
+    write(tmp_path / "file")
+    assert lock.exists()
+    os.utime(lock, (0, 0))
+    write(tmp_path / "file")
+    assert os.listdir(tmp_path) == ["file"]

@@ -16,6 +16,9 @@ PROBLEM, LATTICE = ".problem.json", ".lattice.json"
 
 
 def reader_of(path: Path) -> Callable[[Reading], Graph]:
+    for place in (path, path.parent):
+        if place.name == "graph":  # it may be part of a run
+            recover(place.parent)
     if path.is_dir():
         path = _input_in(path)
     else:

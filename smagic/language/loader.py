@@ -10,6 +10,7 @@ from smagic.language.parser import parse
 from smagic.language.source import SourceFile, Span
 from smagic.language.tree import Generate, Include, Top, Unit
 from smagic.limits import Limits
+from smagic.output import recover
 from smagic.tables import read_text
 
 
@@ -29,6 +30,7 @@ def load(path: Path, limits: Limits) -> tuple[list[Unit | Generate], list[Diagno
 
     def enter(file: Path, include: Include | None) -> None:
         try:
+            recover(file.parent)  # it may be a fitted folder
             text, remarks = read_text(file, limits)
         except InputError as failure:
             raise (
