@@ -79,7 +79,7 @@ def write_tree(tree: Tree, folder: Path, name: str = "tree") -> Path:
 def _write(folder: Path, name: str, module: str, tables: dict[str, bytes]) -> Path:
     if not name.isidentifier():
         raise UsageError(f"{quote(name)} cannot name a module: use letters, digits and _")
-    with replacing_folder(folder, MANIFEST) as draft:
+    with replacing_folder(folder, MANIFEST, keep_edits=True) as draft:
         for file, content in (tables | {f"{name}.smg": module.encode()}).items():
             draft.write(file, content)
     return folder / f"{name}.smg"

@@ -99,3 +99,27 @@ def test_a_users_file_in_the_way_is_kept(folder):
 def test_refusals_write_nothing(folder, arguments, code, words):
     assert words in run_json("fit", *arguments, "-o", "out", exit=code)["error"]
     assert list(contents(folder)) == ["fan.csv"]
+
+
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["values.csv", "tree.smg"])
+def test_a_new_fit_does_not_discard_edits(folder, name):
+    run("fit", "tree", "fan.csv", "-o", "out")
+    with open(folder / "out" / name, "a") as file:
+        file.write("! mine\n")
+    before = files_in(folder / "out")
+    error = run_json("fit", "tree", "fan.csv", "--branches", 1, "-o", "out", exit=1)["error"]
+    assert name in error and "edited" in error
+    assert files_in(folder / "out") == before
+
+
+def test_other_line_ends_and_added_files_do_not_stop_a_fit(folder):
+    run("fit", "tree", "fan.csv", "-o", "out")
+    for name, content in (files_in(folder / "out") | {"notes.txt": b"mine"}).items():
+        (folder / "out" / name).write_bytes(content.replace(b"\n", b"\r\n"))
+    run("fit", "tree", "fan.csv", "--branches", 1, "-o", "out")
+    after = files_in(folder / "out")
+    assert b"n_nodes = 2" in after["tree.smg"] and after["notes.txt"] == b"mine"
