@@ -5,29 +5,62 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Event
 from typing import Any, TypeVar
 
-from smagic.errors import InputError, UsageError
+from smagic.errors import HaltedError, InputError, UsageError
 
 T = TypeVar("T")
 
-# The number of ranks, as MPICH, Intel MPI and Slurm's PMI, Open MPI, and MVAPICH give it.
-_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+# The number of ranks, as Open MPI, MVAPICH, and MPICH, Intel MPI and Slurm's PMI-2 give it.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE")
+# A rank's own number, from PMIx and from Hydra with a port, which do not give the total.
+_RANKS = ("PMIX_RANK", "PMI_ID")
+SWITCH = "SMAGIC_NO_MPI"  # the variable that makes every process work alone
+POLL = 0.05  # seconds between looks at a long job
 FAILURE_WAIT = 2.0  # seconds for which a rank that failed waits for the others to fail too
 
+_ADVICE = f"to let each process solve its own problem, set {SWITCH}=1"
 _alone = ContextVar("alone", default=False)
 
 
 def world() -> Any:
     """Return the communicator of all ranks, or None in a process that runs alone."""
-    sizes = {os.environ[name] for name in _SIZES if name in os.environ}
-    if _alone.get() or not (sizes != {"1"} if sizes else "PMIX_RANK" in os.environ):
+    if _alone.get() or os.environ.get(SWITCH, "") not in ("", "0"):
+        return None
+    name, size = _launched()
+    if not name or size == 1:
         return None
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise UsageError(f"running on several ranks needs smagic[mpi]: {error}") from error
-    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
+        message = f"running on several ranks needs smagic[mpi]: {error}"
+        raise UsageError(f"{message}\n   = {_ADVICE}") from error
+    if MPI.COMM_WORLD.size > 1:
+        return MPI.COMM_WORLD
+    if size:
+        raise UsageError(
+            f"the launcher started {size} ranks ({name}={size}), but MPI sees only 1\n"
+            "   = use the mpiexec of the MPI that mpi4py loads, or give srun the right --mpi\n"
+            f"   = {_ADVICE}"
+        )
+    return None
+
+
+def _launched() -> tuple[str, int | None]:
+    """Return the variable that shows a launcher, or "", and the number of ranks if it is given."""
+    names = [*_SIZES]
+    ranked = next((name for name in _RANKS if name in os.environ), "")
+    # Slurm's counts also reach batch scripts, the shell of `srun --pty`, and Hydra's ranks, of
+    # which they say nothing.
+    if ranked == "PMIX_RANK":
+        names += ["SLURM_STEP_NUM_TASKS", "SLURM_NTASKS"]
+    elif not ranked and "SLURM_PTY_PORT" not in os.environ:
+        names += ["SLURM_STEP_NUM_TASKS"]
+    for name in names:
+        if (size := os.environ.get(name, "")).isdecimal():
+            return name, int(size)
+    return ranked, None
 
 
 @contextmanager
@@ -40,8 +73,13 @@ def alone() -> Iterator[None]:
         _alone.reset(token)
 
 
+def rank() -> int:
+    """Return the number of this rank, which is 0 in a process that runs alone."""
+    return int(ranks.rank) if (ranks := world()) else 0
+
+
 def is_first() -> bool:
-    return not (ranks := world()) or ranks.rank == 0
+    return rank() == 0
 
 
 def gathered(value: T) -> list[T]:
@@ -88,6 +126,30 @@ def on_first(action: Callable[[], T]) -> T:
     result: T = received if ranks.rank else outcome
     _raise_first([result])
     return result
+
+
+def patiently(job: Callable[[Callable[[], bool]], T], halt: Callable[[], bool]) -> T:
+    """Run a long job on every rank, and return this rank's result. If any fails, all raise.
+
+    The job gets a function that says when to give up. It does so once `halt` is true on any rank,
+    and all then raise HaltedError. Ranks that are done sleep, where a plain collective would spin.
+    """
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    stop = Event()
+    with ThreadPoolExecutor(1, "smagic") as pool:
+        try:
+            future = pool.submit(job, stop.is_set)
+            while True:
+                done = bool(wait([future], POLL).done)
+                states = gathered((done, halt()))
+                if any(halted for _, halted in states):
+                    raise HaltedError
+                if all(finished for finished, _ in states):
+                    return on_all(future.result)
+                time.sleep(POLL * done)
+        finally:
+            stop.set()
 
 
 def require_same(what: str, describe: Callable[[], object]) -> None:
