@@ -85,5 +85,9 @@ class NumericalError(SmagicError):
     """An LP could not be solved. The message names the file in which it was saved."""
 
 
+class KernelError(NumericalError):
+    """The kernel cannot be compiled or loaded. The message is one line, and HiGHS takes over."""
+
+
 class HaltedError(Exception):
     """A time limit or an interrupt ended a solve. The solver catches it, so users never see it."""

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from smagic.benders.auto import EngineChoice
-from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.result import StoredCuts
-from smagic.errors import UsageError
+from smagic.errors import KernelError, UsageError
 from smagic.formats import differences, fingerprint
 from smagic.graph import Floats, Graph
 from smagic.graph.paths import FlatGraph
@@ -31,6 +31,7 @@ class AppliedPolicy:
         self.trained, self.graph = trained, trained.graph
         self.cuts: Sequence[StoredCuts] | None = trained.cuts
         self._lp_graph, self._restored = self.graph, dict[int, PolicyGraph]()
+        self._engine_note = ""
         self.same_problem = True  # whether the problem is the one that was solved
         if other is not None:
             self.graph = unfolded_as_run(trained, other)
@@ -47,11 +48,22 @@ class AppliedPolicy:
         """Return the decision rule for a job of so many solves."""
         graph = None
         if self.cuts is not None and (with_duals or not self.proved):
-            engines = EngineChoice(engine)(solves)
+            engines = self._engines(engine, solves)
             if (size := engines.largest_basis) not in self._restored:
                 self._restored[size] = PolicyGraph.restored(self._lp_graph, self.cuts, engines)
             graph = self._restored[size]
         return DecisionRule(self.flat, graph, self.proved, self.first_stage, with_duals)
+
+    def _engines(self, engine: str, solves: float) -> Engines:
+        """Choose the engines, and load the kernel on all ranks. If that fails, HiGHS serves."""
+        engines = EngineChoice(engine)(solves)
+        try:
+            if engines.kernel:
+                engines.kernel.load()
+        except KernelError as error:
+            self._engine_note = f"the LPs were solved by HiGHS, because {error}"
+            return Engines(engines.settings)
+        return engines
 
     @cached_property
     def first_stage(self) -> Floats | None:
@@ -87,7 +99,7 @@ class AppliedPolicy:
                 "the policy is risk-averse: the mean of its paths is not its objective, and says"
                 " nothing about its gap; prices include the aversion"
             )
-        return notes
+        return notes + [self._engine_note] * bool(self._engine_note)
 
 
 def _same_root(one: Graph, other: Graph) -> bool:

@@ -117,3 +117,44 @@ def test_input_that_one_rank_lacks_or_has_otherwise(other, message):
 def test_a_failure_of_one_rank_ends_them_all():
     done = launch((2, sys.executable, "-c", ONE_RANK_BREAKS, "solve", "m.smg"), exit=4)
     assert done.stderr.count("not enough memory") == 1
+
+
+KERNELS = """
+import os, sys
+from smagic.errors import HaltedError, KernelError
+from smagic.lp.kernel.jit import compiler, machine
+from smagic.lp.kernel.jit.library import Library
+from smagic.parallel import mpi
+from tests.lp.kernel.jit.toy import code_of, command, double, printing
+def outcome(case, script, halt=None):
+    os.environ["NUMBA_CACHE_DIR"] = f"{case}-{mpi.rank()}"
+    compiler._command = command(script, f"{case}.log")
+    try:
+        return Library(double).load(halt)[double](21)
+    except (KernelError, HaltedError) as error:
+        return type(error).__name__
+found = [outcome("works", printing(code_of())), outcome("killed", "os.kill(os.getpid(), 9)")]
+found.append(outcome("halted", "time.sleep(600)", lambda: mpi.rank() == 1))
+if mpi.rank():
+    machine.linked = lambda *_: 1 / 0
+found.append(outcome("unlinked", printing(code_of())))
+if (every := mpi.gathered(found)) and mpi.is_first():
+    print(every)
+"""
+
+
+def test_one_rank_compiles_the_kernel_and_all_end_alike(monkeypatch):
+    """Each rank has a cache of its own, as on a cluster with no shared disk."""
+    monkeypatch.setenv("PYTHONPATH", str(PROJECT))
+    done = launch((2, sys.executable, "-c", KERNELS))
+    assert done.stdout.strip() == str([[42, "KernelError", "HaltedError", "KernelError"]] * 2)
+    assert [len(Path(f"{case}.log").read_text().split()) for case in ("works", "killed")] == [1, 1]
+    assert len(list(Path().glob("works-*/smagic/*.o"))) == 2
+
+
+def test_each_rank_may_solve_its_own_problem(monkeypatch):
+    monkeypatch.setenv("SMAGIC_NO_MPI", "1")
+    solve = *SMAGIC, "solve", "m.smg", "-o"
+    launch((1, *solve, "six"), (1, *solve, "eight", "-D", "high=8"))
+    results = [json.loads(Path(run, "result.json").read_text()) for run in ("six", "eight")]
+    assert [result["objective"] for result in results] == pytest.approx([6, 8])

@@ -66,7 +66,7 @@ class Simulation:
         self.policy, self.graph, flat = policy, policy.graph, policy.flat
         wanted = None if select is None else [select] if isinstance(select, str) else list(select)
         self.selection = policy.catalogue.select(wanted, policy.cuts is not None)
-        self.notes = policy.notes
+        self.notes: list[str] = []
         self.history = None
         if history is not None:
             limits = policy.trained.limits
@@ -88,6 +88,7 @@ class Simulation:
         numbers = steps * len(policy.catalogue.quantities)
         self._size = int(np.clip(BLOCK_NUMBERS / numbers, 1, BLOCK_PATHS))
         self.rule = policy.rule(self.selection.with_duals, steps * self.count, engine)
+        self.notes[:0] = policy.notes
         mpi.require_same("policies, problems or histories", self._identity)
 
     def _identity(self) -> object:

@@ -1,4 +1,5 @@
 """Compiles plain Python functions to machine code, and caches and loads that code.
 
-Only this package imports numba or llvmlite. `library` is the way in, and runs `build` when needed.
+Only this package imports numba or llvmlite. `library` is the way in. It asks `cache` for the code,
+or else `compiler`, which runs `build` by way of `start`. `machine` links the code.
 """

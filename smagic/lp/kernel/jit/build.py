@@ -2,7 +2,7 @@
 
     python -m smagic.lp.kernel.jit.build MODULE:FUNCTION ...
 
-`library` runs it in a process of its own. Only this module imports numba.
+`compiler` runs it in a process of its own. Only this module imports numba.
 """
 
 import inspect
@@ -17,7 +17,9 @@ from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 from smagic.lp.kernel.jit import primitives
-from smagic.lp.kernel.jit.library import Entry, dependencies, globals_read, host
+from smagic.lp.kernel.jit.compiler import framed
+from smagic.lp.kernel.jit.library import Entry, dependencies, globals_read
+from smagic.lp.kernel.jit.machine import host, linked
 from smagic.lp.struct import Struct, element
 
 # Sums may be reordered, so that they vectorize. Infinities and NaNs keep their meaning.
@@ -159,8 +161,10 @@ def machine_code(entries: list[Entry]) -> bytes:
     # Seen whole, the kernel cannot raise, so the calls into numba's runtime have fallen away.
     if needed := [f.name for f in module.functions if f.name.startswith(("numba_", "NRT_"))]:
         raise RuntimeError(f"the kernel must run without numba, but calls {needed}")
-    return bytes(machine.emit_object(module))
+    code = bytes(machine.emit_object(module))
+    linked(code, entries)  # LLVM aborts on code that it cannot link, so let that happen here
+    return code
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(machine_code([pkgutil.resolve_name(name) for name in sys.argv[1:]]))
+    print(framed(machine_code([pkgutil.resolve_name(name) for name in sys.argv[1:]])))

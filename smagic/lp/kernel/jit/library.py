@@ -4,25 +4,21 @@ The cache holds machine code, not numba's own files: importing numba and loading
 than many solves do.
 """
 
-import ctypes
 import hashlib
 import inspect
-import logging
-import os
-import subprocess
-import sys
-import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
-from smagic.errors import NumericalError
+from smagic.errors import HaltedError, KernelError
+from smagic.lp.kernel.jit import cache, compiler, machine
 from smagic.lp.struct import Struct
+from smagic.parallel import mpi
 
-Entry = Callable[..., int]
+Entry = machine.Entry
 
 _HERE = Path(__file__).parent
 
@@ -39,40 +35,79 @@ class Library:
         self._entries = entries
         self._names = [f"{entry.__module__}:{entry.__name__}" for entry in entries]
         self._loading = threading.Lock()
+        self._functions: dict[Entry, Entry] = {}
+        self._failure = ""
 
     def __getitem__(self, entry: Entry) -> Entry:
         """Return a compiled entry. It takes structs and arrays by address, and frees the GIL."""
-        return self.load()[entry]
+        if not self._functions:
+            with mpi.alone():  # only `load` is called by all ranks together
+                self.load()
+        return self._functions[entry]
 
     def is_cached(self) -> bool:
-        """Return whether the code seems to be compiled already. It answers without loading LLVM."""
-        pattern = f"kernel-{self._digest}-*.o"
-        return any(any(folder.glob(pattern)) for folder in _folders() if os.path.isdir(folder))
+        """Return whether the cache has usable code for this processor. It does not load LLVM."""
+        with suppress(ImportError, OSError):
+            return not self._failure and cache.holds(self._file)
+        return False
 
-    def load(self) -> dict[Entry, Entry]:
-        """Return the compiled entries, from the cache or else by compiling them."""
+    def load(self, halt: Callable[[], bool] | None = None) -> dict[Entry, Entry]:
+        """Return the compiled entries, from the cache or else by compiling them.
+
+        All ranks call it together, and all end alike. If the code cannot be had, it raises
+        KernelError, now and in every later call. `halt` is polled while the code is compiled, and
+        if it is true on any rank, HaltedError is raised and a later call starts again.
+        """
         with self._loading:
+            states = mpi.gathered((bool(self._functions), self._failure))
+            self._failure = next((failure for _, failure in states if failure), "")
+            if not self._failure and not all(loaded for loaded, _ in states):
+                try:
+                    code = self._code(halt or (lambda: False))
+                    self._functions = mpi.on_all(lambda: self._functions or self._linked(code))
+                except HaltedError:
+                    raise
+                except KernelError as error:
+                    self._failure = str(error)
+                except Exception as error:  # whatever LLVM or the system may raise
+                    cause = " ".join(f"{type(error).__name__}: {error}".split())
+                    self._failure = f"the kernel could not be loaded: {cause}"
+            if self._failure:
+                raise KernelError(self._failure)
             return self._functions
 
-    @cached_property
-    def _functions(self) -> dict[Entry, Entry]:
-        """The compiled entries, linked into this process from the code for this processor."""
-        import llvmlite.binding as llvm
+    def _code(self, halt: Callable[[], bool]) -> bytes:
+        """Return the code for this processor. Of the ranks with one processor, one finds it."""
+        target, file = mpi.on_all(lambda: (machine.host()[1], self._file))
+        code = cache.read(file, target)
+        ranks = mpi.gathered((file + target, code is not None))
+        if all(cached for _, cached in ranks):
+            return code or b""
+        alike = [rank for rank, (kind, _) in enumerate(ranks) if kind == file + target]
+        finder = max(alike, key=lambda rank: ranks[rank][1])
+        finds = finder == mpi.rank()
 
-        machine, description = host()
-        name = f"kernel-{self._digest}-{hashlib.sha256(description.encode()).hexdigest()[:16]}.o"
-        if (code := _read(name)) is None:
-            code = _build(self._names)
-            _write(name, code)
-        # The linker owns the code, so it must live as long as the functions do.
-        self._linker = linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        linker.add_object_file(llvm.ObjectFileRef.from_data(code))
-        linker.finalize_object()
-        functions: dict[Entry, Entry] = {}
-        for entry in self._entries:
-            signature = ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + entry.__code__.co_argcount))
-            functions[entry] = signature(linker.get_function_address(entry.__name__))
-        return functions
+        def find(halted: Callable[[], bool]) -> bytes:
+            build = partial(self._built, halted)
+            return (code or cache.made_once(file, target, build, halted)) if finds else b""
+
+        found = mpi.gathered(mpi.patiently(find, halt))[finder]
+        if not finds and cache.read(file, target) is None:
+            cache.write(file, target, found)  # this rank has a cache of its own
+        return found
+
+    def _built(self, halt: Callable[[], bool]) -> bytes:
+        """Compile the code. It is linked on trial, so that the cache gets none that cannot be."""
+        self._linked(code := compiler.compiled(self._names, halt))
+        return code
+
+    def _linked(self, code: bytes) -> dict[Entry, Entry]:
+        return machine.linked(code, self._entries)
+
+    @property
+    def _file(self) -> str:
+        """The name of the cached file."""
+        return f"kernel-{self._digest}-{machine.processor()}.o"
 
     @cached_property
     def _digest(self) -> str:
@@ -111,65 +146,3 @@ def globals_read(part: Any) -> dict[str, Any]:
     """Return the globals that a function's code names. Anything else has none."""
     names = part.__code__.co_names if inspect.isfunction(part) else ()
     return {name: part.__globals__[name] for name in names if name in part.__globals__}
-
-
-def _folders() -> list[Path]:
-    """Return the folders in which the cache may be, the preferred one first."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen) / "smagic"]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [_HERE / "__pycache__", Path(home) / "smagic"]
-
-
-def _read(name: str) -> bytes | None:
-    """Return a cached file's code, or None if no folder has a copy whose checksum is right."""
-    for folder in _folders():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
-            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                return stored[32:]
-    return None
-
-
-def _write(name: str, code: bytes) -> None:
-    """Store the code and its checksum, atomically, in the first folder that can be written."""
-    for folder in _folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-                file.write(hashlib.sha256(code).digest() + code)
-            os.chmod(file.name, 0o644)
-            os.replace(file.name, folder / name)
-            return
-
-
-def _build(names: list[str]) -> bytes:
-    """Compile the entries that are named, and return the object file.
-
-    That is done in a process of its own, so that numba's settings and memory are not the caller's.
-    """
-    logging.getLogger("smagic").info("compiling the kernel, once on this machine")
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    # numba would optimize each function several times over; `build` does it once, for all.
-    settings = {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join([str(_HERE.parents[3]), *sys.path])}
-    command = [sys.executable, "-P", "-m", "smagic.lp.kernel.jit.build", *names]
-    done = subprocess.run(command, env=kept | settings, capture_output=True, check=False)
-    if done.returncode < 0 or b"KeyboardInterrupt" in done.stderr:
-        raise KeyboardInterrupt
-    if done.returncode:
-        cause = done.stderr.decode(errors="replace").strip()[-2000:]
-        raise NumericalError(f"the kernel did not compile; --engine highs needs none\n{cause}")
-    return done.stdout
-
-
-def host() -> tuple[Any, str]:
-    """Return LLVM's target machine for this processor, and a text that tells it from others."""
-    import llvmlite
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    machine = target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
-    return machine, f"{sys.platform} {cpu} {features} {llvmlite.__version__}"

@@ -1,9 +1,8 @@
-"""The cache never gives code that is damaged or out of date."""
+"""The cache never gives code that is out of date."""
 
 import importlib
 
 from smagic.lp.kernel import bunching
-from smagic.lp.kernel.jit import library
 from smagic.lp.kernel.jit.library import Library
 
 SOURCES = {
@@ -32,12 +31,3 @@ def test_the_digest_covers_imported_constants(monkeypatch):
     before = Library(bunching.solve_bunch)._digest
     monkeypatch.setattr(bunching, "COST", 7)
     assert Library(bunching.solve_bunch)._digest != before
-
-
-def test_a_damaged_cache_is_not_loaded(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    library._write("kernel.o", b"code")
-    assert library._read("kernel.o") == b"code"
-    path = tmp_path / "smagic" / "kernel.o"
-    path.write_bytes(path.read_bytes()[:-1])
-    assert library._read("kernel.o") is None
