@@ -30,9 +30,24 @@ def read(path: Path, limits: Limits = _DEFAULT_LIMITS) -> tuple[Graph, tuple[Dia
                 validate(graph)
             except ValueError as error:
                 raise InputError.at(path, str(error)) from None
+            _check_magnitudes(graph, path)
+    except MemoryError:
+        raise InputError.at(path, "too large: there is not enough memory to read this") from None
     except OSError as error:
         raise InputError.at(error.filename or path, f"cannot read: {error.strerror}") from None
     return graph, tuple(reading.warnings.values())
+
+
+def _check_magnitudes(graph: Graph, path: Path) -> None:
+    """Refuse a number that is too large to compute with."""
+    from smagic.graph.magnitudes import ADVICE, oversized, oversized_total
+
+    passed: dict[object, object] = {}
+    for node in graph.nodes:
+        if found := oversized(node, passed):
+            raise InputError.at(path, f"in {node.title}, {found}", notes=(ADVICE,))
+    if found := oversized_total(graph):
+        raise InputError.at(path, str(found), notes=(ADVICE,))
 
 
 def write(

@@ -1,7 +1,7 @@
 """Nodes as patches of one program, for formats that state values and not changes."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -48,7 +48,9 @@ def value_at(program: Program, entry: Entry) -> float:
 class Patcher:
     """Makes programs, factors and successors in which equal parts are one object."""
 
-    def __init__(self) -> None:
+    def __init__(self, reserve: Callable[[int], None] = lambda size: None) -> None:
+        """`reserve` is told the bytes of each new array, and may refuse them."""
+        self._reserve = reserve
         self._known: dict[tuple[object, ...], Any] = {}
 
     def patched(self, program: Program, values: Mapping[Entry, float]) -> Program:
@@ -103,7 +105,9 @@ class Patcher:
         return successors
 
     def shared(self, array: Any) -> Any:
-        return self._known.setdefault((array.dtype, array.tobytes()), array)
+        if (key := (array.dtype, array.tobytes())) not in self._known:
+            self._reserve(2 * array.nbytes)
+        return self._known.setdefault(key, array)
 
     def _vector(self, base: Floats, values: Mapping[Entry, float]) -> Floats:
         vector = base.copy()

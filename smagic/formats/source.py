@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smagic import memory
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Floats
 from smagic.graph.model import PROBABILITY_TOLERANCE
@@ -23,6 +24,7 @@ KINDS = (
 )
 
 RESCALED_WITHIN = 0.02
+GROWTH = 8  # the memory that an input may take, as a multiple of the limit on a file's size
 
 Line = int | Callable[[], int]  # a line of a JSON file is slow to find, so that is put off
 
@@ -61,6 +63,7 @@ class Reading:
 
     limits: Limits
     warnings: dict[tuple[Path, str], Diagnostic] = field(default_factory=dict)
+    taken: int = 0  # bytes of memory, as far as they were announced
 
     def warn(self, text: Text, line: Line, kind: str, message: str) -> None:
         """Only the first warning of a kind in a file is kept."""
@@ -73,6 +76,12 @@ class Reading:
 
     def check(self, path: Path, limit: str, count: float, what: str) -> None:
         check_limit(self.limits, limit, count, what, path)
+
+    def reserve(self, path: Path, size: int) -> None:
+        """Announce memory that is about to be taken, and refuse the file if that is too much."""
+        self.taken += size
+        most = GROWTH * max(self.limits.file_size, Limits.file_size)
+        memory.require_room(path, self.taken, most, "--max-file-size raises it")
 
     def data(self, path: Path) -> bytes:
         """The bytes of a file, unpacked if it is gzipped."""
@@ -94,6 +103,12 @@ class Reading:
 
     def text(self, path: Path) -> Text:
         return Text(path, _decode(self.data(path)).replace("\r\n", "\n").replace("\r", "\n"))
+
+    def json(self, path: Path) -> Text:
+        """Return the text of a JSON file, if there is room to parse it."""
+        text = self.text(path)
+        self.reserve(path, memory.parsed_size(text.content))
+        return text
 
     def probabilities(self, text: Text, line: Line, given: ArrayLike, what: str) -> Floats:
         """Probabilities rescaled to add up to 1, as published files round them."""

@@ -129,6 +129,7 @@ _VALUES = {
     "zero": "division by zero",
     "undefined": "{what} is undefined (not a number)",
     "overflow": "{what} overflows: numbers end near 1.8e308",
+    "oversized": "{found}\n{advice}",
     "not finite": "{what} is {value}, and must be finite",
     "impossible bound": "{what} is {value}, which no number can meet",
     "count": "{what} must be a whole number of at least {least}, found {value}",

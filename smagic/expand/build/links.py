@@ -23,6 +23,7 @@ from smagic.expand.values.linear import (
 )
 from smagic.expand.values.strings import number
 from smagic.graph import Cvar, Floats, Ints
+from smagic.graph.magnitudes import ADVICE, INFINITE, Oversized
 from smagic.graph.risk import RiskMeasure
 from smagic.language import tree
 from smagic.language.messages import error
@@ -101,6 +102,9 @@ def _state_values(
     if len(domain) and (place := first_row(~np.isfinite(numbers))) >= 0:
         what = f"the argument for `{name}`"
         raise ctx.fail("not finite", span, table, 0, what=what, value=number(numbers[place]))
+    if len(domain) and (place := first_row(np.abs(numbers) >= INFINITE)) >= 0:
+        found = Oversized(f"the argument for `{name}`", numbers[place])
+        raise ctx.fail("oversized", span, table, 0, found=found, advice=ADVICE)
     return values
 
 

@@ -1,5 +1,6 @@
 """Builds the node of one instance, out of parts that it shares with the others."""
 
+from bisect import bisect_right
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,10 @@ from smagic.expand.values.bindings import UNIT
 from smagic.expand.values.linear import entry
 from smagic.expand.values.strings import number
 from smagic.graph import Cvar, Floats, Node, Program, Successors, Target
+from smagic.graph.magnitudes import ADVICE, Oversized, oversized
 from smagic.language import tree
 from smagic.language.messages import error
+from smagic.language.source import Span
 
 
 def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]:
@@ -53,7 +56,19 @@ def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]
         goal.maximize,
         ctx.once(("source", template), ctx.source, span),
     )
+    if found := oversized(node, ctx.once(("magnitudes",), dict)):
+        place = _span_of(found, layout, families) or goal.value.span
+        raise error("oversized", place, found=found, advice=ADVICE)
     return node, layout, families
+
+
+def _span_of(found: Oversized, layout: ColumnLayout, families: list[RowFamily]) -> Span | None:
+    """Return the constraint that holds a number, or else the variable that it bounds."""
+    if found.row >= 0:
+        return [family for family in families if family.start <= found.row][-1].span
+    if found.column >= 0:
+        return layout.variables[bisect_right(layout.starts, found.column) - 1].span
+    return None
 
 
 def _families(instance: Instance, aux: Auxiliaries | None) -> tuple[list[RowFamily], int]:

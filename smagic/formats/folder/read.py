@@ -33,7 +33,7 @@ _AGAIN = "generate the folder again from its model"
 
 
 def read_folder(path: Path, reading: Reading) -> Graph:
-    document = Document(reading.text(path), strict=True)
+    document = Document(reading.json(path), strict=True)
     manifest = _checked(document)
     reading.check(path, "instances", len(manifest.nodes), "nodes")
     try:
@@ -78,6 +78,7 @@ class _FolderReader:
         program = self._own_part(self._program(entry.file), len(rows), len(columns))
         for part in LIMITS:
             if changes := entry.exact.get(part):  # type: ignore[call-overload]
+                self.reading.reserve(self.path, getattr(program, part).nbytes)
                 values = getattr(program, part).copy()
                 values[[at for at, _ in changes]] = [float(value) for _, value in changes]
                 program = replace(program, **{part: values})
@@ -143,6 +144,7 @@ class _FolderReader:
     def _members(self, entry: schema.Members) -> Members:
         count = max(len(entry.values), 1) * entry.each * entry.times
         self.reading.check(self.path, "size", count, "keys in one block of names")
+        self.reading.reserve(self.path, 8 * count)
         return load_members(entry.type, entry.values, entry.each, entry.times)
 
     def _block(self, entry: schema.Block) -> Block:

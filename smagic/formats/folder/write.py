@@ -38,12 +38,17 @@ _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)")  # names that Windows
 
 def write_folder(graph: Graph, folder: Path) -> list[Path]:
     with replacing_folder(folder, MANIFEST) as draft:
-        writer = _FolderWriter(draft)
-        for index, (node, file) in enumerate(zip(graph.nodes, _file_names(graph), strict=True)):
-            writer.add(node, file, node.program if index else _at_start(graph))
-        files = list(draft.files)
-        draft.write(MANIFEST, writer.manifest(graph))
-    return [folder / name for name in (MANIFEST, *files)]
+        draft_graph(graph, draft)
+    *files, manifest = draft.files
+    return [folder / name for name in (manifest, *files)]
+
+
+def draft_graph(graph: Graph, draft: Draft) -> None:
+    """Write the file of each node, and then the manifest."""
+    writer = _FolderWriter(draft)
+    for index, (node, file) in enumerate(zip(graph.nodes, _file_names(graph), strict=True)):
+        writer.add(node, file, node.program if index else _at_start(graph))
+    draft.write(MANIFEST, writer.manifest(graph))
 
 
 class _Table(Generic[T]):

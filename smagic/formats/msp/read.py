@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,8 +29,8 @@ Chances = dict[str, float]  # by the ids of lattice nodes
 
 
 def read_msp(problem_path: Path, lattice_path: Path, reading: Reading) -> Graph:
-    problem = Problem(Document(reading.text(problem_path)))
-    lattice = _Lattice(Document(reading.text(lattice_path)), reading, len(problem.stages))
+    problem = Problem(Document(reading.json(problem_path)))
+    lattice = _Lattice(Document(reading.json(lattice_path)), reading, len(problem.stages))
     return _Builder(problem, lattice).graph()
 
 
@@ -80,7 +81,9 @@ class _Lattice:
 
 class _Builder:
     def __init__(self, problem: Problem, lattice: _Lattice) -> None:
-        self.problem, self.lattice, self.patcher = problem, lattice, Patcher()
+        self.problem, self.lattice = problem, lattice
+        self.reserve = partial(lattice.reading.reserve, lattice.document.text.path)
+        self.patcher = Patcher(self.reserve)
 
     def graph(self) -> Graph:
         """Builds stage by stage. A stage that is independent of the past is one node."""
@@ -127,6 +130,7 @@ class _Builder:
     def _values(
         self, period: int, names: list[str]
     ) -> tuple[dict[Entry, Floats], dict[str, Floats]]:
+        self.reserve(8 * len(names) * len(self.problem.random[period]))
         drawn = self.lattice.values(names, self.problem.random_names(period))
         return self.problem.evaluate(period, drawn, names), drawn
 

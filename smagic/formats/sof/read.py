@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from smagic.graph.model import PROBABILITY_TOLERANCE
 
 
 def read_sof(path: Path, reading: Reading) -> Graph:
-    document = Document(reading.text(path))
+    document = Document(reading.json(path))
     content = document.convert(document.content, dict[str, Any])
     version = document.convert(content.get("version"), schema.Version, "version")
     if version.major != 1:
@@ -29,7 +30,8 @@ def read_sof(path: Path, reading: Reading) -> Graph:
 
 class _Builder:
     def __init__(self, document: Document, reading: Reading) -> None:
-        self.document, self.reading, self.patcher = document, reading, Patcher()
+        self.document, self.reading = document, reading
+        self.patcher = Patcher(partial(reading.reserve, document.text.path))
         self.file = document.convert(document.content, schema.File)
         reading.check(document.text.path, "instances", len(self.file.nodes), "nodes")
         self.nodes = {
@@ -123,6 +125,8 @@ class _Builder:
                 fault = "has no value" if min(odd) in subproblem.random else "is not random"
                 raise self.document.error((*steps, n, "support"), f"{min(odd)} {fault}")
         chances = self._chances([r.probability for r in realizations], steps, f"the node {name}")
+        entries = sum(any(monomials) for monomials in subproblem.numbers.values())  # the random
+        self.reading.reserve(self.document.text.path, 8 * len(chances) * entries)
         drawn = {v: np.array([r.support[v] for r in realizations]) for v in subproblem.random}
         return [OutcomeTable(chances, subproblem.values(drawn), drawn)]
 
