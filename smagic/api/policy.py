@@ -49,11 +49,14 @@ class Policy:
 
         return AppliedPolicy(self._trained)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Writes the folder that `smagic solve -o` does, whole or not at all."""
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Writes the folder that `smagic solve -o` does, whole or not at all, and returns it.
+
+        That is a new folder beside `path` if another program holds a file there open.
+        """
         from smagic.policy.store import save_run
 
-        mpi.on_first(lambda: save_run(self._trained, Path(path)))
+        return mpi.on_first(lambda: save_run(self._trained, Path(path)))
 
     def simulate(
         self,

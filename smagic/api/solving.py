@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from os import PathLike
@@ -47,6 +47,7 @@ class Result:
     interrupted: bool = field(repr=False)
     log: "tuple[Progress, ...]" = field(repr=False)
     policy: Policy = field(repr=False, compare=False)
+    output: Path | None = field(default=None, repr=False, compare=False)  # where it was saved
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object. A number that is not finite is None."""
@@ -94,15 +95,15 @@ def solve(
             start, (solved, chosen) = saved.solution, resumed(saved, solved, chosen, folder)
             wrap = partial(wrap, folded=saved.folded)
         mpi.on_first(lambda: require_writable(folder))
-        checkpoint = Checkpoints(folder, wrap)
-    with _stop_on_signal() as stop:
+        checkpoint = Checkpoints(folder, wrap, start)
+    with _stop_on_signal() as stop, checkpoint or nullcontext():
         solution = benders.solve(
             solved, chosen, progress, stop, limits=graph.limits, start=start, checkpoint=checkpoint
         )
         result = _result(wrap(solution), any(mpi.gathered(solution.report.interrupted)))
         try:
-            if output is not None:
-                result.policy.save(output)
+            if checkpoint:
+                result = replace(result, output=checkpoint.finish(wrap(solution)))
         except InputError as error:
             unsaved = UnsavedError(*error.diagnostics)
             unsaved.result = result

@@ -47,8 +47,8 @@ def solve(
         show_json(result.to_dict())
     else:
         show(result_text(result))
-    if output:
-        tell(f"saved the run in {output}")
+    if result.output:
+        tell(f"saved the run in {result.output}")
     if result.interrupted:
         return Exit.INTERRUPTED
     return Exit.NO_OPTIMUM if result.status in ("infeasible", "unbounded") else Exit.RESULT

@@ -3,34 +3,35 @@
 import csv
 import io
 import json
+import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, astuple, fields, replace
-from math import prod
+from math import inf
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
-from smagic import formats
-from smagic.benders.result import Progress, ProvedDecisions, Report, Solution, StoredCuts
+from smagic import formats, memory, output
+from smagic.benders.result import Progress, Report, Solution
 from smagic.errors import InputError
+from smagic.formats.folder.write import draft_graph
 from smagic.graph import Graph
-from smagic.graph.sharing import share
 from smagic.limits import Limits
-from smagic.output import Draft, checksum, recover, replacing_folder
+from smagic.output import Draft, RefusedError, checksum, recover, replacing_folder
+from smagic.policy import packing
 from smagic.policy.record import Record, plain
 from smagic.policy.trained import Trained
 
 FORMAT, VERSION = "smagic run", 1
 MANIFEST, RESULT, LOG, GRAPH = "run.json", "result.json", "log.csv", "graph"
 CUTS, DECISIONS = "cuts.npz", "decisions.npz"
-# For each array of the file of cuts, the field of `StoredCuts` that it holds.
-_CUT_PARTS = {"floor": "lower_bound"} | {f.name: f.name for f in fields(StoredCuts)[2:]}
-_Arrays = Sequence[NDArray[Any]]
+_ROW = 1000  # bytes of memory for a line of the log
+
+Writer = Callable[[Draft], None]
+"""Writes the files of a run, its manifest last."""
 
 
 class _Manifest(msgspec.Struct):
@@ -40,23 +41,105 @@ class _Manifest(msgspec.Struct):
     files: dict[str, str]
 
 
-def save_run(trained: Trained, folder: Path) -> None:
-    """Write a run. The folder changes whole or not at all."""
-    solution = trained.solution
-    with replacing_folder(folder, MANIFEST) as draft:
+def save_run(trained: Trained, folder: Path) -> Path:
+    """Write a run, and return its folder: another one if this is held open by some program."""
+    if not trained.is_trained and holds_policy(folder):
+        message = "this holds a trained policy, and the run that would replace it has none"
+        raise InputError.at(folder, message, notes=("delete it first, or save elsewhere",))
+    return save_somewhere(writing(trained), folder, RefusedError)
+
+
+def save_somewhere(
+    write: Writer, folder: Path, failures: type[InputError], spare: Path | None = None
+) -> Path:
+    """Write a run whole or not at all, and return its folder.
+
+    After one of the `failures` it goes to `spare`, or else to a new folder, with a warning.
+    """
+    try:
+        return _replace(write, folder)
+    except failures as failure:
+        if spare:
+            with suppress(InputError):
+                return _replace(write, spare)
+        try:
+            spare = save_spare(write, folder)
+        except InputError:
+            raise failure from None
+        cause = failure.diagnostics[0]
+        logging.getLogger("smagic").warning(
+            "warning: the run is saved in %s, and not in %s\n   = %s: %s",
+            *(spare, folder, cause.location, cause.message),
+        )
+        return spare
+
+
+def save_spare(write: Writer, folder: Path) -> Path:
+    """Write a run in a new folder beside this one, and return that."""
+    with output.spare_folder(folder) as draft:
+        write(draft)
+    return draft.path
+
+
+def writing(trained: Trained) -> Writer:
+    """Return the writer of a run."""
+
+    def write(draft: Draft) -> None:
+        solution = trained.solution
         _write_graph(solution.graph, draft)
         result = asdict(replace(solution.report, log=())) | {"graph": trained.sizes}
         del result["log"]
         draft.write(RESULT, _json(result))
         draft.write(LOG, _log_text(solution.report.log))
-        if (cuts := solution.cuts) is not None:
-            parts = {key: [getattr(c, name) for c in cuts] for key, name in _CUT_PARTS.items()}
-            draft.write(CUTS, _packed(parts | {"node": [np.array([c.node for c in cuts])]}))
-        if proved := solution.decisions:
-            draft.write(DECISIONS, _packed({"values": proved.values, "below": proved.below}))
+        if solution.cuts is not None:
+            draft.write(CUTS, packing.packed_cuts(solution.cuts))
+        if solution.decisions:
+            draft.write(DECISIONS, packing.packed_decisions(solution.decisions))
         manifest = _Manifest(trained.source, trained.folded, trained.limits, dict(draft.files))
         head = {"format": FORMAT, "version": VERSION}
         draft.write(MANIFEST, _json(head | msgspec.to_builtins(manifest)))
+
+    return write
+
+
+def copying(files: Mapping[str, bytes]) -> Writer:
+    """Return the writer of what `files_of` gave."""
+
+    def write(draft: Draft) -> None:
+        for name, content in files.items():
+            draft.write(name, content)
+
+    return write
+
+
+def files_of(folder: Path) -> dict[str, bytes]:
+    """Return the bytes of each file of a run, with the manifest last."""
+    names = output.listed(folder, MANIFEST)
+    return {name: _bytes(folder / name) for name in names if (folder / name).exists()}
+
+
+def remove_run(folder: Path) -> None:
+    """Delete a run's own files, as far as that is allowed, and its folder if that is all."""
+    with suppress(OSError, InputError):
+        for name in reversed(output.listed(folder, MANIFEST)):
+            (folder / name).unlink()
+        (folder / GRAPH).rmdir()
+        folder.rmdir()
+
+
+def holds_policy(folder: Path) -> bool:
+    """Say whether a folder has a trained run, without loading it. A damaged one may be mended."""
+    recover(folder)
+    try:
+        names = output.listed(folder, MANIFEST)
+    except OSError:
+        return False
+    if CUTS not in names and DECISIONS not in names:
+        return False
+    with suppress(OSError, InputError, ValueError, LookupError, TypeError, RecursionError):
+        result = output.read_json(folder / RESULT)
+        return result["status"] not in ("infeasible", "unbounded") and result["iterations"] != 0
+    return True
 
 
 def require_writable(folder: Path) -> None:
@@ -79,11 +162,21 @@ def load_run(folder: Path) -> Trained:
         except InputError:
             if _manifest_text(folder) == text:
                 raise
+        except MemoryError:
+            raise InputError.at(folder, "there is not enough memory to read this run") from None
+
+
+def _replace(write: Writer, folder: Path) -> Path:
+    with replacing_folder(folder, MANIFEST) as draft:
+        write(draft)
+    return folder
 
 
 def _write_graph(graph: Graph, draft: Draft) -> None:
-    for file in formats.write(graph, draft.path / GRAPH):
-        draft.files[f"{GRAPH}/{file.name}"] = checksum(file.read_bytes())
+    inner = Draft(draft.path / GRAPH)
+    inner.path.mkdir()
+    draft_graph(graph, inner)
+    draft.files |= {f"{GRAPH}/{name}": digest for name, digest in inner.files.items()}
 
 
 def _json(content: Mapping[str, Any]) -> bytes:
@@ -97,39 +190,24 @@ def _log_text(log: Sequence[Progress]) -> bytes:
     return text.getvalue().encode()
 
 
-def _packed(lists: Mapping[str, _Arrays]) -> bytes:
-    """Store each list as two arrays, its numbers and its shapes, as a ZIP entry is slow to make."""
-    entries: dict[str, Any] = {}
-    for name, arrays in lists.items():
-        entries[name] = np.concatenate([array.ravel() for array in arrays] or [np.zeros(0)])
-        entries[f"{name}_shapes"] = np.array([array.shape for array in arrays], np.int64)
-    stream = io.BytesIO()
-    np.savez(stream, **entries)
-    return stream.getvalue()
-
-
-def _unpacked(data: bytes, names: Sequence[str]) -> Iterator[list[NDArray[Any]]]:
-    """Yield the lists that `_packed` stored under these names."""
-    with np.load(io.BytesIO(data), allow_pickle=False) as entries:
-        for name in names:
-            shapes = entries[f"{name}_shapes"].tolist()
-            kind = np.int64 if name in ("node", "groups", "below") else np.float64
-            ends = np.cumsum([prod(shape) for shape in shapes], dtype=np.int64)
-            parts = np.split(entries[name].astype(kind, copy=False), ends)
-            yield [part.reshape(shape) for part, shape in zip(parts, shapes, strict=False)]
-
-
 def _manifest_text(folder: Path) -> bytes:
-    recover(folder)
-    if not (folder / MANIFEST).is_file():
-        message = "this is not a saved run" if folder.exists() else "there is no such run"
-        raise InputError.at(folder, message, notes=("`smagic solve INPUT -o RUN` saves one",))
-    return _bytes(folder / MANIFEST)
+    """Return the manifest's bytes. It is away for a moment while a checkpoint is moved in."""
+    failure = None
+    for _ in range(3):
+        recover(folder)
+        try:
+            return _bytes(folder / MANIFEST, output.LARGEST_JSON)
+        except InputError as error:
+            failure = error
+    if failure and os.path.isfile(folder / MANIFEST):
+        raise failure
+    message = "this is not a saved run" if folder.exists() else "there is no such run"
+    raise InputError.at(folder, message, notes=("`smagic solve INPUT -o RUN` saves one",))
 
 
-def _bytes(path: Path) -> bytes:
+def _bytes(path: Path, most: float = inf) -> bytes:
     try:
-        return path.read_bytes()
+        return output.read_within(path, most)
     except OSError as error:
         raise InputError.at(path, f"cannot read this part of the run: {error.strerror}") from None
 
@@ -137,25 +215,27 @@ def _bytes(path: Path) -> bytes:
 def _read(folder: Path, text: bytes) -> Trained:
     """Read each file that the manifest lists, and check it against its checksum."""
     try:
-        manifest = _manifest(folder / MANIFEST, json.loads(text))
+        manifest = _manifest(folder / MANIFEST, output.parse_json(folder / MANIFEST, text))
 
-        def checked(name: str) -> bytes:
-            data = _bytes(folder / name)
+        def checked(name: str, most: float = inf) -> tuple[Path, bytes]:
+            data = _bytes(folder / name, most)
             # Version control may change line ends.
             data = data if name in (CUTS, DECISIONS) else data.replace(b"\r\n", b"\n")
             if checksum(data) != manifest.files[name]:
                 message = f"this file was edited or cut short: its checksum is not {MANIFEST}'s"
                 raise InputError.at(folder / name, message)
-            return data
+            return folder / name, data
 
-        result = json.loads(checked(RESULT))
-        report = replace(msgspec.convert(result, Report), log=_log(checked(LOG)))
-        checked(f"{GRAPH}/graph.json")
-        graph, _ = formats.read(folder / GRAPH / "graph.json", manifest.limits)
-        cuts = _cuts(checked(CUTS), graph) if CUTS in manifest.files else None
-        proved = _decisions(checked(DECISIONS), graph) if DECISIONS in manifest.files else None
+        result = output.parse_json(*checked(RESULT, output.LARGEST_JSON))
+        report = replace(msgspec.convert(result, Report), log=_log(*checked(LOG)))
+        path = checked(f"{GRAPH}/graph.json", manifest.limits.file_size)[0]
+        graph, cuts, proved = formats.read(path, manifest.limits)[0], None, None
+        if CUTS in manifest.files:
+            cuts = packing.unpacked_cuts(*checked(CUTS), graph)
+        if DECISIONS in manifest.files:
+            proved = packing.unpacked_decisions(*checked(DECISIONS), graph)
         solution, sizes = Solution(graph, report, cuts, proved), Record(result["graph"])
-    except (ValueError, LookupError, TypeError, BadZipFile, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, csv.Error, RecursionError) as error:
         raise InputError.at(folder / MANIFEST, f"this run is damaged: {error}") from None
     return Trained(solution, manifest.source, sizes, manifest.folded, manifest.limits)
 
@@ -169,33 +249,8 @@ def _manifest(path: Path, content: Any) -> _Manifest:
     return msgspec.convert(content, _Manifest)
 
 
-def _log(data: bytes) -> tuple[Progress, ...]:
+def _log(path: Path, data: bytes) -> tuple[Progress, ...]:
+    memory.require_room(path, _ROW * data.count(b"\n"), inf)
     rows = csv.DictReader(io.StringIO(data.decode()))
     cells = [{name: cell or None for name, cell in row.items()} for row in rows]
     return msgspec.convert(cells, tuple[Progress, ...], strict=False)
-
-
-def _cuts(data: bytes, graph: Graph) -> tuple[StoredCuts, ...]:
-    """Unpack the cuts, and check their shapes against the graph."""
-    [nodes], *parts = _unpacked(data, ("node", *_CUT_PARTS))
-    cuts = tuple(StoredCuts(*part) for part in zip(nodes.tolist(), *parts, strict=True))
-    successor_sets = share(graph).successor_sets
-    for stored, successors in zip(cuts, successor_sets, strict=True):
-        width, count = len(successors.state), len(stored.intercepts)
-        if (
-            stored.slopes.shape != (count, width)
-            or stored.feasibility_slopes.shape != (len(stored.feasibility_intercepts), width)
-            or stored.groups.shape != (count,)
-            or not ((stored.groups >= 0) & (stored.groups < len(stored.lower_bound))).all()
-        ):
-            raise ValueError("its cuts do not fit its graph")
-    return cuts
-
-
-def _decisions(data: bytes, graph: Graph) -> ProvedDecisions:
-    decisions = ProvedDecisions(*_unpacked(data, ("values", "below")))
-    for node, values, below in zip(graph.nodes, decisions.values, decisions.below, strict=True):
-        links = len(node.successors or ())
-        if values.shape[1:] != (len(node.columns),) or below.shape != (len(values), links):
-            raise ValueError("its decisions do not fit its graph")
-    return decisions

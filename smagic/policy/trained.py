@@ -35,6 +35,14 @@ class Trained:
         found = solution.cuts is not None or solution.decisions is not None
         return found and solution.report.status not in ("infeasible", "unbounded")
 
+    @property
+    def is_trained(self) -> bool:
+        """Whether it has a policy on which an iteration was spent, and so is worth keeping."""
+        solution, report = self.solution, self.solution.report
+        cuts = any(len(pool.intercepts) for pool in solution.cuts or ())
+        found = cuts or solution.decisions is not None or report.first_stage is not None
+        return self.has_policy and found and report.iterations > 0
+
 
 def only_decisions(wanted: str) -> UsageError:
     """Return the error for asking something of a run that has no cuts."""

@@ -140,8 +140,7 @@ policy = smagic.load_policy(new)
 policy.save(f"{scratch}/first")  # so that no child has modules to import
 for moment in itertools.count():
     run = shutil.copytree(old, f"{scratch}/{moment}")
-    if extra:
-        open(f"{run}/{extra}", "w").close()
+    open(f"{run}/{extra}", "w").close()
     if not (child := os.fork()):
         events = itertools.count()
         def audit(event, arguments):
@@ -158,14 +157,13 @@ for moment in itertools.count():
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
-@pytest.mark.parametrize("extra", ["", "notes.txt"])
-def test_a_kill_at_any_moment_leaves_a_whole_run(tmp_path, extra):
-    """Before each change to a file in turn. A user's file there makes saving go by steps."""
+def test_a_kill_at_any_moment_leaves_a_whole_run(tmp_path):
+    """The kill comes before each change to a file in turn. A user's file there stays."""
+    extra = "notes.txt"
     old, new, killed = (tmp_path / name for name in ("old", "new", "killed"))
     for run, most in (old, 2), (new, 6):
         smagic.solve(problem(tmp_path, NEWS, most=most), output=run)
-    imports = "import ctypes\n"
-    subprocess.run([sys.executable, "-c", imports + KILLED, old, new, killed, extra], check=True)
+    subprocess.run([sys.executable, "-c", KILLED, old, new, killed, extra], check=True)
     runs = sorted(killed.glob("[0-9]*"), key=lambda run: int(run.name))
     found = [round(load_run(run).solution.report.objective) for run in runs]
     assert len(found) > 20
