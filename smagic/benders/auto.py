@@ -111,10 +111,16 @@ def choose_thetas(graph: Graph, options: Options, method: str) -> Callable[[int]
 
 
 class EngineChoice:
-    """Chooses the engines for a solve or a simulation. A small job never waits for the compiler."""
+    """Chooses the engines for a solve or a simulation. A small job never waits for the compiler.
 
-    def __init__(self, requested: str, settings: Settings | None = None) -> None:
+    A `repeatable` choice is the same whether or not the kernel has been compiled.
+    """
+
+    def __init__(
+        self, requested: str, settings: Settings | None = None, repeatable: bool = False
+    ) -> None:
         self.requested, self.settings = requested, settings or Settings()
+        self.repeatable = repeatable
 
     @cached_property
     def cached(self) -> bool:
@@ -125,10 +131,14 @@ class EngineChoice:
         """Return the engines for a job of so many solves of a small LP."""
         if self.requested == "kernel":
             return Engines(self.settings, KERNEL, tuning.LARGEST_BASIS)
-        large = self.requested == "auto" and solves >= tuning.WORTH_LOADING
-        if large and (solves >= tuning.WORTH_COMPILING or self.cached):
+        if self.requested == "auto" and self._worth_the_kernel(solves):
             return Engines(self.settings, KERNEL, tuning.KERNEL_BASIS)
         return Engines(self.settings)
+
+    def _worth_the_kernel(self, solves: float) -> bool:
+        if self.repeatable:
+            return solves >= tuning.WORTH_ALWAYS
+        return solves >= tuning.WORTH_LOADING and (solves >= tuning.WORTH_COMPILING or self.cached)
 
 
 def sure_solves(graph: Graph, traits: Traits, options: Options, method: str, cached: bool) -> float:

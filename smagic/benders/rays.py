@@ -28,10 +28,10 @@ from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.core.run import RAYS, Run
 from smagic.benders.verification import side_by_side
 from smagic.graph import Block, Factor, Floats, Graph, Matrix, Names, Node, Target, changed
+from smagic.graph.magnitudes import INFINITE
 from smagic.graph.paths import PathSampler
 from smagic.lp import checks
 from smagic.lp.batch import DECISIONS
-from smagic.lp.data import INFINITE
 from smagic.lp.engine import Settings
 
 RAY_LENGTH = 16.0  # scaled

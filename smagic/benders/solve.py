@@ -30,7 +30,7 @@ from smagic.benders.strategies.initial_cuts import INITIAL_CUTS
 from smagic.benders.strategies.stopping import STOPPING_RULES, BoundStalling
 from smagic.benders.unbounded import UnboundednessCheck
 from smagic.benders.verification import CROSSED, fault_in, withdrawn
-from smagic.errors import HaltedError, NumericalError, UsageError, warn
+from smagic.errors import HaltedError, KernelError, NumericalError, UsageError, warn
 from smagic.graph import Graph
 from smagic.graph.unfold import unfolded
 from smagic.limits import Limits
@@ -94,7 +94,9 @@ class _Job:
         self.may_fall_back = chosen and self.traits.fits_one_program and not run.has_own_rule
         mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP_DIVISOR
         settings = Settings(run.options.hot_start, mip_gap, run.halt)
-        self.engines = EngineChoice(run.options.engine, settings)
+        # The engine bears on a statistical result, so there the cache must not choose it.
+        repeatable = self.name in ("sddp", "sampled")
+        self.engines = EngineChoice(run.options.engine, settings, repeatable)
         self.backward = BackwardPass(run, select=run.strategy("pruning", CUT_SELECTIONS))
 
     def solve(self) -> Solution:
@@ -197,6 +199,8 @@ class _Job:
             rule = BoundStalling  # the mean cost of paths says nothing about a risk-averse bound
         rule = self.run.strategies.get("stop", rule)
         end = train(method, rule(self.options) if rule else None, self._between_iterations)
+        if 2 * (declined := method.graph.engine_counts()[1]) > self.run.lp_solves:
+            warn(f"the kernel left {declined:,} LPs to HiGHS, so --engine highs may be faster")
         return self._verified(end), method.policy()
 
     def _first_engines(self) -> Engines:
@@ -204,10 +208,17 @@ class _Job:
         return self._loaded(self.engines(work))
 
     def _loaded(self, engines: Engines) -> Engines:
-        """Load the kernel. Compiling it, once on a machine, does not use up the time limit."""
+        """Load the kernel, or leave the run on HiGHS if that fails.
+
+        Compiling it, once on a machine, does not use up the time limit.
+        """
         if engines.kernel:
             before = self.run.seconds
-            engines.kernel.load()
+            try:
+                engines.kernel.load(halt=self.run.stop.is_set)
+            except KernelError as error:
+                warn(f"the LPs are solved by HiGHS, because {error}")
+                self.engines.requested, engines = "highs", Engines(engines.settings)
             self.run.halt.deadline += self.run.seconds - before
         return engines
 

@@ -77,6 +77,7 @@ LARGEST_BASIS, ALL_INVERSES = 1500, 5e7  # rows of one dense inverse; numbers in
 # compile, as long as 100,000 solves take HiGHS. The rest is judgement.
 KERNEL_BASIS = 600  # rows
 WORTH_LOADING, WORTH_COMPILING = 1000, 100_000  # solves of a small LP
+WORTH_ALWAYS = 8000  # in place of both, where the cache must not decide; a second on HiGHS
 SMALL_LP = 250  # nonzeros; a solve of a larger LP counts for more
 CUTS_THAT_DOUBLE = 40  # HiGHS holds every cut as a row, and this many double the cost of a solve
 SURE_ITERATIONS = {"nested": 15, "sddp": 60, "sampled": 30}  # that a run is all but sure to take

@@ -17,6 +17,7 @@ ROW_TOLERANCE = 1e-6  # of a row's terms
 REACH_TOLERANCE = 1e-8  # of the reach of a row's variables
 RAY_TOLERANCE = 1e-11  # the same for a ray, along which any violation grows without end
 ROUNDING = 1e-11  # of the terms of a sum
+PRECISION = 1e-14  # of a row's terms; no slack below this can be told from none
 TIGHT = 1e-6  # a row is tight if its slack is below this share of its terms
 LEAST_GAIN = 1e-9  # along a ray, as a share of the terms of its cost
 
@@ -85,7 +86,8 @@ def duality_gap(program: Program, x: Floats, duals: Floats) -> float:
     rows = np.where(duals > 0, activity - program.row_lower, program.row_upper - activity)
     alone = np.diff(program.matrix.start) == 0  # nothing but its bounds stops such a variable
     columns = np.where(alone, columns, np.minimum(columns, far))[reduced != 0]
-    return float(np.abs(reduced[reduced != 0]) @ columns + np.abs(duals) @ rows.clip(0, terms))
+    rows = (rows - PRECISION * terms).clip(0, terms)
+    return float(np.abs(reduced[reduced != 0]) @ columns + np.abs(duals) @ rows)
 
 
 def recession_program(program: Program, length: float) -> Program:

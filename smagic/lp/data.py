@@ -6,8 +6,7 @@ import numpy as np
 
 from smagic.graph import Factor, Floats, Ints, Node, Program, Target
 from smagic.graph.arrays import distinct
-
-INFINITE = 1e20  # as in MPS files and in HiGHS
+from smagic.graph.magnitudes import INFINITE
 
 
 class Layout:

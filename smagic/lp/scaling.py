@@ -76,10 +76,9 @@ def choose_scales(
         exponents += _value_shifts(parts[lines], sizes, forced, large)[parts]
     columns, rows = np.split(np.round(exponents), [n])
     columns[integer] = 0
-    costed = (cost > 0) & (cost < np.inf)
-    costs = np.log2(cost[costed]) + columns[costed]
-    objective = max(_quartile(costs) - SMALL_COST, costs.max() - LARGE_COST) if len(costs) else 0
-    return Scales(np.exp2(columns), np.exp2(rows), 2.0 ** round(objective))
+    costs = np.where(cost < np.inf, cost, 0.0) * np.exp2(columns)
+    objective = max(lower_quartile(costs) / 2**SMALL_COST, costs.max(initial=0.0) / 2**LARGE_COST)
+    return Scales(np.exp2(columns), np.exp2(rows), 2.0 ** round(np.log2(objective or 1.0)))
 
 
 def _geometric(row: Ints, column: Ints, size: Floats, count: int) -> Floats:
@@ -127,6 +126,7 @@ def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
-def _quartile(values: Floats) -> float:
-    """Return the lower quartile."""
-    return float(np.partition(values, len(values) // 4)[len(values) // 4])
+def lower_quartile(sizes: Floats) -> float:
+    """Return the lower quartile of the sizes that are not zero, or zero if there are none."""
+    sizes = sizes[sizes > 0]
+    return float(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4]) if len(sizes) else 0.0

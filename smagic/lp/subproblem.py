@@ -7,9 +7,10 @@ import numpy as np
 
 from smagic.graph import Floats, Ints, Node
 from smagic.lp.data import Layout, StackedData
-from smagic.lp.scaling import choose_scales
+from smagic.lp.scaling import choose_scales, lower_quartile
 
 THETA_COST = 16.0  # scaled; makes theta's coefficient in a cut about as large as the slopes
+SLOPE_RANGE = 2.0**26
 
 
 class SubproblemLp:
@@ -119,10 +120,11 @@ class SubproblemLp:
         self.data = self.least * factor
         self.data[self.node_columns : at.columns] = THETA_COST
         self._factor: Floats = factor[self.varying]
-        # An estimate of this LP's subgradients, for its parents' scaling. Its own costs come first,
-        # since estimates made from estimates would drift over a long horizon.
-        sizes = (own_cost if own_cost.any() else cost) * self.column_scale
-        typical = np.exp2(np.log2(sizes[sizes > 0]).mean()) if sizes.any() else 0.0
+        # An estimate of this LP's smaller subgradients, for its parents' scaling. A stage whose
+        # only cost is a penalty passes on those from below, but they must not drift without end.
+        later = lower_quartile(slopes * self.column_scale[self.state])
+        here = lower_quartile(own_cost * self.column_scale)
+        typical = min(here, max(later, here / SLOPE_RANGE)) if here and later else here or later
         self.slopes: Floats = typical / self.column_scale[: self.parameters]
 
     @property

@@ -9,7 +9,7 @@ from smagic.benders.explain.infeasible import Conflict, ConflictNode
 from smagic.benders.explain.ray import Ray
 from smagic.benders.explain.tree import labelled
 from smagic.graph import Block, Graph, Names, Node, Program, Target, changed, spell
-from smagic.lp.data import INFINITE
+from smagic.graph.magnitudes import INFINITE
 from smagic.lp.highs.iis import Condition
 
 MOST_INSTANCES, MOST_LINES, FEWEST_LINES = 24, 60, 6

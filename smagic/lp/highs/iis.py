@@ -8,8 +8,8 @@ import numpy as np
 
 from smagic.errors import HaltedError
 from smagic.graph import Bools, Floats, Ints, Program
+from smagic.graph.magnitudes import INFINITE
 from smagic.halting import Halt
-from smagic.lp.data import INFINITE
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
 from smagic.lp.scaling import choose_scales

@@ -12,7 +12,7 @@ from smagic.errors import HaltedError
 from smagic.graph import Floats, Ints, Program
 from smagic.halting import NEVER, Halt
 from smagic.lp.batch import DECISIONS, DUALS, INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Batch, Solved
-from smagic.lp.checks import reduced_costs
+from smagic.lp.checks import duality_gap, reduced_costs
 from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
@@ -24,7 +24,7 @@ from smagic.lp.subproblem import SubproblemLp
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
-LP_GAP = 1e-9  # that the duals of an LP may leave open, where it is solved with checks
+LP_GAP = 1e-8  # that the duals of an LP may leave open
 
 
 class HighsEngine:
@@ -193,8 +193,15 @@ class HighsEngine:
         if self.run() != Status.kOptimal:
             return False
         solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
+        x = np.array(solution.col_value)
+        # A reduced cost of the wrong sign may be within the tolerance, yet multiply a large value.
+        doubt = self.highs.getInfoValue("max_dual_infeasibility")[1]
+        if doubt and doubt * np.abs(x).max() > self.gap.at(value):
+            program = calls.program_in(self.highs)
+            if duality_gap(program, x, np.array(solution.row_dual)) > self.gap.at(value):
+                return False
         duals = solution.row_dual if detail >= DUALS else None
-        self._write(detail, result, value, solution.col_value, solution.col_dual, duals)
+        self._write(detail, result, value, x, solution.col_dual, duals)
         return True
 
     def _solve_one(self, detail: int, radius: float, result: Floats) -> None:

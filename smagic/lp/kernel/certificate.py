@@ -15,6 +15,7 @@ PRIMAL_TOLERANCE = 1e-8
 DUAL_TOLERANCE = 1e-8
 SUM_ERROR = 1e-11  # the rounding error allowed in a sum, relative to its terms
 GAP_TOLERANCE = 1e-9
+DOUBT_TOLERANCE = 1e-8  # of the cost's terms, or of 1 in the model's own unit
 
 
 def certify(work: KernelWorkspace) -> bool:
@@ -34,7 +35,7 @@ def certify(work: KernelWorkspace) -> bool:
     gap = row_gap(work, zero) + cut_gap(work, zero)
 
     lower, upper = work.true_lower, work.true_upper
-    objective, terms, faults = 0.0, 0.0, 0
+    objective, terms, widest, faults = 0.0, 0.0, 0.0, 0
     for j in range(columns):
         value, dual = x[j], reduced[j]
         slack = PRIMAL_TOLERANCE + SUM_ERROR * abs(value)
@@ -42,8 +43,30 @@ def certify(work: KernelWorkspace) -> bool:
         gap += complementarity(dual, value - lower[j], value - upper[j], zero)
         objective += cost[j] * value
         terms += abs(cost[j] * value)
+        widest = max(widest, abs(value))
     work.value = objective - gap
-    return bool(faults == 0 and abs(gap) <= GAP_TOLERANCE * (1.0 + terms) < math.inf)
+    closed = abs(gap) <= GAP_TOLERANCE * (1.0 + terms) < math.inf
+    # A dual that counted as none may still matter, where the values are large beside the cost.
+    allowed = DOUBT_TOLERANCE * max(terms, lp.unit_cost)
+    harmless = DUAL_TOLERANCE * widest <= allowed or doubt(work, largest, widest) <= allowed
+    return bool(faults == 0 and closed and harmless)
+
+
+def doubt(work: KernelWorkspace, largest: float, widest: float) -> float:
+    """Return what the duals could gain, if no variable or row moves further than `widest`.
+
+    What rounding may have left beside the `largest` dual does not count.
+    """
+    lp, total = work.lp, 0.0
+    for j in range(lp.columns + work.size):
+        dual = work.certified[j] if j < lp.columns else work.reduced[j]
+        if abs(dual) > 0.1 * SUM_ERROR * largest:
+            if j < lp.columns + lp.rows:
+                bound = work.true_lower[j] if dual > 0 else work.true_upper[j]
+            else:
+                bound = work.lower[j] if dual > 0 else math.inf  # a cut
+            total += abs(dual) * min(abs(work.x[j] - bound), widest)
+    return total
 
 
 def complementarity(dual: float, above_lower: float, above_upper: float, zero: float) -> float:

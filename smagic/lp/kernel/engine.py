@@ -88,6 +88,7 @@ def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:
         parameter_factor=1 / lp.column_scale[: lp.parameters],
         offset=at.offset,
         theta_scale=lp.theta_scale,
+        unit_cost=1 / lp.objective_scale,
         varying_count=len(varying),
         varying=varying,
         change=change,

@@ -38,6 +38,7 @@ class KernelLp(Struct):
     parameter_factor: Floats  # one over the scale factor
     offset: int  # where the objective's constant is in the data
     theta_scale: float
+    unit_cost: float  # a cost of 1, scaled
     varying_count: int
     varying: Ints  # the entries of the data that an outcome sets
     change: int  # NEW_BOUNDS, NEW_DUALS or NEW_BASIS
