@@ -203,3 +203,12 @@ SMALL_RECESSION = 200_000  # the same for the search for a ray
 WIDEST_SEARCH = 200_000  # tree nodes that are all visited in search of the cuts' origins
 MOST_LISTED_OUTCOMES = 1000  # of a node; it is quicker to draw more than to list them
 SEARCH_PATHS, SEARCH_GROWTH, MOST_SEARCH_PATHS = 20, 4, 5000  # that look for an infeasible one
+
+# ---- Affine bounds on a cycle ----
+# Judgement.
+LARGEST_CYCLE_PROGRAM = (
+    2_000_000  # numbers in the data of all nodes, over their classes of outcomes
+)
+LARGEST_EIGENPROBLEM = 800  # states that depend on each other; more are judged by magnitudes
+WIDENING_TURNS = 12  # of a cycle, after which a bound of a box that still moves is dropped
+CYCLE_GRACE = 0.5  # seconds before a limit ends the search, since a run with no bound is of no use
