@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from smagic.api.problem import Problem, agreed
-from smagic.api.solving import options_of
+from smagic.api.solving import _stop_on_signal, options_of
 from smagic.graph import Graph
 from smagic.policy.record import plain
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Value:
-    """The fields of `smagic value --json`. Each figure has value, low, high, exact and note."""
+    """The fields of `smagic value --json`. Each figure is a value with its interval."""
 
     status: "Status"  # of the stochastic problem
     sense: str
@@ -41,20 +42,22 @@ def value(
 ) -> Value:
     """The value of the stochastic solution, and of perfect information.
 
-    The options are those of `solve`, and hold for each stochastic problem that is solved.
-    `progress` is called with the name of each problem.
+    The options are those of `solve`, and hold for each stochastic problem that is solved, but
+    `time_limit` is for all of them together. `progress` is called with the name of each problem.
     """
     from smagic import benders
     from smagic.policy.vss_evpi import vss_and_evpi
 
     chosen = options_of(options)
 
-    def solve(name: str, problem: Graph, how: "Options") -> "Report":
+    def solve(name: str, problem: Graph, how: "Options", stop: Event) -> "Report":
         if progress:
             progress(name)
-        return benders.solve(problem, how, limits=graph.limits).report
+        return benders.solve(problem, how, stop=stop, limits=graph.limits).report
 
-    report, figures, mean = vss_and_evpi(agreed(graph, "value", chosen.seed), chosen, solve)
+    solved = agreed(graph, "value", chosen.seed)
+    with _stop_on_signal() as interrupt:
+        report, figures, mean = vss_and_evpi(solved, chosen, solve, interrupt)
     return Value(
         report.status,
         report.sense,

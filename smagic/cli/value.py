@@ -1,6 +1,8 @@
 """`smagic value`."""
 
+import math
 from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
 from smagic import api
@@ -9,8 +11,9 @@ from smagic.cli.abort import abortable
 from smagic.cli.inputs import problem_command, solver_options
 from smagic.cli.summary import DECISIONS_SHOWN, number
 from smagic.cli.terminal import Exit, grid, show, show_json, table, tell
-from smagic.policy.vss_evpi import Figure
+from smagic.policy.vss_evpi import OUT_OF_TIME, Figure
 
+MOST_DIGITS = 9
 _TITLES = {
     "stochastic": "stochastic solution (RP)",
     "mean_value": "mean-value problem (EV)",
@@ -25,8 +28,9 @@ _TITLES = {
 def value(load: Callable[[], api.Problem], as_json: bool, **options: Any) -> Exit:
     """Say what modelling the uncertainty is worth: VSS and EVPI.
 
-    The options hold for each stochastic problem that is solved. --evaluate is also the number of
-    scenarios that wait-and-see samples, where there are too many to solve them all.
+    The options hold for each stochastic problem that is solved, but --time-limit is for all of
+    them together. --evaluate is also the number of scenarios that wait-and-see samples, where there
+    are too many to solve them all.
     """
     Options(**options)
     problem = load()
@@ -52,13 +56,25 @@ def _text(found: api.Value) -> str:
 
 
 def _figure(figure: Figure) -> str:
-    if figure.exact:
-        return number(figure.value, 9)
-    low, high = number(figure.low, 6), number(figure.high, 6)
-    if figure.low is None and figure.high is None:
-        return f"not defined ({figure.note})"
-    if figure.low is None or figure.high is None:
-        side = f"at most {high}" if figure.low is None else f"at least {low}"
+    """Word a figure, with no more digits than its interval supports."""
+    value, low, high = figure.value, figure.low, figure.high
+    if low is None and high is None:
+        return f"not {'known' if OUT_OF_TIME in (figure.note or '') else 'defined'} ({figure.note})"
+    if low is None or high is None:
+        side = f"at most {number(high, 6)}" if low is None else f"at least {number(low, 6)}"
         return f"{side} ({figure.note})"
-    about = "" if figure.value is None else f"about {number(figure.value, 6)}, "
-    return f"{about}between {low} and {high} (95%)"
+    size = max(abs(low), abs(high))
+    leading = math.floor(math.log10(size)) if size else 0
+    finest = leading + 1 - MOST_DIGITS  # the exponent of the last digit that is ever shown
+    doubtful = math.floor(math.log10(high - low)) if high > low else finest - 1
+    if figure.exact:
+        return number(value, leading + 1 - max(finest, doubtful + 1))
+    last = max(finest, doubtful - 1)
+    ends = _rounded(low, last, ROUND_FLOOR), _rounded(high, last, ROUND_CEILING)
+    about = "" if value is None else f"about {number(round(value, -last))}, "
+    return f"{about}between {ends[0]} and {ends[1]} ({'95%' if figure.statistical else 'proven'})"
+
+
+def _rounded(end: float, exponent: int, direction: str) -> str:
+    """Round the end of an interval outwards, to a multiple of a power of ten."""
+    return number(float(Decimal(f"{end:.12g}").quantize(Decimal(1).scaleb(exponent), direction)))

@@ -1,7 +1,14 @@
+import signal
+from itertools import product
+
+import numpy as np
 import pytest
 
 import smagic
+from smagic.cli.value import _figure
 from smagic.policy import vss_evpi
+from smagic.policy.vss_evpi import Figure
+from tests.oracle import oracle
 from tests.paths import case_file
 from tests.policy.models import NEWS, problem
 
@@ -70,3 +77,56 @@ def test_on_a_cycle_only_the_first_visit_is_fixed(tmp_path):
 def test_plain_sums_are_refused():
     with pytest.raises(smagic.InputError, match="needs chances"):
         smagic.value(smagic.load(case_file("factories")))
+
+
+def test_a_gap_is_not_exact():
+    graph = smagic.load(case_file("valley"), {"T": 6})
+    found, truth = smagic.value(graph, gap=0.2), oracle(graph.graph)[1]
+    assert found.stochastic.low <= truth < found.stochastic.high
+    assert found.evpi.low <= truth - found.wait_and_see.value < found.evpi.high
+    assert found.wait_and_see.exact and not found.evpi.statistical
+    assert not (found.stochastic.exact or found.evpi.exact or found.vss.exact)
+
+
+def test_scenarios_with_integers_keep_their_gap(tmp_path):
+    weights = [23, 31, 29, 44, 53, 38, 63, 85, 89, 82, 47, 71]
+    worth = [92, 57, 49, 68, 60, 43, 67, 84, 87, 72, 66, 79]
+    text = f"""MODEL K DATA w[12] = {weights}, v[12] = {worth}; RANDOM room ~ discrete([200, 300]);
+    VARS x[12] binary; OBJECTIVE maximize c = sum{{i IN 1..12}} v[i]*x[i];
+    CONSTRAINTS sum{{i IN 1..12}} w[i]*x[i] <= room; END MODEL"""
+    choices = np.array(list(product((0, 1), repeat=12)))
+    truth = np.mean([(choices @ worth)[choices @ weights <= room].max() for room in (200, 300)])
+    figure = smagic.value(problem(tmp_path, text), gap=0.5).wait_and_see
+    assert figure.low - 1e-6 <= truth <= figure.high + 1e-6
+    assert figure.exact == (figure.high - figure.low < 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("figure", "text"),
+    [
+        (Figure(1044.2, 86.3, 1044.2), "about 1040, between 80 and 1050 (proven)"),
+        (Figure(5.1234, 5.1, 5.1567, statistical=True), "about 5.123, between 5.1 and 5.157 (95%)"),
+        (Figure(702.635031, 702.6348, 702.635031, True), "702.635"),
+        (Figure(0.0, 0.0, 0.0, True), "0"),
+    ],
+)
+def test_digits_match_the_interval(figure, text):
+    assert _figure(figure) == text
+
+
+def test_the_time_limit_holds_for_wait_and_see():
+    found = smagic.value(smagic.load(case_file("farmer")), time_limit=0)
+    assert found.wait_and_see.value is None and "time limit" in found.evpi.note
+
+
+def test_an_interrupt_ends_wait_and_see(monkeypatch):
+    solved, optimum = [], vss_evpi._optimum
+
+    def interrupted(*arguments):
+        solved.append(signal.raise_signal(signal.SIGINT))
+        return optimum(*arguments)
+
+    monkeypatch.setattr(vss_evpi, "_optimum", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        smagic.value(smagic.load(case_file("farmer")), threads=1)
+    assert len(solved) == 1
