@@ -169,8 +169,8 @@ def _minorant(stage: Stage, duals: _Duals, x: Floats) -> Minorant | None:
         terms.append((successors.state, x[duals.outgoing][None, :]))
     reduced, size = np.zeros((2, stage.classes, width))
     for columns, values in terms:
-        np.add.at(reduced, (slice(None), columns), values)
-        np.add.at(size, (slice(None), columns), np.abs(values))
+        np.add.at(reduced.T, columns, values.T)
+        np.add.at(size.T, columns, np.abs(values.T))
     missing = np.isinf(np.where(reduced > 0, stage.lower[:, :width], stage.upper[:, :width]))
     if (missing & (np.abs(reduced) > RESIDUAL * size)).any():
         return None

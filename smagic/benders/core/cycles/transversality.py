@@ -81,10 +81,10 @@ def _law_of_motion(stage: Stage) -> tuple[Bools, Floats]:
     width, k, successors = stage.width, stage.node.parameters, stage.node.successors
     if not successors:
         return np.zeros(0, bool), np.zeros((0, k))
-    confined = (np.isfinite(stage.lower) & np.isfinite(stage.upper)).all(axis=0)
+    confined = np.asarray((np.isfinite(stage.lower) & np.isfinite(stage.upper)).all(axis=0))
     known, free = confined[:width].copy(), np.flatnonzero(~confined[:k])
     known[:k] = True
-    laws = {int(j): np.tile(np.eye(1, k, j), (stage.classes, 1)) for j in free}
+    laws = {j: np.tile(np.eye(1, k, j), (stage.classes, 1)) for j in free.tolist()}
     usable = confined[width + stage.row] & (stage.coefficients != 0).all(axis=0)
     while True:
         unknown = ~known[stage.column]
