@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from smagic.errors import Diagnostic, InputError, UsageError
 from smagic.graph import Graph
@@ -12,6 +13,9 @@ from smagic.graph.walk import scenarios_log10
 from smagic.limits import Limits
 from smagic.parallel import mpi
 from smagic.policy.record import Record
+
+if TYPE_CHECKING:
+    from smagic.expand.compiler import Discretization
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +28,7 @@ class Problem:
     target: Path | None  # the folder after `>>` in the model's generate statement
     limits: Limits
     graph: Graph  # the arrays themselves, which may change between releases
+    discretization: "Discretization | None" = None  # for the check of a finer grid; internal too
 
     @property
     def nodes(self) -> int:
@@ -86,14 +91,16 @@ def load(
         start, folder = time.perf_counter(), None if data_dir is None else Path(data_dir)
         compiled = compile_model(source, data=data, data_dir=folder, limits=limits)
         graph, warnings, target = compiled.graph, compiled.warnings, compiled.target
+        discretization = compiled.discretization
     elif data or data_dir is not None:
         raise UsageError(f"data can be replaced in a .smg model only, and {source} is not one")
     else:
         from smagic import formats
 
-        start, target = time.perf_counter(), None
+        start, target, discretization = time.perf_counter(), None, None
         graph, warnings = formats.read(source, limits)
-    return Problem(source, tuple(warnings), time.perf_counter() - start, target, limits, graph)
+    seconds = time.perf_counter() - start
+    return Problem(source, tuple(warnings), seconds, target, limits, graph, discretization)
 
 
 def agreed(problem: Problem, caller: str, options: object) -> Graph:

@@ -107,6 +107,11 @@ def solve(
             unsaved = UnsavedError(*error.diagnostics)
             unsaved.result = result
             raise unsaved from None
+        if graph.discretization:
+            from smagic.api.grid_check import check_grid
+
+            check_grid(graph.discretization, graph.graph, solution, chosen, stop)
+            result = replace(result, interrupted=any(mpi.gathered(stop.is_set())))
     return result
 
 

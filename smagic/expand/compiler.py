@@ -1,12 +1,14 @@
 """Compiles a .smg file and its data into a model link graph."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from smagic.errors import Diagnostic, InputError
+from smagic.errors import Diagnostic, HaltedError, InputError
 from smagic.expand import overrides
 from smagic.expand.build.links import initial_state
 from smagic.expand.build.nodes import build_node
@@ -21,13 +23,37 @@ from smagic.expand.instances.instance import Instance
 from smagic.expand.instances.search import InstanceSearch
 from smagic.expand.stack import DEEPEST, with_deep_stack
 from smagic.expand.values.bindings import UNIT
+from smagic.expand.values.grids import Continuous, Grid
 from smagic.graph import Graph, Node
 from smagic.graph.walk import depths
 from smagic.language.checker import Checked, check
 from smagic.language.messages import say
 from smagic.limits import Limits
+from smagic.tables import DataFiles
 
 _EARLY_BUILD = 500  # instances found before any is built
+
+
+@dataclass(frozen=True, eq=False)
+class Discretization:
+    """Holds a model that has continuous distributions, ready to be compiled on a finer grid.
+
+    It keeps the text and the data as they were read, so later changes to them do not reach it.
+    """
+
+    samples: Mapping[Continuous, int]  # the fewest points that each distribution has
+    checked: Checked
+    data: Mapping[str, object]
+    files: DataFiles
+    folder: Path
+    data_dir: Path | None
+    limits: Limits
+
+    def refined(self, grid: Grid, halted: Callable[[], bool] = lambda: False) -> Graph:
+        """Return the graph on a finer grid. It has the same nodes, links and states."""
+        ctx, checked = Context(self.folder, self.data_dir, self.limits), self.checked
+        ctx.grid, ctx.halted, ctx.files = grid, halted, self.files
+        return with_deep_stack(self.limits.nesting, lambda: _expanded(ctx, checked, self.data))
 
 
 @dataclass(frozen=True)
@@ -37,6 +63,7 @@ class Compiled:
     graph: Graph
     warnings: tuple[Diagnostic, ...]  # and notes
     target: Path | None  # the folder after `>>`
+    discretization: Discretization | None = None  # if the model has continuous distributions
 
 
 def compile_model(
@@ -61,11 +88,21 @@ def compile_model(
 def _compile(ctx: Context, path: Path, data: Mapping[str, object]) -> Compiled:
     """Run both passes, and collect their warnings."""
     checked = check(path, ctx.limits)
+    graph, discretization = _expanded(ctx, checked, data), None
+    warnings = (*checked.warnings, *dict.fromkeys(ctx.files.notes), *ctx.warnings.values())
+    if ctx.samples:
+        with suppress(TypeError):  # data that cannot be copied, such as a view of a dictionary
+            data = deepcopy(data)
+        places = ctx.files, ctx.folder, ctx.data_dir
+        discretization = Discretization(ctx.samples, checked, data, *places, ctx.limits)
+    return Compiled(graph, warnings, checked.target, discretization)
+
+
+def _expanded(ctx: Context, checked: Checked, data: Mapping[str, object]) -> Graph:
+    """Run the second pass, with `data` in place of the modules' own."""
     ctx.overrides = overrides.match(data, checked.modules, checked.models)
     with np.errstate(all="ignore"):  # every result is checked where its place is known
-        graph = _expand(ctx, checked)
-    warnings = (*checked.warnings, *dict.fromkeys(ctx.files.notes), *ctx.warnings.values())
-    return Compiled(graph, warnings, checked.target)
+        return _expand(ctx, checked)
 
 
 def _expand(ctx: Context, checked: Checked) -> Graph:
@@ -79,15 +116,17 @@ def _expand(ctx: Context, checked: Checked) -> Graph:
     (root,) = search.callees(scope, start, None)
     initial = initial_state(scope, start, root)
     nodes: dict[Instance, Node] = {}
-    found = _find(search, root, nodes)
-    _build(nodes, found)
+    found = _find(ctx, search, root, nodes)
+    _build(ctx, nodes, found)
     graph = Graph(tuple(nodes[instance] for instance in found), initial)
     check_name_clashes(ctx.strings, graph.nodes, found)
     check_cycles(graph, found)
     return _reachable(graph)
 
 
-def _find(search: InstanceSearch, root: Instance, nodes: dict[Instance, Node]) -> list[Instance]:
+def _find(
+    ctx: Context, search: InstanceSearch, root: Instance, nodes: dict[Instance, Node]
+) -> list[Instance]:
     """Find and number all instances, breadth first.
 
     That is much cheaper than building them, so a limit is met soon. Early on, some are built into
@@ -96,8 +135,10 @@ def _find(search: InstanceSearch, root: Instance, nodes: dict[Instance, Node]) -
     """
     found, root.number = [root], 0
     for instance in found:
+        if ctx.halted():
+            raise HaltedError
         if instance.number == _EARLY_BUILD:
-            _build(nodes, [one for one in found[:_EARLY_BUILD] if _ready(one)])
+            _build(ctx, nodes, [one for one in found[:_EARLY_BUILD] if _ready(one)])
             search.descend(found[-1])
         calls = search.follow(instance)
         for call in () if calls.numbered else calls.made:
@@ -115,9 +156,11 @@ def _ready(instance: Instance) -> bool:
     return all(child.objective for call in calls for child in call.children)
 
 
-def _build(nodes: dict[Instance, Node], instances: list[Instance]) -> None:
+def _build(ctx: Context, nodes: dict[Instance, Node], instances: list[Instance]) -> None:
     """Build and check a node for each instance that is not yet in `nodes`."""
     for instance in instances:
+        if ctx.halted():
+            raise HaltedError
         try:
             if instance not in nodes:
                 nodes[instance], layout, families = build_node(instance)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from smagic.errors import Diagnostic, InputError
 from smagic.expand.values.bindings import Bindings, Stored
 from smagic.expand.values.draws import Draws
+from smagic.expand.values.grids import Continuous, Grid
 from smagic.expand.values.joins import runs
 from smagic.expand.values.linear import Linear, Value, gathered
 from smagic.expand.values.strings import StringCodes, number
@@ -36,6 +37,9 @@ class Context:
         self.overrides: Mapping[Declaration, object] = {}
         self.shared: dict[Declaration, float | Stored] = {}  # the same in every instance
         self.warnings: dict[tuple[str, Span], Diagnostic] = {}
+        self.samples: dict[Continuous, int] = {}  # the fewest points that each has in any instance
+        self.grid: Grid | None = None  # a finer one, in place of the model's own
+        self.halted: Callable[[], bool] = lambda: False
         self.nonzeros = 0  # in the graph
         self.terms = 0  # in the parts that it is made from
         self.entries = 0  # of domains, data, sets and loops

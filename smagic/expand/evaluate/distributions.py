@@ -10,6 +10,7 @@ from smagic.expand.evaluate.arithmetic import numeric
 from smagic.expand.evaluate.scope import Scope
 from smagic.expand.values.bindings import Bindings, IndexDomain, Ragged
 from smagic.expand.values.draws import Draw
+from smagic.expand.values.grids import Continuous
 from smagic.expand.values.linear import (
     NO_COLUMN,
     Terms,
@@ -38,7 +39,10 @@ def draw(
     ctx, table = scope.ctx, domain.table
     if not table.size:
         return np.zeros(0)
-    outcomes = (_discrete if dist.name == "discrete" else _continuous)(scope, dist, table)
+    if dist.name == "discrete":
+        outcomes = _discrete(scope, dist, table)
+    else:
+        outcomes = _continuous(scope, declaration.name, dist, table)
     block = Block(declaration.name, tuple(map(ctx.strings.decode, domain.keys)))
     constant, blocks = np.zeros(table.size), []
     for row, (values, probabilities) in enumerate(outcomes):
@@ -103,8 +107,11 @@ def _probabilities(scope: Scope, dist: tree.Distribution, found: Ragged, table: 
     return numbers[arrays.pairing(scope, found, probabilities, names, dist.span, table)]
 
 
-def _continuous(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_Outcomes]:
-    """Discretize a continuous distribution in each row, into equally likely outcomes."""
+def _continuous(
+    scope: Scope, name: str, dist: tree.Distribution, table: Bindings
+) -> list[_Outcomes]:
+    """Discretize a continuous distribution in each row: into equally likely outcomes, unless the
+    compilation has a finer grid."""
     ctx, settings = scope.ctx, []
     for argument in dist.arguments:
         values = full(scope.numbers(argument, table), table.size)
@@ -119,17 +126,28 @@ def _continuous(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[
             scope, dist.samples, table, "`samples`", dist.span.to(dist.samples.span), least=1
         )
     ctx.check_size(counts.sum(), dist.span)
+    written = ctx.once((dist, "continuous"), _written, name, dist)
+    ctx.samples[written] = int(counts.min(initial=ctx.samples.get(written, counts[0])))
+    grid = ctx.grid if ctx.grid and ctx.grid.only in (None, written) else None
     outcomes = []
     for row, (a, b, count) in enumerate(zip(*settings, counts.tolist(), strict=True)):
         if dist.name == "uniform" and b < a:
             raise ctx.fail("interval", dist.span, table, row, low=number(a), high=number(b))
         if dist.name != "uniform" and b < 0:
             raise ctx.fail("spread", dist.arguments[1].span, table, row, value=number(b))
-        points = slice_means(dist.name, a, b, count)
+        if grid:
+            points, probabilities = _uneven_slices(dist.name, a, b, grid.edges(count))
+        else:
+            points, probabilities = slice_means(dist.name, a, b, count), np.full(count, 1 / count)
         if not (abs(points) <= LARGEST).all():
             raise ctx.fail("overflow", dist.span, table, row, what=f"`{dist.span.text}`")
-        outcomes.append((points, np.full(count, 1 / count)))
+        outcomes.append((points, probabilities))
     return outcomes
+
+
+def _written(name: str, dist: tree.Distribution) -> Continuous:
+    arguments = ", ".join(argument.span.text for argument in dist.arguments)
+    return Continuous(name, f"{dist.name}({arguments})", dist.span.location)
 
 
 def slice_means(name: str, a: float, b: float, count: int) -> Floats:
@@ -140,12 +158,24 @@ def slice_means(name: str, a: float, b: float, count: int) -> Floats:
     """
     if name == "uniform":
         return a + (b - a) * (np.arange(count) + 0.5) / count
+    return _means(name, a, b, np.arange(count + 1) / count, count)
+
+
+def _uneven_slices(name: str, a: float, b: float, below: Floats) -> _Outcomes:
+    """Return the mean and the probability of each slice, given the probability below each edge."""
+    probabilities = np.diff(below)
+    if name == "uniform":
+        return a + (b - a) * (below[:-1] + below[1:]) / 2, probabilities
+    return _means(name, a, b, below, 1 / probabilities), probabilities
+
+
+def _means(name: str, a: float, b: float, below: Floats, inverse: Floats | int) -> Floats:
+    """Return the means of normal or lognormal slices. `inverse` is 1 over their probabilities."""
     from statistics import NormalDist
 
-    quantile = NormalDist().inv_cdf
-    edges = np.array([-math.inf, *(quantile(k / count) for k in range(1, count)), math.inf])
+    edges = np.array([-math.inf, *map(NormalDist().inv_cdf, below[1:-1].tolist()), math.inf])
     if name == "normal":
         density = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
-        return np.asarray(a - b * count * np.diff(density))
-    below = np.array([math.erfc((b - edge) / math.sqrt(2)) / 2 for edge in edges])
-    return np.asarray(np.exp(a + b * b / 2) * count * np.diff(below))
+        return np.asarray(a - b * inverse * np.diff(density))
+    partial = np.array([math.erfc((b - edge) / math.sqrt(2)) / 2 for edge in edges])
+    return np.asarray(np.exp(a + b * b / 2) * inverse * np.diff(partial))
