@@ -9,6 +9,7 @@ import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.batches import ColdStart
+from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.feasibility import ChildAtState, infeasible_children
 from smagic.benders.core.forward import Choose, Decided, Step, sampled_pass
 from smagic.benders.core.policy_graph import PolicyGraph
@@ -16,7 +17,8 @@ from smagic.benders.core.run import Run
 from smagic.benders.core.statistics import estimate_of, unseen_error
 from smagic.benders.result import Estimate
 from smagic.errors import HaltedError
-from smagic.graph import Floats
+from smagic.graph import Floats, Ints
+from smagic.graph.paths import Transition
 
 T = TypeVar("T")
 
@@ -55,6 +57,33 @@ class PathCosts:
         return replace(found, half_width=half_width, paths=len(self.costs))
 
 
+class _WeightWindow:
+    """Puts off the roulette on a cycle for the paths whose stage costs grow.
+
+    If costs grow by g a stage and the discount is d, paths that end with the probability 1 - d have
+    an infinite variance once d g^2 reaches 1. So the roulette sees a path's weight times its
+    *importance*, which follows its largest stage cost over its discounted mean. That depends only on
+    the path so far, and so the mean stays unbiased.
+    """
+
+    def __init__(self, choose: Choose, count: int) -> None:
+        self.choose, self.importance = choose, np.ones(count)
+        self.costs, self.weights = np.zeros((2, count))
+
+    def observe(self, step: Step[Decided]) -> None:
+        paths, weights = step.level.path, step.level.weight
+        costs = np.abs(np.nan_to_num(step.decided.cost))
+        self.costs[paths] += weights * costs
+        self.weights[paths] += weights
+        usual = tuning.STEADY_COSTS * self.costs[paths] / self.weights[paths]
+        growth = np.divide(costs, usual, out=np.ones(len(paths)), where=usual > 0)
+        self.importance[paths] = np.clip(growth, self.importance[paths], tuning.MOST_IMPORTANCE)
+
+    def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
+        draw = self.choose(cost_to_go, paths, weights * self.importance[paths])
+        return draw._replace(weights=draw.weights / self.importance[paths[draw.rows]])
+
+
 def follow(
     graph: PolicyGraph,
     root: Floats | None,
@@ -64,7 +93,10 @@ def follow(
 ) -> PathCosts:
     """Follow a block of paths as a saved policy does: from the root's decisions, and cold."""
     failures, solve = [], ColdStart(graph.cyclic)
-    for step in sampled_pass(graph, count, choose, solve, root):
+    window = _WeightWindow(choose, count)
+    for step in sampled_pass(graph, count, window if graph.cyclic else choose, solve, root):
+        if graph.cyclic:
+            window.observe(step)
         failures += infeasible_children(graph, step, tuning.CUTS_IN_A_ROUND)
         watch(step)
     return PathCosts(step.totals, failures, solve.solves)

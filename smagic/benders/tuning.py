@@ -154,6 +154,7 @@ DUAL_STEPS, DUAL_STEPS_PER_STATE, MOST_DUAL_STEPS = 10, 2, 50  # of the level me
 FEWEST_PATHS = 200  # for the mean of skewed costs to be about normal
 RAREST_HITS, BRIEF_EFFORT, MOST_FOR_RAREST = 5, 5e5, 500_000  # to meet the rarest outcome
 PILOT_PATHS = 100
+STEADY_COSTS, MOST_IMPORTANCE = 4.0, 1e12  # on a cycle, a cost above so many means counts as growth
 FINAL_EFFORT, FINAL_PATHS = 4e6, (100, 2000)  # of the final estimate, unless --evaluate is given
 FINAL_SECONDS, FINAL_SHARE = 1.3, 0.09  # its time under a limit: seconds, or a share if more
 BLOCK_TIME, PROBE_TIME = 0.05, 0.3  # shares of that time: for the effort of a block; for the probe
@@ -229,3 +230,12 @@ SMALL_RECESSION = 200_000  # the same for the search for a ray
 WIDEST_SEARCH = 200_000  # tree nodes that are all visited in search of the cuts' origins
 MOST_LISTED_OUTCOMES = 1000  # of a node; it is quicker to draw more than to list them
 SEARCH_PATHS, SEARCH_GROWTH, MOST_SEARCH_PATHS = 20, 4, 5000  # that look for an infeasible one
+
+# ---- Affine bounds on a cycle ----
+# Judgement.
+LARGEST_CYCLE_PROGRAM = (
+    2_000_000  # numbers in the data of all nodes, over their classes of outcomes
+)
+LARGEST_EIGENPROBLEM = 800  # states that depend on each other; more are judged by magnitudes
+WIDENING_TURNS = 12  # of a cycle, after which a bound of a box that still moves is dropped
+CYCLE_GRACE = 0.5  # seconds before a limit ends the search, since a run with no bound is of no use

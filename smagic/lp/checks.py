@@ -18,6 +18,7 @@ REACH_TOLERANCE = 1e-8  # of the reach of a row's variables
 RAY_TOLERANCE = 1e-11  # the same for a ray, along which any violation grows without end
 ROUNDING = 1e-11  # of the terms of a sum
 PRECISION = 1e-14  # of a row's terms; no slack below this can be told from none
+NEGLIGIBLE = 1e-13  # what rounding left of a zero in the data
 TIGHT = 1e-6  # a row is tight if its slack is below this share of its terms
 LEAST_GAIN = 1e-9  # along a ray, as a share of the terms of its cost
 
@@ -68,9 +69,9 @@ def row_errors(program: Program, x: Floats, sizes: Floats | float = 0.0) -> Floa
     activity, terms = row_sums(program, x)
     doubt = np.where(program.integer, 0.0, np.maximum(reach(program, x), sizes))
     allowed = ROW_TOLERANCE * terms + REACH_TOLERANCE * row_sums(program, doubt)[1]
+    allowed += NEGLIGIBLE
     violations = np.nan_to_num(_violations(program, activity), nan=np.inf, posinf=np.inf)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(violations, allowed, out=np.zeros(len(terms)), where=violations > 0)
+    return np.asarray(np.maximum(violations, 0.0) / allowed)
 
 
 def duality_gap(program: Program, x: Floats, duals: Floats) -> float:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smagic.graph import Bools, Floats, Ints, Program
+from smagic.lp.checks import NEGLIGIBLE
 
 PASSES, MOST_PASSES = 4, 40
 SETTLED = 0.25  # a pass that moves no exponent by more than this is the last
-NEGLIGIBLE_BOUND = 1e-13  # what rounding left of a zero, which must not be scaled up
 # Typical values are brought between these powers of two. Branch and bound wants smaller ones.
 SMALL_VALUE, LARGE_VALUE, LARGE_MIP_VALUE = 3, 20, 10
 # The cheaper costs are brought to the first power of two, unless others would then pass the second.
@@ -66,7 +66,7 @@ def choose_scales(
     exponents = _geometric(n + row[~whole], column[~whole], size[~whole], n + m)
 
     bounds = np.concatenate([_finite(low), _finite(high)])
-    usable = (bounds > NEGLIGIBLE_BOUND) & np.tile(np.append(~integer, np.ones(m, bool)), 2)
+    usable = (bounds > NEGLIGIBLE) & np.tile(np.append(~integer, np.ones(m, bool)), 2)
     lines = np.append(np.flatnonzero(usable) % max(1, n + m), n + row[whole])
     sizes = np.append(np.log2(bounds[usable]), size[whole]) - exponents[lines]
     large = LARGE_MIP_VALUE if integer.any() else LARGE_VALUE

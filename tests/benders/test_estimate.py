@@ -32,7 +32,7 @@ def policy_graph(folder, probabilities=(0.5, 0.5), most=9):
 
 def sample(graph, threads=1, stop=None):
     with Workers(threads) as workers:
-        return OutOfSample(graph, Run(Options(), workers, stop=stop or Event())).sample(1000, 1)
+        return OutOfSample(graph, Run(Options(), workers, stop=stop or Event())).final(1000)
 
 
 def test_fresh_paths_of_a_frozen_policy(tmp_path):
@@ -51,7 +51,7 @@ def test_infeasible_paths_are_counted(tmp_path):
 
 def test_a_halt_gives_no_sample(tmp_path):
     (stop := Event()).set()
-    assert sample(policy_graph(tmp_path), stop=stop) is None
+    assert not len(sample(policy_graph(tmp_path), stop=stop).costs)
 
 
 def test_a_rare_outcome_asks_for_more_paths(tmp_path):

@@ -32,6 +32,7 @@ TRIES: tuple[tuple[int, int, dict[str, Any]], ...] = (
     (0, 0, {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-7}),
     (12, 12, {"presolve": "off", "solver": "ipm"}),
 )
+LP_GAP = 1e-8  # that the duals of an LP may leave open
 REFITS = 2  # of the scaling to a solution that failed its check, within one try
 FITTED_SIZE, FURTHEST_REFIT = 2.0**10, 2.0**24  # of each variable; of the change in its scale
 LARGEST_FITTED_COST = 2.0**44

@@ -10,7 +10,7 @@ from smagic.halting import NEVER, Halt
 from smagic.lp.data import with_infinities
 from smagic.lp.highs import calls
 from smagic.lp.highs.integer import solve_mip
-from smagic.lp.highs.linear import Answer, Gap, find_ray, solve_scaled
+from smagic.lp.highs.linear import LP_GAP, Answer, Gap, find_ray, solve_scaled
 from smagic.lp.scaling import Scales
 
 LEAST_GAP = 1e-9  # what rounding allows
@@ -27,7 +27,7 @@ def solve_program(node: Node, gap: float, halt: Halt = NEVER) -> Answer:
         if program.integer.any():
             answer = solve_mip(program, Gap(gap, gap), halt)
         else:
-            answer = solve_scaled(program, Gap(min(gap, 1e-6), min(gap, 1e-6)), halt)
+            answer = solve_scaled(program, Gap(LP_GAP, LP_GAP), halt)
     except HaltedError:
         return Answer("stopped")
     if answer.status == "failed" and answer.x is None and answer.broken_row is None:

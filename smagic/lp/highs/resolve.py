@@ -17,14 +17,13 @@ from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.integer import mip_options, solve_held, solve_mip
-from smagic.lp.highs.linear import Answer, Gap, solve_lp
+from smagic.lp.highs.linear import LP_GAP, Answer, Gap, solve_lp
 from smagic.lp.highs.phase_one import TOLERANCE, least_violation
 from smagic.lp.subproblem import SubproblemLp
 
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
-LP_GAP = 1e-8  # that the duals of an LP may leave open
 
 
 class HighsEngine:

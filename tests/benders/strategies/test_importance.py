@@ -49,9 +49,9 @@ def estimate(graph, kind, count):
     scheme = SAMPLING_SCHEMES[kind](policy, BackwardPass(run)) if kind in BY_IMPORTANCE else None
     out_of_sample = OutOfSample(policy, run, scheme)
     if scheme:
-        out_of_sample.sample(300, 7)
+        out_of_sample.test(300)
         scheme.update()
-    return estimate_of(out_of_sample.sample(count, 8).costs)
+    return estimate_of(out_of_sample.test(count).costs)
 
 
 @pytest.mark.parametrize("step", [1, 0], ids=["lattice", "cycle"])

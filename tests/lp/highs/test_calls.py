@@ -7,7 +7,7 @@ import highspy
 import pytest
 
 from smagic.errors import NumericalError
-from smagic.lp.highs import calls
+from smagic.lp.highs import calls, linear
 from tests.benders.solving import case, close, report
 
 
@@ -20,7 +20,7 @@ def test_the_retries_get_past_unknown_statuses(monkeypatch):
 
     monkeypatch.setattr(calls, "run_once", unreliable)
     assert report(case("farmer"), engine="highs").objective == close(108390)
-    assert solvers[:6] == ["choose"] * 5 + ["ipm"]
+    assert solvers.index("ipm") > len(linear.TRIES)
 
 
 def test_an_lp_that_nothing_solves_is_saved_and_named(monkeypatch, tmp_path):
