@@ -62,8 +62,8 @@ class _WeightWindow:
 
     If costs grow by g a stage and the discount is d, paths that end with the probability 1 - d have
     an infinite variance once d g^2 reaches 1. So the roulette sees a path's weight times its
-    *importance*, which follows its largest stage cost over its discounted mean. That depends only on
-    the path so far, and so the mean stays unbiased.
+    *importance*, which follows its largest stage cost over its discounted mean. That depends only
+    on the path so far, and so the mean stays unbiased.
     """
 
     def __init__(self, choose: Choose, count: int) -> None:

@@ -199,7 +199,8 @@ class _Job:
             rule = BoundStalling  # the mean cost of paths says nothing about a risk-averse bound
         rule = self.run.strategies.get("stop", rule)
         end = train(method, rule(self.options) if rule else None, self._between_iterations)
-        if 2 * (declined := method.graph.engine_counts()[1]) > self.run.lp_solves:
+        declined = method.graph.engine_counts()[1]
+        if declined > max(tuning.WORTH_LOADING, self.run.lp_solves / 2):
             warn(f"the kernel left {declined:,} LPs to HiGHS, so --engine highs may be faster")
         return self._verified(end), method.policy()
 

@@ -135,6 +135,7 @@ FEASIBILITY_TRIES = 100  # SDDP iterations, of which one must be feasible throug
 
 # ---- Initial cuts and cut selection ----
 # Judgement. `benchmarks/papers.py pfeiffer` measures both with these.
+FAR_BOUND = 1e10  # scaled; a bound beyond this stands for none, and gives no trial state
 MEAN_PASSES, MEAN_GAIN = 30, 1e-3  # the mean-value start ends when a pass gains less
 SMALLEST_POOL, POOL_GROWTH = 50, 1.3  # cuts are selected above this size, and after this growth
 

@@ -60,6 +60,11 @@ def reach(program: Program, x: Floats, rows: Bools | None = None) -> Floats:
     return sizes
 
 
+def _noise_sizes(program: Program, x: Floats) -> Floats:
+    """Return the sizes from which rounding errors may stem. A tiny coefficient must not add any."""
+    return reach(program, x).clip(max=np.abs(x).max(initial=0.0))
+
+
 def row_errors(program: Program, x: Floats, sizes: Floats | float = 0.0) -> Floats:
     """Return each row's violation over what is allowed it, so that a row fails above 1.
 
@@ -67,7 +72,7 @@ def row_errors(program: Program, x: Floats, sizes: Floats | float = 0.0) -> Floa
     large coefficient on one that is zero allows nothing.
     """
     activity, terms = row_sums(program, x)
-    doubt = np.where(program.integer, 0.0, np.maximum(reach(program, x), sizes))
+    doubt = np.where(program.integer, 0.0, np.maximum(_noise_sizes(program, x), sizes))
     allowed = ROW_TOLERANCE * terms + REACH_TOLERANCE * row_sums(program, doubt)[1]
     allowed += NEGLIGIBLE
     violations = np.nan_to_num(_violations(program, activity), nan=np.inf, posinf=np.inf)
@@ -91,6 +96,13 @@ def duality_gap(program: Program, x: Floats, duals: Floats) -> float:
     return float(np.abs(reduced[reduced != 0]) @ columns + np.abs(duals) @ rows)
 
 
+def may_have_ray(program: Program, duals: Floats) -> bool:
+    """Say whether a variable with no bound would gain a share of its own cost, however small."""
+    reduced, sizes = reduced_costs(program, duals)
+    free = np.isinf(np.where(reduced > 0, program.lower, program.upper)) & (program.cost != 0)
+    return bool((free & (np.abs(reduced) > LEAST_GAIN * sizes)).any())
+
+
 def recession_program(program: Program, length: float) -> Program:
     """Return the program whose solutions are the rays of this one, cut off at a length."""
 
@@ -110,7 +122,7 @@ def recession_program(program: Program, length: float) -> Program:
 
 def broken_by_ray(recession: Program, ray: Floats) -> Bools:
     """Return the rows of a recession program that a direction breaks by more than rounding."""
-    allowed = RAY_TOLERANCE * row_sums(recession, reach(recession, ray))[1]
+    allowed = RAY_TOLERANCE * row_sums(recession, _noise_sizes(recession, ray))[1]
     return ~(_violations(recession, row_sums(recession, ray)[0]) <= allowed)
 
 

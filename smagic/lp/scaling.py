@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smagic.graph import Bools, Floats, Ints, Program
-from smagic.lp.checks import NEGLIGIBLE
+from smagic.lp.checks import NEGLIGIBLE, row_sums
 
 PASSES, MOST_PASSES = 4, 40
 SETTLED = 0.25  # a pass that moves no exponent by more than this is the last
@@ -17,6 +17,9 @@ SETTLED = 0.25  # a pass that moves no exponent by more than this is the last
 SMALL_VALUE, LARGE_VALUE, LARGE_MIP_VALUE = 3, 20, 10
 # The cheaper costs are brought to the first power of two, unless others would then pass the second.
 SMALL_COST, LARGE_COST = 2, 36
+FITTED_SIZE, FURTHEST_FIT = 2.0**10, 2.0**24  # of a variable at a point; of the fall in its scale
+LARGEST_FITTED_COST = 2.0**44
+WIDEST = 250  # no exponent goes beyond this, so that products of factors stay finite
 
 
 class Scales(NamedTuple):
@@ -33,6 +36,24 @@ class Scales(NamedTuple):
         entries = matrix.row, matrix.column, np.abs(matrix.value)
         high = np.append(program.upper, program.row_upper)
         return choose_scales(*entries, np.abs(program.cost), low, high, program.integer)
+
+    def fitted(self, program: Program, x: Floats, unit_cost: float) -> "Scales":
+        """Return scales in which the values at a point, and `unit_cost`, are far above tolerances.
+
+        A variable that is zero gets the least size at which it would match the terms of a row.
+        """
+        matrix, terms = program.matrix, row_sums(program, x)[1]
+        row, column, entry = matrix.row, matrix.column, np.abs(matrix.value)
+        sizes = np.full(len(x), np.inf)
+        np.minimum.at(sizes, column, np.where(terms > 0, terms, np.inf)[row] / entry)
+        sizes = np.maximum(sizes / FITTED_SIZE, self.columns / FURTHEST_FIT)
+        columns = _power_of_two(np.where((sizes < np.inf) & ~program.integer, sizes, self.columns))
+        rows = np.zeros(len(terms))
+        np.maximum.at(rows, row, entry * columns[column] * ~program.integer[column])
+        largest = np.abs(program.cost * columns).max(initial=0.0)
+        objective = max(unit_cost, largest / LARGEST_FITTED_COST) or self.objective
+        rows = _power_of_two(np.where(rows > 0, rows, self.rows))
+        return Scales(columns, rows, float(_power_of_two(objective)))
 
     def applied(self, program: Program) -> Program:
         """Return the scaled program."""
@@ -74,11 +95,15 @@ def choose_scales(
         parts = _components(n + row[~whole], column[~whole], n + m)
         forced = np.bincount(parts, (low > 0) | (high < 0), n + m) > 0
         exponents += _value_shifts(parts[lines], sizes, forced, large)[parts]
-    columns, rows = np.split(np.round(exponents), [n])
+    columns, rows = np.split(np.round(exponents).clip(-WIDEST, WIDEST), [n])
     columns[integer] = 0
     costs = np.where(cost < np.inf, cost, 0.0) * np.exp2(columns)
     objective = max(lower_quartile(costs) / 2**SMALL_COST, costs.max(initial=0.0) / 2**LARGE_COST)
-    return Scales(np.exp2(columns), np.exp2(rows), 2.0 ** round(np.log2(objective or 1.0)))
+    return Scales(np.exp2(columns), np.exp2(rows), float(_power_of_two(objective or 1.0)))
+
+
+def _power_of_two(sizes: Floats | float) -> Floats:
+    return np.asarray(np.exp2(np.round(np.log2(sizes)).clip(-WIDEST, WIDEST)))
 
 
 def _geometric(row: Ints, column: Ints, size: Floats, count: int) -> Floats:

@@ -132,14 +132,6 @@ class SubproblemLp:
         """The most rows that the kernel's basis can have: the LP's, and the cuts that can bind."""
         return self.layout.rows + len(self.state) + self.groups
 
-    @cached_property
-    def integer_weights(self) -> Floats:
-        """The largest scaled coefficient of each integer column, at least 1; 0 for the others."""
-        entries = self.layout.split(np.maximum(np.abs(self.least), np.abs(self.most)))[3]
-        weights = np.ones(self.layout.columns)
-        np.maximum.at(weights, self.column, entries / self.row_scale[self.row])
-        return np.where(self.integer, weights, 0.0)
-
     def result_scales(self, detail: int) -> Floats:
         """Return the scale factor of each column of a result row with that much detail.
 

@@ -25,6 +25,7 @@ from smagic.graph import Bools, Floats, Ints
 from smagic.lp.cuts import CutPool
 
 CUT_TOLERANCE = 2e-11  # a cut must rise by more than this share of its terms to be worth keeping
+CUT_ERROR, HARMLESS_ERROR = 1e-14, 1e-8  # of its terms; in the model's own unit of cost
 AS_DEEP = 0.999  # of a violation; a feasibility cut that cuts off so much makes another needless
 
 
@@ -129,8 +130,10 @@ def _add_optimality_cuts(pool: CutPool, states: Floats, values: Floats, slopes: 
     States in one linear piece of the cost-to-go give the same cut, so a wide tree adds few.
     """
     terms = slopes * states[:, None, :]
-    intercepts = values - terms.sum(axis=2)
-    goals = values - CUT_TOLERANCE * (np.abs(values) + np.abs(terms).sum(axis=2))
+    sizes = np.abs(np.nan_to_num(values, neginf=0.0)) + np.abs(terms).sum(axis=2)
+    # A cut from far out is used near zero too, where its rounding error must not lift it.
+    intercepts = values - terms.sum(axis=2) - np.maximum(CUT_ERROR * sizes - HARMLESS_ERROR, 0.0)
+    goals = values - CUT_TOLERANCE * sizes
     thetas, groups, added = pool.thetas(states), np.arange(pool.groups), 0
     while (raises := goals > thetas).any():
         if len(states) > 1 and not (rows := raises.any(axis=1)).all():

@@ -22,12 +22,13 @@ def preliminary_cuts(graph: PolicyGraph, backward: BackwardPass) -> None:
     """Make Buchanan's backward pass, with every state empty, half full, and full."""
     for level in reversed(graph.levels[1:]):
         if not backward.run.halted():
-            backward.stage([(cost_to_go, _diagonal(*cost_to_go.box)) for cost_to_go in level])
+            backward.stage([(cost_to_go, _diagonal(cost_to_go)) for cost_to_go in level])
 
 
-def _diagonal(low: Floats, high: Floats) -> Floats:
-    low = np.where(np.isfinite(low), low, np.minimum(high, 0.0))
-    high = np.where(np.isfinite(high), high, low)
+def _diagonal(cost_to_go: CostToGo) -> Floats:
+    (low, high), far = cost_to_go.box, tuning.FAR_BOUND * cost_to_go.scale
+    low = np.where(low > -far, low, np.minimum(high, 0.0))
+    high = np.where(high < far, high, low)
     return np.unique(low + np.array([[0.0], [0.5], [1.0]]) * (high - low), axis=0)
 
 

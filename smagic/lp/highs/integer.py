@@ -3,7 +3,8 @@
 HiGHS takes a value within a tolerance of a whole number for that number. Beside a big M, the
 difference can buy a great deal for nothing. So each solution is rounded, and the LP that is left is
 solved. If that costs more than HiGHS's bound allows, the big Ms are tightened, and we branch on the
-integer at fault. Where HiGHS's own bound proves wrong, the LP relaxation takes its place.
+integer at fault. Where HiGHS's own bound proves wrong, or is not to be trusted, checked LP
+relaxations take its place.
 """
 
 import heapq
@@ -19,43 +20,29 @@ from smagic.graph import Floats, Matrix, Program
 from smagic.halting import Halt
 from smagic.lp import checks
 from smagic.lp.highs import calls
+from smagic.lp.highs.branch_and_cut import TOLERANCE, is_tame, sees_all_costs, solve_by_highs
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.linear import Answer, Gap, find_ray, solve_scaled
 from smagic.lp.scaling import Scales
 from smagic.lp.tightening import tightened
 
-TOLERANCE = 1e-7  # HiGHS's, on integers and on scaled rows
-STRICT_TOLERANCE = 1e-9  # for a program with a big M
-BIG_M = 2.0**20  # scaled; with a coefficient beyond this, HiGHS never gets a program as it stands
-MOST_BRANCHES = 500  # of our own search, each of which is a MIP
-SMALL_MIP = 5000  # nonzeros
+MOST_BRANCHES = 3000  # of our own search
+FEW_INTEGERS = 12  # so many can be searched by LPs alone, where HiGHS is not to be trusted
 CANCELLATION = 1e-15  # of its terms; a difference below this is zero
-SOLUTION_IS_FEASIBLE = 2
 
 
-def mip_options(gap: Gap, entries: int) -> dict[str, Any]:
-    """Return HiGHS's options for a scaled MIP with so many nonzeros."""
-    return {
-        "mip_rel_gap": gap.relative,
-        "mip_abs_gap": gap.absolute,
-        "mip_feasibility_tolerance": TOLERANCE,
-        # This heuristic has a fixed cost that dwarfs the solve of a small program.
-        "mip_heuristic_run_feasibility_jump": entries > SMALL_MIP,
-    }
-
-
-def solve_held(highs: Any, weights: Floats, gap: Gap) -> Answer:
-    """Solve the MIP that HiGHS holds, and take its word if rounding changes no row.
-
-    `weights` has the largest coefficient of each integer column, and zero for the others.
-    """
-    if weights.max() <= BIG_M and calls.run(highs) in (Status.kOptimal, Status.kSolutionLimit):
+def solve_held(highs: Any, gap: Gap) -> Answer:
+    """Solve the MIP that HiGHS holds. Take its word if it is tame, and rounding changes no row."""
+    program = calls.program_in(highs)
+    if is_tame(program) and calls.run(highs) in (Status.kOptimal, Status.kSolutionLimit):
         solution, info = highs.getSolution(), highs.getInfo()
         x = np.array(solution.col_value)
-        if solution.value_valid and weights @ np.abs(x - np.round(x)) <= TOLERANCE:
+        rounded = np.where(program.integer, np.round(x), x)
+        if solution.value_valid and checks.row_sums(program, x - rounded)[1].sum() <= TOLERANCE:
             figures = info.mip_dual_bound, info.objective_function_value
-            return Answer("optimal", *figures, np.where(weights > 0, np.round(x), x))
-    answer = solve_mip(calls.program_in(highs), gap, highs.halt)
+            if sees_all_costs(program, gap.at(figures[1])):
+                return Answer("optimal", *figures, rounded)
+    answer = solve_mip(program, gap, highs.halt)
     if answer.status == "stopped":
         raise HaltedError
     return answer
@@ -90,8 +77,8 @@ class _Search:
         self.broken_row: int | None = None
         self.numbers = count(0, -1)
         integer = program.integer
-        lower = np.where(integer, np.ceil(program.lower - STRICT_TOLERANCE), program.lower)
-        upper = np.where(integer, np.floor(program.upper + STRICT_TOLERANCE), program.upper)
+        lower = np.where(integer, np.ceil(program.lower - TOLERANCE), program.lower)
+        upper = np.where(integer, np.floor(program.upper + TOLERANCE), program.upper)
         self.open = [_Branch(-np.inf, next(self.numbers), lower, upper, True)]
         self.closed_bound = np.inf  # the least of the branches that are done with
 
@@ -123,8 +110,8 @@ class _Search:
         cutoff = self.best.objective + self.gap.at(self.best.objective)
         program = tightened(replace(self.program, lower=branch.lower, upper=branch.upper), cutoff)
         free = program.integer & (program.lower < program.upper)
-        by_highs = branch.trusted and bool(free.any())
-        found = _by_highs(program, self.gap, self.halt) if by_highs else self._relaxed(program)
+        found = self._by_highs(program) if branch.trusted and free.any() else None
+        by_highs, found = found is not None, found or self._relaxed(program)
         if by_highs and found.status in ("failed", "unbounded"):
             if find_ray(Scales.of(program).applied(program), self.halt) is not None:
                 return self._unbounded_if_feasible()
@@ -145,6 +132,24 @@ class _Search:
             self.closed_bound = min(self.closed_bound, bound)
             return []
         return self._split(replace(branch, bound=bound), program, found.x)
+
+    def _by_highs(self, program: Program) -> Answer | None:
+        """Return what HiGHS says of a branch, or None if that is better searched by LPs.
+
+        If the program is not tame as it is scaled, it is scaled to the solution of its relaxation.
+        """
+        program = _without_fixed_integers(program)
+        scales, few = (
+            Scales.of(program),
+            (program.lower < program.upper) @ program.integer.astype(int) <= FEW_INTEGERS,
+        )
+        if not is_tame(scales.applied(program)):
+            relaxed = solve_scaled(program, self.gap, self.halt)
+            if relaxed.status in ("infeasible", "unbounded"):
+                return relaxed
+            if relaxed.x is not None:
+                scales = scales.fitted(program, relaxed.x, self.gap.at(relaxed.objective))
+        return solve_by_highs(program, scales, self.gap, self.halt, only_tame=bool(few))
 
     def _relaxed(self, program: Program) -> Answer:
         return solve_scaled(_without_fixed_integers(program), self.gap.over(10), self.halt)
@@ -206,27 +211,3 @@ def _without_fixed_integers(program: Program) -> Program:
     sides = np.array([program.row_lower, program.row_upper]) - moved
     sides[np.abs(sides) <= CANCELLATION * terms] = 0
     return replace(program, matrix=rest, row_lower=sides[0], row_upper=sides[1])
-
-
-def _by_highs(program: Program, gap: Gap, halt: Halt) -> Answer:
-    """Return what HiGHS says of a MIP. That it is infeasible must hold without presolve too."""
-    scales = Scales.of(program := _without_fixed_integers(program))
-    scaled = scales.applied(program)
-    matrix = scaled.matrix
-    options = mip_options(gap.scaled(scales).over(2), len(matrix.row))
-    if (np.abs(matrix.value[program.integer[matrix.column]]) > BIG_M).any():
-        options["mip_feasibility_tolerance"] = STRICT_TOLERANCE
-    highs = calls.holding(scaled, halt, **options)
-    if (status := calls.run_once(highs)) not in (Status.kOptimal, *calls.HALTED):
-        highs = calls.holding(scaled, halt, presolve="off", **options)
-        status = calls.run_once(highs)
-    if status == Status.kInfeasible:
-        return Answer("infeasible", np.inf)
-    if status not in (Status.kOptimal, *calls.HALTED):
-        return Answer("failed")
-    info = highs.getInfo()
-    found = Answer("optimal" if status == Status.kOptimal else "stopped", info.mip_dual_bound)
-    if info.primal_solution_status == SOLUTION_IS_FEASIBLE:
-        x = np.array(highs.getSolution().col_value[:-1])
-        found = replace(found, objective=info.objective_function_value, x=x)
-    return found.unscaled(scales)

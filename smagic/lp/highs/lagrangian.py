@@ -95,7 +95,6 @@ class Relaxation:
         self._state = state / self.state_scale
         self._box = domain.low / self.state_scale, domain.high / self.state_scale
         self._add_copy(copied, lp.column_scale[: lp.parameters])
-        self._weights = np.concatenate([lp.integer_weights, [0.0], domain.integer])
 
     def _add_copy(self, copied: Ints, scales: Floats) -> None:
         """Add the columns of z, and rows that tie each parameter to its entry of z.
@@ -149,7 +148,7 @@ class Relaxation:
         highs.changeObjectiveOffset(self._offset + duals @ self._state)
         self.solves += 1
         highs.clearSolver()
-        return solve_held(highs, self._weights, self.gap)
+        return solve_held(highs, self.gap)
 
     def _ray(self, duals: Floats) -> RelaxedSolution | None:
         """Return a ray along which the relaxation is unbounded, or None if none is found.

@@ -17,7 +17,7 @@ from smagic.lp import checks
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.phase_one import least_violation
-from smagic.lp.scaling import Scales
+from smagic.lp.scaling import LARGEST_FITTED_COST, Scales
 
 # The tries: the powers of two by which values and costs are scaled down, and HiGHS's options.
 TRIES: tuple[tuple[int, int, dict[str, Any]], ...] = (
@@ -34,8 +34,6 @@ TRIES: tuple[tuple[int, int, dict[str, Any]], ...] = (
 )
 LP_GAP = 1e-8  # that the duals of an LP may leave open
 REFITS = 2  # of the scaling to a solution that failed its check, within one try
-FITTED_SIZE, FURTHEST_REFIT = 2.0**10, 2.0**24  # of each variable; of the change in its scale
-LARGEST_FITTED_COST = 2.0**44
 RAY_LENGTH = 2.0**10
 
 
@@ -101,6 +99,8 @@ def solve_lp(program: Program, gap: Gap, halt: Halt) -> Answer:
             errors, objective = checks.row_errors(program, x), program.objective(x)
             if errors.max(initial=0.0) > 1:
                 failure = Answer("failed", broken_row=int(errors.argmax()))
+            elif checks.may_have_ray(program, duals) and find_ray(program, halt) is not None:
+                return Answer("unbounded")
             elif checks.duality_gap(program, x, duals) <= gap.at(objective):
                 return Answer("optimal", objective, objective, x, duals)
         if not classified and (answer := _without_optimum(program, halt)):
@@ -126,20 +126,7 @@ def _solutions(
             np.array(solution.col_value[:-1]) * scales.columns, program.lower, program.upper
         )
         yield x, np.array(solution.row_dual) * scales.objective / scales.rows
-        scales = _fitted(program, x, scales, gap.at(program.objective(x)))
-
-
-def _fitted(program: Program, x: Floats, old: Scales, allowed: float) -> Scales:
-    """Return scales in which HiGHS's tolerances are far within those of the checks at a point."""
-    matrix, sizes = program.matrix, checks.reach(program, x) / FITTED_SIZE
-    changes = np.clip(sizes / old.columns, 1 / FURTHEST_REFIT, FURTHEST_REFIT)
-    columns = old.columns * np.exp2(np.round(np.log2(np.where(sizes > 0, changes, 1.0))))
-    rows = np.zeros(matrix.shape[0])
-    np.maximum.at(rows, matrix.row, np.abs(matrix.value) * columns[matrix.column])
-    rows = np.exp2(np.round(np.log2(np.where(rows > 0, rows, old.rows))))
-    largest = np.abs(program.cost * columns).max(initial=0.0)
-    objective = max(allowed, largest / LARGEST_FITTED_COST) or old.objective
-    return Scales(columns, rows, 2.0 ** round(np.log2(objective)))
+        scales = scales.fitted(program, x, gap.at(program.objective(x)))
 
 
 def _without_optimum(program: Program, halt: Halt) -> Answer | None:

@@ -12,11 +12,12 @@ from smagic.errors import HaltedError
 from smagic.graph import Floats, Ints, Program
 from smagic.halting import NEVER, Halt
 from smagic.lp.batch import DECISIONS, DUALS, INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Batch, Solved
-from smagic.lp.checks import duality_gap, reduced_costs
+from smagic.lp.checks import LEAST_GAIN, duality_gap, may_have_ray, reduced_costs
 from smagic.lp.cuts import CutPool, Cuts
 from smagic.lp.highs import calls
+from smagic.lp.highs.branch_and_cut import mip_options
 from smagic.lp.highs.calls import Status
-from smagic.lp.highs.integer import mip_options, solve_held, solve_mip
+from smagic.lp.highs.integer import solve_held, solve_mip
 from smagic.lp.highs.linear import LP_GAP, Answer, Gap, solve_lp
 from smagic.lp.highs.phase_one import TOLERANCE, least_violation
 from smagic.lp.subproblem import SubproblemLp
@@ -24,6 +25,7 @@ from smagic.lp.subproblem import SubproblemLp
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
+LP_OPTIONS = {"presolve": "off", "dual_feasibility_tolerance": 1e-9}  # as tight as the kernel's
 
 
 class HighsEngine:
@@ -42,13 +44,15 @@ class HighsEngine:
         self.hot_start, self.careful, self.radius = True, False, FIRST_BOX
         gap = max(mip_gap or 0.0, LP_GAP)
         self.gap = Gap(gap, gap / lp.objective_scale)
-        options = mip_options(self.gap, len(lp.row)) if self.integer else {"presolve": "off"}
+        options = mip_options(self.gap, len(lp.row)) if self.integer else LP_OPTIONS
         self.highs = calls.new_highs(halt, **options)
         self._epoch, self._ray_found = -1, False
         at, varying = lp.layout, lp.varying
         self._columns = lp.moving[lp.moving < at.columns].astype(np.int32)
         self._rows = (lp.moving[lp.moving >= at.columns] - at.columns).astype(np.int32)
         self._costs = varying[varying < at.lower].astype(np.int32)
+        costs = np.abs(lp.data[: at.columns])
+        self._least_gain = LEAST_GAIN * costs[costs > 0].min(initial=np.inf)
         self._entries = varying[varying >= at.matrix] - at.matrix
         self.sync()
 
@@ -185,7 +189,7 @@ class HighsEngine:
         if self.careful:
             return False
         if self.integer:
-            answer = solve_held(self.highs, np.append(self.lp.integer_weights, 0.0), self.gap)
+            answer = solve_held(self.highs, self.gap)
             if answer.x is not None:
                 self._write(detail, result, answer.bound, answer.x)
             return answer.x is not None
@@ -195,9 +199,11 @@ class HighsEngine:
         x = np.array(solution.col_value)
         # A reduced cost of the wrong sign may be within the tolerance, yet multiply a large value.
         doubt = self.highs.getInfoValue("max_dual_infeasibility")[1]
-        if doubt and doubt * np.abs(x).max() > self.gap.at(value):
-            program = calls.program_in(self.highs)
-            if duality_gap(program, x, np.array(solution.row_dual)) > self.gap.at(value):
+        if doubt and doubt > min(self.gap.at(value) / (1 + np.abs(x).max()), self._least_gain):
+            program, row_duals = calls.program_in(self.highs), np.array(solution.row_dual)
+            if duality_gap(program, x, row_duals) > self.gap.at(value) or may_have_ray(
+                program, row_duals
+            ):
                 return False
         duals = solution.row_dual if detail >= DUALS else None
         self._write(detail, result, value, x, solution.col_dual, duals)

@@ -15,6 +15,7 @@ PRIMAL_TOLERANCE = 1e-8
 DUAL_TOLERANCE = 1e-8
 SUM_ERROR = 1e-11  # the rounding error allowed in a sum, relative to its terms
 GAP_TOLERANCE = 1e-9
+RAY_SHARE = 1e-6
 DOUBT_TOLERANCE = 1e-8  # of the cost's terms, or of 1 in the model's own unit
 
 
@@ -41,6 +42,9 @@ def certify(work: KernelWorkspace) -> bool:
         slack = PRIMAL_TOLERANCE + SUM_ERROR * abs(value)
         faults += not ((value >= lower[j] - slack) & (value <= upper[j] + slack))
         gap += complementarity(dual, value - lower[j], value - upper[j], zero)
+        if math.isinf(lower[j] if dual > 0 else upper[j]) and cost[j] != 0:
+            # However small a cost is, it must not gain without end.
+            faults += abs(dual) > max(RAY_SHARE * abs(cost[j]), 0.01 * SUM_ERROR * largest)
         objective += cost[j] * value
         terms += abs(cost[j] * value)
         widest = max(widest, abs(value))

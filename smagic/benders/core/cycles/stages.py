@@ -6,8 +6,9 @@ import numpy as np
 
 from smagic.graph import Factor, Floats, Ints, Node, Target
 from smagic.graph.assemble import OBJECTIVE, Assembly, Labels
+from smagic.graph.magnitudes import INFINITE
 from smagic.halting import Halt
-from smagic.lp.data import INFINITE, StackedData
+from smagic.lp.data import StackedData
 from smagic.lp.highs.linear import Answer
 from smagic.lp.highs.program import solve_program
 
