@@ -155,7 +155,11 @@ class OutOfSample:
         (least, most), (few, many) = tuning.BLOCK_PATHS, tuning.BLOCKS
         wanted = max(tuning.BLOCK_EFFORT / self._mean_effort(), count / few)
         tiny = self.graph.tree_size <= tuning.TINY_TREE
-        most = min(max(most, count // many), tuning.LARGEST_BLOCK)
+        # A long block would hold up the progress that is shown.
+        brief = max(
+            tuning.BLOCK_EFFORT, tuning.BRIEF_EFFORT / self.path_length
+        ) / self._mean_effort(tuning.COLD_FACTOR)
+        most = min(max(most, count // many), tuning.LARGEST_BLOCK, max(least, int(brief)))
         return int(np.clip(math.inf if tiny else wanted, least, most))
 
     def _mean_effort(self, cold: float = 1.0) -> float:

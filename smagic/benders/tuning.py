@@ -178,7 +178,7 @@ PILOT_MULTIPLES = 10, 3, 1  # of the fewest paths: the pilots to make, if they a
 CUTS_FROM_A_TEST = 20  # infeasible paths of one test that give a feasibility cut
 
 # ---- The probe of the tail ----
-# Evidence: `benchmarks/coverage.py` measures the coverage of intervals on heavy tails, over 100
+# Evidence: `benchmarks/intervals.py` measures the coverage of intervals on heavy tails, over 100
 # seeds. Each single number is judgement.
 PROBE_PATHS, PROBE_DIVISOR, PROBE_EFFORT = (24, 640), 4, 1e5  # its range; of the sample; if brief
 BLIND_ENTROPIES, ENTROPIES = (4.0, 12.0), (1.5, 4.0, 8.0, 14.0)  # of the tilts of whole paths

@@ -12,6 +12,7 @@ import click
 from smagic import __version__
 from smagic.cli.terminal import Exit, hush, report_failure, show, telling_the_log
 from smagic.errors import InputError, NumericalError, SmagicError, UsageError
+from smagic.halting import jobs_given_up
 from smagic.parallel import mpi
 from smagic.wording import nearest
 
@@ -59,6 +60,8 @@ class Commands(click.Group):
             if failures and _is_shared(words):
                 mpi.abort_unless_all_failed(failures, code, partial(_aloud, report))
             report()
+        if jobs_given_up() and not failures:
+            os._exit(int(code or 0))  # all is written, and Python would wait for HiGHS to notice
         sys.exit(int(code or 0))
 
 

@@ -18,7 +18,8 @@ SMALL_VALUE, LARGE_VALUE, LARGE_MIP_VALUE = 3, 20, 10
 # The cheaper costs are brought to the first power of two, unless others would then pass the second.
 SMALL_COST, LARGE_COST = 2, 36
 FITTED_SIZE, FURTHEST_FIT = 2.0**10, 2.0**24  # of a variable at a point; of the fall in its scale
-LARGEST_FITTED_COST = 2.0**44
+LARGEST_FITTED_COST, LARGEST_MIP_VALUE = 2.0**44, 2.0**18
+FAINT_COST = 2.0**-8  # of the typical one; a part with no size of its own is scaled up to this
 WIDEST = 250  # no exponent goes beyond this, so that products of factors stay finite
 
 
@@ -47,13 +48,20 @@ class Scales(NamedTuple):
         sizes = np.full(len(x), np.inf)
         np.minimum.at(sizes, column, np.where(terms > 0, terms, np.inf)[row] / entry)
         sizes = np.maximum(sizes / FITTED_SIZE, self.columns / FURTHEST_FIT)
-        columns = _power_of_two(np.where((sizes < np.inf) & ~program.integer, sizes, self.columns))
+        columns = _power_of_two(np.where(sizes < np.inf, sizes, self.columns))
         rows = np.zeros(len(terms))
-        np.maximum.at(rows, row, entry * columns[column] * ~program.integer[column])
+        np.maximum.at(rows, row, entry * columns[column])
         largest = np.abs(program.cost * columns).max(initial=0.0)
         objective = max(unit_cost, largest / LARGEST_FITTED_COST) or self.objective
         rows = _power_of_two(np.where(rows > 0, rows, self.rows))
         return Scales(columns, rows, float(_power_of_two(objective)))
+
+    def shifted(self, program: Program, x: Floats) -> "Scales":
+        """Return these scales with the continuous values of a point moved down into range."""
+        largest = np.abs(x / self.columns)[~program.integer].max(initial=0.0)
+        unit = float(_power_of_two(max(1.0, largest / LARGEST_MIP_VALUE)))
+        columns = np.where(program.integer, 1.0, unit * self.columns)
+        return Scales(columns, unit * self.rows, unit * self.objective)
 
     def applied(self, program: Program) -> Program:
         """Return the scaled program."""
@@ -91,13 +99,19 @@ def choose_scales(
     lines = np.append(np.flatnonzero(usable) % max(1, n + m), n + row[whole])
     sizes = np.append(np.log2(bounds[usable]), size[whole]) - exponents[lines]
     large = LARGE_MIP_VALUE if integer.any() else LARGE_VALUE
-    if len(sizes) and not SMALL_VALUE <= sizes.min() <= sizes.max() <= large:
+    cost = np.where(cost < np.inf, cost, 0.0)
+    costs = cost * np.exp2(exponents[:n].clip(-WIDEST, WIDEST))
+    in_range = sizes.min(initial=large) >= SMALL_VALUE and sizes.max(initial=0.0) <= large
+    if not in_range or ((costs > 0) & (costs < FAINT_COST * lower_quartile(costs))).any():
         parts = _components(n + row[~whole], column[~whole], n + m)
         forced = np.bincount(parts, (low > 0) | (high < 0), n + m) > 0
         exponents += _value_shifts(parts[lines], sizes, forced, large)[parts]
+        sized = np.bincount(parts[lines], minlength=n + m) > 0
+        costs = cost * ~integer * np.exp2(exponents[:n].clip(-WIDEST, WIDEST))
+        exponents += _cost_shifts(parts[:n], costs, sized)[parts]
     columns, rows = np.split(np.round(exponents).clip(-WIDEST, WIDEST), [n])
     columns[integer] = 0
-    costs = np.where(cost < np.inf, cost, 0.0) * np.exp2(columns)
+    costs = cost * np.exp2(columns)
     objective = max(lower_quartile(costs) / 2**SMALL_COST, costs.max(initial=0.0) / 2**LARGE_COST)
     return Scales(np.exp2(columns), np.exp2(rows), float(_power_of_two(objective or 1.0)))
 
@@ -144,6 +158,14 @@ def _value_shifts(parts: Ints, sizes: Floats, forced: Bools, large: float) -> Fl
     typical[counts > 0] = sizes[np.lexsort((sizes, parts))[quartiles]]
     down = np.where(forced, np.maximum(0.0, typical - large), 0.0)
     return np.asarray(down + np.minimum(0.0, typical - SMALL_VALUE))
+
+
+def _cost_shifts(parts: Ints, costs: Floats, sized: Bools) -> Floats:
+    """Return the exponent to add to each part that no bound gives a size, so its cost shows."""
+    largest, wanted = np.zeros(len(sized)), FAINT_COST * lower_quartile(costs[sized[parts]])
+    np.maximum.at(largest, parts, costs)
+    faint = ~sized & (largest > 0) & (largest < wanted)
+    return np.log2(np.divide(wanted, largest, out=np.ones(len(sized)), where=faint))
 
 
 def _finite(values: Floats) -> Floats:

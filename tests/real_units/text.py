@@ -6,6 +6,8 @@ import numpy as np
 
 from tests.real_units.model import BigM
 
+LARGEST_M = 9e19  # 1e20 stands for infinity, and is refused as a coefficient
+
 
 def text_of(model, title="A synthetic model in real units."):
     initial = [_digits(v * model.root.variables[name].unit) for name, v in model.state.items()]
@@ -15,11 +17,14 @@ def text_of(model, title="A synthetic model in real units."):
 
 def real_terms(model, stage, row):
     """Return the coefficients of a row as the text has them."""
-    return {
-        name: (c.tight * c.laziness if isinstance(c, BigM) else c)
-        * (row.unit / model.unit(stage, name))
-        for name, c in row.terms.items()
-    }
+    terms = {}
+    for name, c in row.terms.items():
+        unit = row.unit / model.unit(stage, name)
+        lazy = isinstance(c, BigM)
+        terms[name] = (
+            np.clip(c.tight * c.laziness * unit, -LARGEST_M, LARGEST_M) if lazy else c * unit
+        )
+    return terms
 
 
 def real_bounds(variable):

@@ -122,7 +122,7 @@ class Sddp(Method):
             suppress(HaltedError),
             run.overtime(max(run.halt.seconds_left, tuning.LAST_ROOT_SECONDS)),
         ):
-            if self.backward.added > self._bounded_at:
+            if self.backward.added > self._bounded_at or (run.lp_solves and not self.bounds):
                 self.update_bound()
             self._mend_root()
         if self.bound == math.inf:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from smagic.graph import Floats, Program
+from smagic.graph import Bools, Floats, Matrix, Program
 from smagic.halting import Halt
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
@@ -71,9 +71,9 @@ def solve_by_highs(
     fine = min(coarse, 2.0 ** np.floor(np.log2(smallest / SMALL_COST)))
     for objective in coarse, max(fine, largest / HUGE_ENTRY):
         scales = scales._replace(objective=objective)
-        scaled = _relaxation(scales.applied(program))
-        if only_tame and not is_tame(scaled):
+        if only_tame and not is_tame(scales.applied(program)):
             return None
+        scaled = _relaxation(scales.applied(program))
         found = _solve(scaled, gap.scaled(scales), halt)
         if found.status != "optimal" or sees_all_costs(
             scaled, gap.scaled(scales).at(found.objective)
@@ -83,23 +83,30 @@ def solve_by_highs(
 
 
 def _relaxation(program: Program) -> Program:
-    """Leave out the bounds that are far away, and the rows that have a huge coefficient."""
-    matrix = program.matrix
-    huge = np.bincount(matrix.row, np.abs(matrix.value) > HUGE_ENTRY, matrix.shape[0]) > 0
-    kept = ~huge[matrix.row]
+    """Leave out far bounds, rows with a huge coefficient, and terms with a tiny one.
 
-    def opened(bounds: Floats, sign: float, dropped: Any = False) -> Floats:
+    A row's sides give way by all that its tiny terms could add.
+    """
+    matrix, height = program.matrix, program.matrix.shape[0]
+    row, column, value = matrix.row, matrix.column, matrix.value
+    huge, tiny = (
+        np.bincount(row, np.abs(value) > HUGE_ENTRY, height) > 0,
+        np.abs(value) < SMALL_ENTRY,
+    )
+    ends = np.sort(value[tiny] * [program.lower[column[tiny]], program.upper[column[tiny]]], axis=0)
+    least, most = (np.bincount(row[tiny], terms, height) for terms in ends)
+    kept = ~huge[row] & ~tiny
+
+    def opened(bounds: Floats, sign: float, dropped: Bools | bool = False) -> Floats:
         return np.where((sign * bounds > LARGE_BOUND) | dropped, sign * np.inf, bounds)
 
     return replace(
         program,
-        matrix=matrix.from_entries(
-            matrix.shape, matrix.row[kept], matrix.column[kept], matrix.value[kept]
-        ),
+        matrix=Matrix.from_entries(matrix.shape, row[kept], column[kept], value[kept]),
         lower=opened(program.lower, -1),
         upper=opened(program.upper, 1),
-        row_lower=opened(program.row_lower, -1, huge),
-        row_upper=opened(program.row_upper, 1, huge),
+        row_lower=opened(program.row_lower - most, -1, huge),
+        row_upper=opened(program.row_upper - least, 1, huge),
     )
 
 

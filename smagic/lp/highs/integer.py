@@ -148,7 +148,7 @@ class _Search:
             if relaxed.status in ("infeasible", "unbounded"):
                 return relaxed
             if relaxed.x is not None:
-                scales = scales.fitted(program, relaxed.x, self.gap.at(relaxed.objective))
+                scales = scales.shifted(program, relaxed.x)
         return solve_by_highs(program, scales, self.gap, self.halt, only_tame=bool(few))
 
     def _relaxed(self, program: Program) -> Answer:

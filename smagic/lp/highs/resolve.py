@@ -25,6 +25,7 @@ from smagic.lp.subproblem import SubproblemLp
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
+RESCUE = 2.0**11
 LP_OPTIONS = {"presolve": "off", "dual_feasibility_tolerance": 1e-9}  # as tight as the kernel's
 
 
@@ -126,10 +127,18 @@ class HighsEngine:
         entries = -slopes * lp.column_scale[lp.state]
         largest = np.abs(entries).max(axis=1, initial=theta)
         factors = 1 / np.where(largest > 0, largest, 1.0)
-        # HiGHS would drop a tiny term, so the cut gives up what that term could be worth.
+        # HiGHS would drop a tiny term. One with no bound is saved by a larger factor, unless it is
+        # rounding. For any other, the cut gives up what the term could be worth.
+        shares, ends = (
+            np.abs(entries) * factors[:, None],
+            np.where(slopes > 0, *lp.bounds(lp.state)),
+        )
+        faint = (shares <= calls.SMALLEST_COEFFICIENT) & (
+            shares * RESCUE > calls.SMALLEST_COEFFICIENT
+        )
+        factors[(faint & np.isinf(ends)).any(axis=1)] *= RESCUE
         tiny = (np.abs(entries) * factors[:, None] <= calls.SMALLEST_COEFFICIENT) & (slopes != 0)
         if tiny.any():
-            ends = np.where(slopes > 0, *lp.bounds(lp.state))
             rhs = rhs + (slopes * np.where(tiny & np.isfinite(ends), ends, 0.0)).sum(axis=1)
         values = np.column_stack([np.where(tiny, 0.0, entries), np.full(len(rhs), theta)])
         columns = np.empty(values.shape, np.int32)
