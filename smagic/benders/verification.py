@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from smagic.benders.result import ProvedDecisions, Termination
+from smagic.benders.result import ProvedDecisions, Termination, relative
 from smagic.graph import Floats, Graph, Ints, Matrix, Names, Node, Program
 from smagic.graph.walk import children_of, parents_first
 from smagic.lp import checks
@@ -32,6 +32,11 @@ def fault_in(graph: Graph, end: Termination) -> str | None:
 def withdrawn(end: Termination, fault: str) -> Termination:
     """Return a result without the decisions that failed their check, and all that rests on them."""
     return Termination("stopped", fault, -np.inf if fault == CROSSED else end.bound)
+
+
+def crosses(bound: float, cost: float) -> bool:
+    """Say whether a bound lies beyond an exact cost by more than the tolerance."""
+    return relative(bound - cost, cost) > COST_TOLERANCE
 
 
 def located(node: Node, names: Names, index: int) -> str:

@@ -19,6 +19,7 @@ RAY_TOLERANCE = 1e-11  # the same for a ray, along which any violation grows wit
 ROUNDING = 1e-11  # of the terms of a sum
 PRECISION = 1e-14  # of a row's terms; no slack below this can be told from none
 NEGLIGIBLE = 1e-13  # what rounding left of a zero in the data
+FARKAS_TOLERANCE = 2e-9  # of a column's largest coefficient times the largest multiplier
 TIGHT = 1e-6  # a row is tight if its slack is below this share of its terms
 LEAST_GAIN = 1e-9  # along a ray, as a share of the terms of its cost
 
@@ -135,7 +136,11 @@ def proves_infeasible(program: Program, multipliers: Floats) -> bool:
     multipliers = np.where(np.isfinite(sides), multipliers, 0.0)
     multipliers[np.abs(multipliers) <= ROUNDING * np.abs(multipliers).max(initial=0.0)] = 0
     reduced, sizes = reduced_costs(replace(program, cost=0 * program.cost), multipliers)
-    used = np.abs(reduced) > ROUNDING * sizes
-    ends = np.where(reduced > 0, program.lower, program.upper)[used]
+    ends, largest = np.where(reduced > 0, program.lower, program.upper), np.zeros(len(reduced))
+    np.maximum.at(largest, program.matrix.column, np.abs(program.matrix.value))
+    # A variable with no bound would undo any proof, if it were only by a tolerance in the sum.
+    faint = np.isinf(ends) * FARKAS_TOLERANCE * largest * np.abs(multipliers).max(initial=0.0)
+    used = np.abs(reduced) > np.maximum(ROUNDING * sizes, faint)
+    ends = ends[used]
     terms = np.append(multipliers[multipliers != 0] * sides[multipliers != 0], reduced[used] * ends)
     return bool(terms.sum() > ROUNDING * np.abs(terms).sum())

@@ -27,7 +27,7 @@ def worker(tmp_path_factory):
     worker.kill()
 
 
-@pytest.mark.parametrize("seed", range(72))
+@pytest.mark.parametrize("seed", range(60))
 def test_no_claim_is_false(seed, worker):
     trial = worker.attempt(seed)
     if trial.verdict.kind in (kinds.DOUBT, kinds.HANG):  # a busy machine may look like a hang

@@ -25,7 +25,7 @@ from smagic.benders.strategies.sampling import SAMPLING_SCHEMES
 from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
 from smagic.benders.strategies.sampling.scheme import Exploring
 from smagic.benders.strategies.stopping import StoppingRule
-from smagic.benders.verification import fault_in_visits
+from smagic.benders.verification import CROSSED, crosses, fault_in_visits, withdrawn
 from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.lp.batch import DECISIONS
@@ -133,7 +133,10 @@ class Sddp(Method):
         self.estimator.root = self.first_stage()
         affordable = 1000 * tuning.FINAL_EFFORT / self.estimator.effort(1000)
         paths = int(np.clip(affordable, *tuning.FINAL_PATHS))
-        return self.result(final_estimate(end, run, self.estimator, paths))
+        end = self.result(final_estimate(end, run, self.estimator, paths))
+        if end.estimate and self.graph.flat.paths == 1 and crosses(end.bound, end.estimate.mean):
+            return withdrawn(end, CROSSED)  # with one scenario, the estimate is an exact cost
+        return end
 
     def _mend_root(self) -> None:
         """Solve the root again with checks, if its decisions break one of its rows."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from smagic.graph import Bools, Floats, Matrix, Program
+from smagic.graph import Floats, Matrix, Program
 from smagic.halting import Halt
 from smagic.lp.highs import calls
 from smagic.lp.highs.calls import Status
@@ -71,7 +71,7 @@ def solve_by_highs(
     fine = min(coarse, 2.0 ** np.floor(np.log2(smallest / SMALL_COST)))
     for objective in coarse, max(fine, largest / HUGE_ENTRY):
         scales = scales._replace(objective=objective)
-        if only_tame and not is_tame(scales.applied(program)):
+        if only_tame and not is_tame(without_far_bounds(scales.applied(program))):
             return None
         scaled = _relaxation(scales.applied(program))
         found = _solve(scaled, gap.scaled(scales), halt)
@@ -96,17 +96,27 @@ def _relaxation(program: Program) -> Program:
     ends = np.sort(value[tiny] * [program.lower[column[tiny]], program.upper[column[tiny]]], axis=0)
     least, most = (np.bincount(row[tiny], terms, height) for terms in ends)
     kept = ~huge[row] & ~tiny
+    shorter = replace(
+        program,
+        matrix=Matrix.from_entries(matrix.shape, row[kept], column[kept], value[kept]),
+        row_lower=np.where(huge, -np.inf, program.row_lower - most),
+        row_upper=np.where(huge, np.inf, program.row_upper - least),
+    )
+    return without_far_bounds(shorter)
 
-    def opened(bounds: Floats, sign: float, dropped: Bools | bool = False) -> Floats:
-        return np.where((sign * bounds > LARGE_BOUND) | dropped, sign * np.inf, bounds)
+
+def without_far_bounds(program: Program) -> Program:
+    """Leave out the bounds of a scaled program that are too far out to be more than "no limit"."""
+
+    def opened(bounds: Floats, sign: float) -> Floats:
+        return np.where(sign * bounds > LARGE_BOUND, sign * np.inf, bounds)
 
     return replace(
         program,
-        matrix=Matrix.from_entries(matrix.shape, row[kept], column[kept], value[kept]),
         lower=opened(program.lower, -1),
         upper=opened(program.upper, 1),
-        row_lower=opened(program.row_lower - most, -1, huge),
-        row_upper=opened(program.row_upper - least, 1, huge),
+        row_lower=opened(program.row_lower, -1),
+        row_upper=opened(program.row_upper, 1),
     )
 
 

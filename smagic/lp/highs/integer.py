@@ -20,7 +20,13 @@ from smagic.graph import Floats, Matrix, Program
 from smagic.halting import Halt
 from smagic.lp import checks
 from smagic.lp.highs import calls
-from smagic.lp.highs.branch_and_cut import TOLERANCE, is_tame, sees_all_costs, solve_by_highs
+from smagic.lp.highs.branch_and_cut import (
+    TOLERANCE,
+    is_tame,
+    sees_all_costs,
+    solve_by_highs,
+    without_far_bounds,
+)
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.linear import Answer, Gap, find_ray, solve_scaled
 from smagic.lp.scaling import Scales
@@ -143,7 +149,7 @@ class _Search:
             Scales.of(program),
             (program.lower < program.upper) @ program.integer.astype(int) <= FEW_INTEGERS,
         )
-        if not is_tame(scales.applied(program)):
+        if not is_tame(without_far_bounds(scales.applied(program))):
             relaxed = solve_scaled(program, self.gap, self.halt)
             if relaxed.status in ("infeasible", "unbounded"):
                 return relaxed

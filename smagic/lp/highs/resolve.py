@@ -18,14 +18,14 @@ from smagic.lp.highs import calls
 from smagic.lp.highs.branch_and_cut import mip_options
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.integer import solve_held, solve_mip
-from smagic.lp.highs.linear import LP_GAP, Answer, Gap, solve_lp
+from smagic.lp.highs.linear import LP_GAP, Answer, Gap, solve_lp, solve_scaled
 from smagic.lp.highs.phase_one import TOLERANCE, least_violation
 from smagic.lp.subproblem import SubproblemLp
 
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
-RESCUE = 2.0**11
+RESCUE, STEEPEST = 2.0**11, 2.0**28  # of a cut's row: a factor on it; a slope over theta's
 LP_OPTIONS = {"presolve": "off", "dual_feasibility_tolerance": 1e-9}  # as tight as the kernel's
 
 
@@ -126,6 +126,7 @@ class HighsEngine:
         slopes, rhs = cuts.slopes[first:], cuts.intercepts[first:]
         entries = -slopes * lp.column_scale[lp.state]
         largest = np.abs(entries).max(axis=1, initial=theta)
+        largest = np.minimum(largest, STEEPEST * theta or np.inf)  # or HiGHS would drop theta
         factors = 1 / np.where(largest > 0, largest, 1.0)
         # HiGHS would drop a tiny term. One with no bound is saved by a larger factor, unless it is
         # rounding. For any other, the cut gives up what the term could be worth.
@@ -258,6 +259,8 @@ class HighsEngine:
 
     def _checked(self, program: Program) -> Answer:
         answer = (solve_mip if self.integer else solve_lp)(program, self.gap, self.halt)
+        if answer.status == "failed" and not self.integer:
+            answer = solve_scaled(program, self.gap, self.halt)  # the cuts may not suit the scales
         if answer.status == "stopped":
             raise HaltedError
         return answer
