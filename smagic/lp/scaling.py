@@ -57,11 +57,14 @@ class Scales(NamedTuple):
         return Scales(columns, rows, float(_power_of_two(objective)))
 
     def shifted(self, program: Program, x: Floats) -> "Scales":
-        """Return these scales with the continuous values of a point moved down into range."""
-        largest = np.abs(x / self.columns)[~program.integer].max(initial=0.0)
-        unit = float(_power_of_two(max(1.0, largest / LARGEST_MIP_VALUE)))
-        columns = np.where(program.integer, 1.0, unit * self.columns)
-        return Scales(columns, unit * self.rows, unit * self.objective)
+        """Return these scales with each connected part's values at a point moved into range."""
+        matrix, width = program.matrix, len(x)
+        continuous, count = ~program.integer[matrix.column], width + len(self.rows)
+        parts = _components(width + matrix.row[continuous], matrix.column[continuous], count)
+        largest = np.full(count, LARGEST_MIP_VALUE)
+        np.maximum.at(largest, parts[:width], np.abs(x / self.columns) * ~program.integer)
+        columns, rows = np.split(_power_of_two(largest / LARGEST_MIP_VALUE)[parts], [width])
+        return Scales(columns * self.columns, rows * self.rows, self.objective)
 
     def applied(self, program: Program) -> Program:
         """Return the scaled program."""

@@ -25,15 +25,18 @@ from smagic.lp.highs.branch_and_cut import (
     is_tame,
     sees_all_costs,
     solve_by_highs,
-    without_far_bounds,
 )
 from smagic.lp.highs.calls import Status
 from smagic.lp.highs.linear import Answer, Gap, find_ray, solve_scaled
-from smagic.lp.scaling import Scales
+from smagic.lp.highs.optimal_bounds import with_optimal_bounds
+from smagic.lp.scaling import Scales, lower_quartile
 from smagic.lp.tightening import tightened
 
 MOST_BRANCHES = 3000  # of our own search
+BEFORE_TIGHTENING = 8  # branches; a longer search repays the LPs that tighten its big Ms
 FEW_INTEGERS = 12  # so many can be searched by LPs alone, where HiGHS is not to be trusted
+DROWNED = 1e-5  # scaled; where values are typically below this, HiGHS cannot tell them from zero
+BROKEN_FRACTION = 0.01  # what an integer's fraction counts for at least, in a row that is broken
 CANCELLATION = 1e-15  # of its terms; a difference below this is zero
 
 
@@ -78,13 +81,14 @@ class _Search:
     """Best-first branch and bound, in which HiGHS solves each branch as a MIP."""
 
     def __init__(self, program: Program, gap: Gap, halt: Halt) -> None:
-        self.program, self.gap, self.halt = program, gap, halt
+        self.gap, self.halt = gap, halt
         self.best = Answer("failed")
         self.broken_row: int | None = None
         self.numbers = count(0, -1)
         integer = program.integer
         lower = np.where(integer, np.ceil(program.lower - TOLERANCE), program.lower)
         upper = np.where(integer, np.floor(program.upper + TOLERANCE), program.upper)
+        self.program = replace(program, lower=lower, upper=upper)
         self.open = [_Branch(-np.inf, next(self.numbers), lower, upper, True)]
         self.closed_bound = np.inf  # the least of the branches that are done with
 
@@ -94,11 +98,13 @@ class _Search:
 
     def run(self) -> Answer | None:
         """Search until the gap is closed or the branches are used up. A halt gives None."""
-        for _ in range(MOST_BRANCHES):
+        for explored in range(MOST_BRANCHES):
             if not self.open or self.gap.closed(self.open[0].bound, self.best.objective):
                 break
             if self.halt():
                 return None
+            if explored == BEFORE_TIGHTENING and self.best.x is not None:
+                self._start_again()
             parts = self._explore(self.open[0])
             if isinstance(parts, Answer):
                 return parts
@@ -111,9 +117,21 @@ class _Search:
             return replace(self.best, status="optimal", bound=self.bound)
         return replace(self.best, status="failed", bound=self.bound, broken_row=self.broken_row)
 
+    @property
+    def cutoff(self) -> float:
+        """The cost above which solutions need not be kept."""
+        return self.best.objective + self.gap.at(self.best.objective)
+
+    def _start_again(self) -> None:
+        """Go back to the root, if the best solution so far gives narrower bounds."""
+        old, new = self.program, with_optimal_bounds(self.program, self.cutoff, self.halt)
+        if (new.lower > old.lower).any() or (new.upper < old.upper).any():
+            trusted = all(branch.trusted for branch in self.open)
+            self.open = [_Branch(self.bound, next(self.numbers), new.lower, new.upper, trusted)]
+
     def _explore(self, branch: _Branch) -> list[_Branch] | Answer:
         """Bound a branch and try its solution. Return its parts, or the answer if that is known."""
-        cutoff = self.best.objective + self.gap.at(self.best.objective)
+        cutoff = self.cutoff
         program = tightened(replace(self.program, lower=branch.lower, upper=branch.upper), cutoff)
         free = program.integer & (program.lower < program.upper)
         found = self._by_highs(program) if branch.trusted and free.any() else None
@@ -149,12 +167,18 @@ class _Search:
             Scales.of(program),
             (program.lower < program.upper) @ program.integer.astype(int) <= FEW_INTEGERS,
         )
-        if not is_tame(without_far_bounds(scales.applied(program))):
+        if not is_tame(scales.applied(program)):
             relaxed = solve_scaled(program, self.gap, self.halt)
             if relaxed.status in ("infeasible", "unbounded"):
                 return relaxed
             if relaxed.x is not None:
                 scales = scales.shifted(program, relaxed.x)
+                if (
+                    0
+                    < lower_quartile(np.abs(relaxed.x / scales.columns) * ~program.integer)
+                    < DROWNED
+                ):
+                    return None
         return solve_by_highs(program, scales, self.gap, self.halt, only_tame=bool(few))
 
     def _relaxed(self, program: Program) -> Answer:
@@ -183,11 +207,13 @@ class _Search:
 
     def _split(self, branch: _Branch, program: Program, x: Floats) -> list[_Branch]:
         """Branch on the integer whose rounding moves a row most."""
-        weights = np.zeros(len(x))
-        np.maximum.at(weights, program.matrix.column, np.abs(program.matrix.value))
+        matrix, weights = program.matrix, np.ones(len(x))
+        np.maximum.at(weights, matrix.column, np.abs(matrix.value))
         free = program.integer & (branch.lower < branch.upper)
         x = np.clip(x, branch.lower, branch.upper)
-        moves = np.abs(x - np.round(x)) * (1 + weights)
+        broken = checks.row_errors(program, np.where(program.integer, np.round(x), x)) > 1
+        involved = np.bincount(matrix.column, broken[matrix.row], len(x)) > 0
+        moves = (np.abs(x - np.round(x)) + BROKEN_FRACTION * involved) * weights
         column = int(np.where(free, moves if moves[free].any() else weights, -1.0).argmax())
         below = min(np.floor(x[column]), branch.upper[column] - 1)
         lower, upper = branch.lower.copy(), branch.upper.copy()
