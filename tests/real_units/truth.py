@@ -43,7 +43,7 @@ class Truth:
 def truth_of(model):
     program, one = equivalent(model), 1 / model.money
     first = _search(program, 1 / max(1.0, 1e-6 * np.abs(program.cost).max()), presolve=True)
-    if first.status:
+    if first.status or _has_ray(program):  # a small gain can hide beside a large optimum
         return Truth(_why_no_optimum(program))
     size = max(abs(program.cost @ first.x), one)
     x, other = (_optimum(program, size, one, presolve) for presolve in (True, False))
@@ -127,15 +127,19 @@ def _why_no_optimum(program):
         return "infeasible"
     if violation > FEASIBLE:
         raise DoubtError("the model is on the edge of feasibility")
+    if _has_ray(program):
+        return "unbounded"
+    raise DoubtError("neither an optimum nor a ray was found")
+
+
+def _has_ray(program):
     bounds = np.array([program.lower, program.upper])
     lower, upper = np.where(np.isfinite(bounds), 0.0, np.sign(bounds))
     # A ray that a far bound would end does not make the text unbounded.
     lower, upper = np.where(np.isfinite(program.far), 0.0, [lower, upper])
     cost, no_integers = np.where(lower < upper, program.cost, 0.0), np.zeros(len(lower), bool)
     rays = replace(program, lower=lower, upper=upper, side=0 * program.side, integer=no_integers)
-    if _least(replace(rays, cost=cost)) < -CLEAR:
-        return "unbounded"
-    raise DoubtError("neither an optimum nor a ray was found")
+    return _least(replace(rays, cost=cost)) < -CLEAR
 
 
 def _elastic(program):
