@@ -19,7 +19,7 @@ from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.sddp.compiled.driver import CompiledPasses
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.parallel.workers import Workers
 
 # Synthetic: a ring of buses, each with thermal plants, and every tenth with a reservoir.

@@ -21,7 +21,7 @@ from smagic.benders.auto import EngineChoice
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.estimate import OutOfSample
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.graph import Factor, Graph
 from smagic.parallel.workers import Workers
 

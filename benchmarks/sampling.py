@@ -29,7 +29,7 @@ from smagic.benders.loop import train
 from smagic.benders.saa.candidate import Candidate, TrueProblem
 from smagic.benders.saa.samples import UNIFORMS
 from smagic.benders.sddp.algorithm import Sddp
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.benders.strategies.sampling.model_updates import Recalibration, Regression
 from smagic.graph.paths import PathSampler
 from smagic.parallel.workers import Workers

@@ -19,7 +19,7 @@ from common import BENCH, MODELS, SMAGIC, AbsentError, medians, model, process, 
 from published import by_highs
 
 import smagic
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 
 Rows = Iterator[tuple[str, str, str, str, str]]
 TRAINING = "--method", "sddp", "--stop", "none", "--evaluate", 0, "--json"

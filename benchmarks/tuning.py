@@ -18,7 +18,7 @@ from smagic.benders import Options, solve
 from smagic.benders.auto import EngineChoice
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.result import Report
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.benders.tuning import Heuristics
 from smagic.graph import Graph
 

@@ -6,5 +6,5 @@ import sys
 def pytest_sessionstart(session):
     """Compile the kernel once, before the workers start, so that `auto` chooses alike in all."""
     if "PYTEST_XDIST_WORKER" not in os.environ:
-        load = "from smagic.benders.sddp.compiled.passes import KERNEL; KERNEL.load()"
+        load = "from smagic.benders.sddp.compiled.library import KERNEL; KERNEL.load()"
         subprocess.run([sys.executable, "-c", load], check=True, cwd=session.config.rootpath)

@@ -8,7 +8,7 @@ from smagic.benders import tuning
 from smagic.benders.core.policy_graph import Engines
 from smagic.benders.core.traits import Traits
 from smagic.benders.options import Options
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.errors import UsageError
 from smagic.graph import Graph
 from smagic.graph.sharing import share
@@ -153,5 +153,5 @@ def sure_solves(graph: Graph, traits: Traits, options: Options, method: str, cac
     else:
         children = [graph.realizations(successors) for successors in share(graph).successor_sets]
         enough = tuning.WORTH_COMPILING  # more would change nothing, and might overflow a float
-        each = options.paths * sum(min(n, enough) + tuning.FORWARD_SOLVES for n in children)
+        each = (options.paths or 1) * sum(min(n, enough) + tuning.FORWARD_SOLVES for n in children)
     return each * iterations * max(1.0, len(graph.nodes[-1].program.matrix.value) / tuning.SMALL_LP)

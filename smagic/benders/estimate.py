@@ -4,16 +4,23 @@ import math
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass
-from smagic.benders.core.forward import monte_carlo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import EVALUATING, TESTING, Run
 from smagic.benders.core.statistics import deviation
-from smagic.benders.path_costs import PathCosts, even_sizes, follow, in_blocks
+from smagic.benders.path_costs import (
+    Follower,
+    PathCosts,
+    PythonFollower,
+    even_sizes,
+    follow,
+    in_blocks,
+)
 from smagic.benders.result import Estimate
 from smagic.benders.strategies.sampling.importance import ImportanceSampler, Observations
 from smagic.benders.strategies.sampling.model_updates import ImportanceScheme
@@ -42,6 +49,7 @@ class OutOfSample:
         self.graph, self.run, self.scheme, self.backward = graph, run, scheme, backward
         self.root: Floats | None = None
         self.uniforms: Callable[[np.random.Generator, int, int], Floats] = independent
+        self.compiled: Follower | None = None  # takes the place of Python
         self.probe: TailProbe | None = None
         self.tail: Tail | None = None  # of the policy that was last simulated
         self._probed: tuple[object, int] = None, 0  # which policy that was, and with how many paths
@@ -104,9 +112,15 @@ class OutOfSample:
         policy = self.graph, self.graph.cuts, self.run.iteration
         if policy != self._probed[0] or most > 2 * self._probed[1]:
             self.probe = self.probe or TailProbe(self.graph, self.run)
-            self.tail = self.probe(self.graph, self.root, most, self._sizes)
+            self.tail = self.probe(
+                self.graph, partial(self._follower, self.root), most, self._sizes
+            )
             self.testing_effort += self.effort(most) if self.tail else 0.0
             self._probed = policy, most
+
+    @property
+    def _follower(self) -> Follower:
+        return self.compiled or PythonFollower(self.graph, self.uniforms)
 
     def _is_brief(self, paths: int) -> bool:
         return self.effort(paths) <= tuning.PROBE_EFFORT
@@ -118,13 +132,15 @@ class OutOfSample:
         scheme = None if tail else self.scheme
 
         def block(first: int, paths: int) -> tuple[PathCosts, Observations | None]:
-            sampler = PathSampler(graph.flat, run.rng(*stream, first), uniforms=self.uniforms)
+            rng = run.rng(*stream, first)
             if tail:
-                return tail.follow(graph, root, paths, sampler), None
+                return tail.weighted(
+                    self._follower(root, paths, rng, tail.mixture, tail.shares)
+                ), None
             if not scheme:
-                return follow(graph, root, paths, monte_carlo(sampler)), None
-            weighted = ImportanceSampler(scheme.model, sampler, paths)
-            sample = follow(graph, root, paths, weighted)
+                return self._follower(root, paths, rng).sample, None
+            weighted = ImportanceSampler(scheme.model, PathSampler(graph.flat, rng), paths)
+            sample = follow(graph, root, paths, weighted, controlled=False)  # it has its own
             seen = weighted.observations(sample.costs)
             sample = replace(sample, costs=weighted.unbiased(seen))
             return sample, seen if first < scheme.window else None
@@ -153,6 +169,8 @@ class OutOfSample:
     def _block_size(self, count: int) -> int:
         """Size the blocks by the problem alone, so that the number of workers changes nothing."""
         (least, most), (few, many) = tuning.BLOCK_PATHS, tuning.BLOCKS
+        if self.compiled:
+            return int(np.clip(count / few, least, most))
         wanted = max(tuning.BLOCK_EFFORT / self._mean_effort(), count / few)
         tiny = self.graph.tree_size <= tuning.TINY_TREE
         # A long block would hold up the progress that is shown.
@@ -173,8 +191,13 @@ class OutOfSample:
     def effort(self, paths: int) -> float:
         """Return the effort of an estimate. Paths of a block that coincide are solved once."""
         stages, blocks = paths * self.path_length, math.ceil(paths / self._block_size(paths))
-        solves = min(paths * self._solves_per_path, stages, blocks * self.graph.tree_size)
-        return solves * self._mean_effort(tuning.COLD_FACTOR) + stages * tuning.PATH_STAGE_EFFORT
+        solves = min(
+            paths * self._solves_per_path,
+            stages,
+            math.inf if self.compiled else blocks * self.graph.tree_size,
+        )
+        bookkeeping = 0.0 if self.compiled else tuning.PATH_STAGE_EFFORT
+        return solves * self._mean_effort(tuning.COLD_FACTOR) + stages * bookkeeping
 
     def count_stages(self, stages: int) -> None:
         """Take note of stages that the training has passed through in Python."""

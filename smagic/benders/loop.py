@@ -27,6 +27,7 @@ class Method(ABC):
         self.backward, self.run = backward, backward.run
         self.bound = -math.inf  # proven; +inf if the problem is infeasible
         self.bounds: list[float] = []  # after each iteration
+        self.batch = 1  # the iterations that the last call of `iterate` made at once
         self.upper: float | Estimate = math.inf  # the policy's cost, as far as it is known
 
     @abstractmethod
@@ -36,7 +37,7 @@ class Method(ABC):
     def advance(self) -> Termination | None:
         """Make one iteration, and keep its bound."""
         end = self.iterate()
-        self.bounds.append(self.bound)
+        self.bounds += [*(self.bounds[-1:] or [-math.inf]) * (self.batch - 1), self.bound]
         return end
 
     def result(self, end: Termination) -> Termination:
@@ -46,6 +47,9 @@ class Method(ABC):
     def finish(self, end: Termination) -> Termination:
         """Do what is left after the last iteration, such as an estimate, and give the result."""
         return self.result(end)
+
+    def select_cuts(self) -> None:
+        self.backward.select_cuts()
 
     def policy(self) -> PolicyGraph:
         """Return the graph whose cuts are the policy so far."""
@@ -82,8 +86,8 @@ def train(
             if rule and not end:
                 end = method.check(rule)
             if not end:  # what has passed a test is saved as it is
-                method.backward.select_cuts()
-            run.record(method.bound, method.upper, method.graph.cuts)
+                method.select_cuts()
+            run.record(method.bound, method.upper, method.graph.cuts, method.batch)
             if not end:
                 between_iterations(method)
     except HaltedError:

@@ -44,7 +44,12 @@ class Options:
     engine: str = _choice(GENERAL, "Who re-solves the nodes' LPs.", "auto", "highs", "kernel")
 
     seed: int = _number(SAMPLING, "Seed of every random draw.", int, 0, default=0)
-    paths: int = _number(SAMPLING, "Forward paths in an sddp iteration.", int, 1, default=1)
+    paths: int | None = _number(
+        SAMPLING,
+        "Forward paths in an sddp iteration; by default 1, with iterations made in batches.",
+        int,
+        1,
+    )
     stop: str = _choice(
         SAMPLING,
         "Stopping rule; none runs to a limit.",
@@ -79,7 +84,9 @@ class Options:
         "Cuts made first: from trial states, or from the mean-value problem.",
         *("none", "preliminary", "mean"),
     )
-    pruning: str = _choice(VARIANTS, "Which cuts are dropped.", "none", "territory", "usefulness")
+    pruning: str = _choice(
+        VARIANTS, "Which cuts are dropped.", "auto", "none", "territory", "usefulness"
+    )
     traversal: str = _choice(
         VARIANTS,
         "nested: fast-forward-fast-back, fast-forward, back-first, or asynchronous.",

@@ -3,22 +3,24 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.batches import ColdStart
 from smagic.benders.core.cost_to_go import CostToGo
-from smagic.benders.core.feasibility import ChildAtState, infeasible_children
-from smagic.benders.core.forward import Choose, Decided, Step, sampled_pass
+from smagic.benders.core.feasibility import ChildAtState, child_at, infeasible_children
+from smagic.benders.core.forward import Choose, Decided, Step, monte_carlo, sampled_pass
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.core.statistics import estimate_of, unseen_error
 from smagic.benders.result import Estimate
+from smagic.benders.strategies.sampling.tilting import Mixture, MixtureSampler
 from smagic.errors import HaltedError
 from smagic.graph import Floats, Ints
-from smagic.graph.paths import Transition
+from smagic.graph.arrays import groups
+from smagic.graph.paths import PathSampler, Transition, independent
 
 T = TypeVar("T")
 
@@ -89,17 +91,90 @@ def follow(
     root: Floats | None,
     count: int,
     choose: Choose,
+    controlled: bool = True,
     watch: Callable[[Step[Decided]], None] = lambda step: None,
 ) -> PathCosts:
-    """Follow a block of paths as a saved policy does: from the root's decisions, and cold."""
-    failures, solve = [], ColdStart(graph.cyclic)
+    """Follow a block of paths as a saved policy does: from the root's decisions, and cold.
+
+    If they are `controlled`, the control variate of `References` is taken off their costs.
+    """
+    failures, solve, control = [], ColdStart(graph.cyclic), np.zeros(count)
     window = _WeightWindow(choose, count)
     for step in sampled_pass(graph, count, window if graph.cyclic else choose, solve, root):
         if graph.cyclic:
             window.observe(step)
+        if controlled:
+            control[step.level.path] += step.level.weight * _deviations(graph, step)
         failures += infeasible_children(graph, step, tuning.CUTS_IN_A_ROUND)
         watch(step)
-    return PathCosts(step.totals, failures, solve.solves)
+    return PathCosts(step.totals - control, failures, solve.solves)
+
+
+def _deviations(graph: PolicyGraph, step: Step[Decided]) -> Floats:
+    """Return for each row of a step the guessed value of its realization, less the mean."""
+    level, flat = step.level, graph.flat
+    found = np.zeros(len(level.link))
+    for number, rows in groups(flat.owner[level.link]):
+        cost_to_go = graph.of_set(number)
+        if cost_to_go.references and cost_to_go.references.seen:
+            links, states = level.link[rows] - flat.links.start[number], step.incoming[rows]
+            drawn = cost_to_go.realizations_of(links, level.indices[rows])
+            found[rows] = cost_to_go.references.deviations(
+                states[:, : len(cost_to_go.state)], drawn
+            )
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """A block of paths from a mixture."""
+
+    sample: PathCosts  # unweighted
+    likelihoods: Floats  # of each path, under each component
+    worst: list[ChildAtState]  # along its dearest path, if that was traced
+
+
+class Follower(Protocol):
+    """Follows a block of paths that are drawn from a mixture, or plainly if there is none."""
+
+    def __call__(
+        self,
+        root: Floats | None,
+        count: int,
+        rng: np.random.Generator,
+        mixture: Mixture | None = None,
+        shares: Floats | None = None,
+        trace: bool = False,
+    ) -> Followed: ...
+
+
+@dataclass(frozen=True, eq=False)
+class PythonFollower:
+    """The `Follower` that serves any graph."""
+
+    graph: PolicyGraph
+    uniforms: Callable[[np.random.Generator, int, int], Floats] = independent  # of plain paths
+
+    def __call__(
+        self,
+        root: Floats | None,
+        count: int,
+        rng: np.random.Generator,
+        mixture: Mixture | None = None,
+        shares: Floats | None = None,
+        trace: bool = False,
+    ) -> Followed:
+        graph, steps = self.graph, list[Step[Decided]]()
+        sampler = PathSampler(graph.flat, rng, uniforms=self.uniforms)
+        if mixture is None or shares is None:
+            return Followed(
+                follow(graph, root, count, monte_carlo(sampler)), np.ones((count, 1)), []
+            )
+        choose = MixtureSampler(mixture, shares, sampler, count)
+        sample = follow(graph, root, count, choose, watch=steps.append if trace else lambda _: None)
+        rows = [(s, np.flatnonzero(s.level.path == sample.costs.argmax())) for s in steps]
+        worst = [child_at(graph, step, int(row[0])) for step, row in rows if len(row)]
+        return Followed(sample, choose.likelihoods, worst)
 
 
 def in_blocks(

@@ -14,21 +14,21 @@ from functools import cached_property
 import numpy as np
 
 from smagic.benders import tuning
-from smagic.benders.core.feasibility import ChildAtState, child_at, neighbours, solve_outcomes
-from smagic.benders.core.forward import Decided, Step
+from smagic.benders.core.feasibility import ChildAtState, neighbours, solve_outcomes
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import PROBING, Run
-from smagic.benders.path_costs import PathCosts, follow, in_blocks
+from smagic.benders.path_costs import Followed, PathCosts, in_blocks
 from smagic.benders.strategies.sampling.tilting import (
     Choices,
     Component,
     Mixture,
-    MixtureSampler,
     components,
 )
 from smagic.errors import HaltedError
 from smagic.graph import Floats, Ints
-from smagic.graph.paths import PathSampler
+
+Follow = Callable[[int, np.random.Generator, Mixture, Floats, bool], Followed]
+"""A `Follower` that has been given the root's decisions."""
 
 COCHRAN = 25
 NO_SPREAD = 1e-9  # of the costs; differences below this are the LPs' tolerances
@@ -49,26 +49,15 @@ class Tail:
         """Say whether so many plain paths are too few for their interval to hold."""
         return COCHRAN * self.skewness**2 > paths
 
-    def follow(
-        self, graph: PolicyGraph, root: Floats | None, count: int, sampler: PathSampler
-    ) -> PathCosts:
+    def weighted(self, block: Followed) -> PathCosts:
         """Return baseline + (cost - baseline) x likelihood ratio for each path. It is unbiased."""
-        choose = MixtureSampler(self.mixture, self.shares, sampler, count)
-        found = follow(graph, root, count, choose)
-        excess = (found.costs - self.baseline) / (choose.likelihoods @ self.shares)
-        return replace(found, costs=self.baseline + excess)
+        excess = (block.sample.costs - self.baseline) / (block.likelihoods @ self.shares)
+        return replace(block.sample, costs=self.baseline + excess)
 
     def outcomes(self, node: int, uniforms: Floats) -> tuple[Ints, Floats]:
         """Draw a node's outcomes to train on, half of them plain, with their likelihood ratios."""
         plain = np.arange(len(self.shares)) == 0
         return self.mixture.outcomes(node, (plain + self.shares) / 2, uniforms)
-
-
-@dataclass(frozen=True, eq=False)
-class _Block:
-    sample: PathCosts
-    likelihoods: Floats
-    worst: list[ChildAtState]  # along its dearest path
 
 
 class TailProbe:
@@ -78,6 +67,7 @@ class TailProbe:
         self.run, self.choices = run, Choices(graph)
         self.latest: Tail | None = None
         self._learned: list[Component] = []
+        self._mixture: Mixture | None = None
         self._scored_at = self._rounds = 0
 
     @cached_property
@@ -88,36 +78,33 @@ class TailProbe:
         ]
 
     def __call__(
-        self, graph: PolicyGraph, root: Floats | None, paths: int, sizes: Callable[[int], list[int]]
+        self, graph: PolicyGraph, follow: Follow, paths: int, sizes: Callable[[int], list[int]]
     ) -> Tail | None:
         """Probe with about so many paths. Returns None if nothing is random; a halt raises."""
         if self.choices.size.max() == 1:
             return None
-        if not self._learned or self.run.iteration >= tuning.RESCORING * self._scored_at:
-            first, blocks = self._round(graph, root, sizes(paths // 2))
+        due = self.run.iteration >= tuning.RESCORING * self._scored_at
+        if due and len(graph.levels) <= tuning.LONGEST_SCORED:
+            first, blocks = self._round(follow, sizes(paths // 2), trace=True)
             if first.sample.infeasible:
                 return first
             self.latest = first
             self._score(graph, max(blocks, key=lambda block: block.sample.costs.max()).worst)
-        self.latest = self._round(graph, root, sizes(paths))[0]
+        self.latest = self._round(follow, sizes(paths))[0]
         return self.latest
 
     def _round(
-        self, graph: PolicyGraph, root: Floats | None, sizes: list[int]
-    ) -> tuple[Tail, list[_Block]]:
+        self, follow: Follow, sizes: list[int], trace: bool = False
+    ) -> tuple[Tail, list[Followed]]:
         """Follow paths from all components alike, with a share of plain ones."""
-        run, mixture = self.run, Mixture(self.choices, self._blind + self._learned)
+        run, mixture = self.run, self._mixture or Mixture(self.choices, self._blind + self._learned)
         shares = np.full(len(mixture), (1 - tuning.PLAIN_SHARE) / len(mixture))
         shares[0] += tuning.PLAIN_SHARE
-        self._rounds += 1
+        self._rounds, self._mixture = self._rounds + 1, mixture
 
-        def block(first: int, count: int) -> _Block:
-            sampler = PathSampler(graph.flat, run.rng(PROBING, run.iteration, self._rounds, first))
-            choose, steps = MixtureSampler(mixture, shares, sampler, count), list[Step[Decided]]()
-            sample = follow(graph, root, count, choose, steps.append)
-            rows = [(s, np.flatnonzero(s.level.path == sample.costs.argmax())) for s in steps]
-            worst = [child_at(graph, step, int(row[0])) for step, row in rows if len(row)]
-            return _Block(sample, choose.likelihoods, worst)
+        def block(first: int, count: int) -> Followed:
+            rng = run.rng(PROBING, run.iteration, self._rounds, first)
+            return follow(count, rng, mixture, shares, trace)
 
         if len(blocks := in_blocks(run, block, sizes)) < len(sizes):
             raise HaltedError
@@ -152,7 +139,7 @@ class TailProbe:
         score = sums / np.maximum(counts, 1)
         score[: len(flat.child)] = np.nan_to_num(of_nodes[flat.child])
         self._learned = components(choices, score, tuning.ENTROPIES, tuning.BURSTS) or self._learned
-        self._scored_at = self.run.iteration
+        self._mixture, self._scored_at = None, self.run.iteration if self._learned else 0
 
 
 def _above(values: Floats, base: float) -> Floats:

@@ -28,6 +28,8 @@ class Heuristics:
     polishing: bool = True
     in_out: bool = True
     lagrangian_backoff: bool = True
+    batches: bool = True
+    control_variate: bool = True
     compiled_pass: bool = True
 
 
@@ -98,10 +100,23 @@ BLOCK_EFFORT = 2000.0  # of a block of simulated paths at one stage, which hides
 BLOCK_PATHS, BLOCKS = (8, 500), (16, 64)  # the range of a block's size, and of their number
 LARGEST_BLOCK = 5000  # paths
 TINY_TREE = 100  # nodes; its paths mostly coincide, so large blocks save solves
-MOST_WARM_PATHS = 32  # of the compiled pass; more paths do not each keep bases, and start cold
-HEAVY_STAGE = 20_000.0  # a backward step that repays dividing among workers, in Python
+HEAVY_STAGE = 50_000.0  # of the children at one state; Python then divides those among workers
+TASK_EFFORT, NUMBER_EFFORT = 100.0, 0.0005  # repays a compiled task; of a step of a plain loop
+LANES, MOST_WORKSPACES, PATHS_IN_A_TASK = (2, 16), 4000, 4  # their range; in all; the fewest
+STAGES_IN_A_CALL = 500  # of a compiled simulation, whose random numbers are drawn beforehand
 CALL_EFFORT = 100_000.0  # of one compiled call, which sees no signal and no clock
 LONGEST_CYCLE = 5000  # stages of a compiled path
+
+# ---- Batches of SDDP ----
+# Evidence: `benchmarks/gap.py` measures the time to a gap, and `benchmarks/tuning.py heuristics`
+# runs with batches off.
+BATCH_GROWTH, STALE_POWER = 0.2, 2.0  # a batch has 0.2 x (stale share)^2 of the paths so far
+SINGLE_PATHS, LARGEST_BATCH, LAST_BATCH = 8, 512, 0.7  # iterations; paths; of the time left
+MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the children that add one
+SHARES, SMALLEST_SHARE = 16, 4  # of a stage's picks
+FLAT_SHARE, MOST_LOST = 0.02, 4  # of the distance, for states whose slopes agree; picks of a stage
+SELECTION_GROWTH, SMALLEST_SELECTED = 1.15, 12  # of a pool, before its cuts are selected
+MOST_IN_BATCH, MOST_IN_REFERENCES, REFERENCES = 10_000_000, 12_000_000, 128  # numbers; states
 
 # ---- Heuristics of SDDP ----
 # Evidence: `benchmarks/tuning.py heuristics` runs with each one off. The numbers are judgement.
@@ -187,6 +202,7 @@ BURST_STAGES, BURST_LEAD = 7, 3.0  # its mean length; the log-odds for the worst
 KEPT_SHARE, PLAIN_SHARE = 0.02, 0.25  # of the own probabilities in a tilt; of plain paths
 TILT_EXPONENTS, TILT_STEPS = (-6.0, 18.0), 8  # the bisection for the strength of a tilt
 SHARE_STEPS, SHARE_FLOOR = 15, 0.35  # of the search for the best shares; of the probe's own
+LONGEST_SCORED = 400  # stages; scoring a longer path in Python costs more than it is likely to find
 RESCORING, SCORED_STAGES, MOST_SCORED = 2, 30, 1500  # growth of iterations; on a cycle; outcomes
 
 # ---- Importance sampling of paths ----

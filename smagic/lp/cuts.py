@@ -36,6 +36,11 @@ class Cut:
     point: RelaxedSolution | None = None  # the solution at which the cut is tight
 
 
+_NO_ARRAYS = {name: np.zeros(0) for name in ("flat", "intercept", "witnesses")} | {
+    "group": np.zeros(0, np.int64)
+}
+
+
 class Cuts(Struct):
     """Holds a growing list of affine functions of the outgoing state: intercept + slopes . x.
 
@@ -48,9 +53,11 @@ class Cuts(Struct):
     flat: Floats  # slope of cut c in state t at [t * capacity + c]
     intercept: Floats
     group: Ints
+    witnesses: Floats  # for each cut, a state at which it was the highest; NaN if none is known
 
     def __init__(self, states: int) -> None:
-        super().__init__(flat=np.zeros(0), intercept=np.zeros(0), group=np.zeros(0))
+        super().__init__()
+        self.held = dict(_NO_ARRAYS)  # compiled code reads none of them while there is no room
         self.states = states
 
     @property
@@ -72,7 +79,17 @@ class Cuts(Struct):
         values += self.intercepts
         return values
 
-    def append(self, intercepts: Floats, slopes: Floats, groups: Ints | int = 0) -> None:
+    @property
+    def _witness_rows(self) -> Floats:
+        return self.witnesses.reshape(self.capacity, self.states)
+
+    def append(
+        self,
+        intercepts: Floats,
+        slopes: Floats,
+        groups: Ints | int = 0,
+        witnesses: Floats | float = np.nan,
+    ) -> None:
         """Add cuts at the end. `slopes` has a row for each."""
         first, end = self.count, self.count + len(intercepts)
         if end > self.capacity:
@@ -80,6 +97,7 @@ class Cuts(Struct):
         self.flat.reshape(self.states, self.capacity)[:, first:end] = slopes.T
         self.intercept[first:end] = intercepts
         self.group[first:end] = groups
+        self._witness_rows[first:end] = witnesses
         self.count = end
 
     def keep(self, kept: Bools) -> None:
@@ -87,9 +105,10 @@ class Cuts(Struct):
         if kept.all():
             return
         rest = self.intercepts[kept], self.slopes[kept], self.groups[kept]
+        witnesses = self._witness_rows[: self.count][kept]
         self.count = 0
         self.epoch += 1
-        self.append(*rest)
+        self.append(*rest, witnesses)
 
     def reserve(self, count: int) -> None:
         """Move the cuts to arrays with room for about one and a half times `count`."""
@@ -99,6 +118,9 @@ class Cuts(Struct):
         flat[:, : self.count] = self.slopes.T
         self.intercept = np.concatenate([self.intercepts, np.zeros(capacity - self.count)])
         self.group = np.concatenate([self.groups, np.zeros(capacity - self.count, np.int64)])
+        witnesses = np.zeros((capacity, self.states))
+        witnesses[: self.count] = self._witness_rows[: self.count]
+        self.witnesses = witnesses
         self.flat, self.capacity = flat.ravel(), capacity
 
 
@@ -146,9 +168,15 @@ class CutPool(Struct):
         self.theta_upper = np.where(known, np.inf, 0.0)
         self.bounded = int(known.all())
 
-    def add(self, intercepts: Floats, slopes: Floats, groups: Ints | int = 0) -> None:
+    def add(
+        self,
+        intercepts: Floats,
+        slopes: Floats,
+        groups: Ints | int = 0,
+        witnesses: Floats | float = np.nan,
+    ) -> None:
         """Add optimality cuts."""
-        self.optimality.append(intercepts, slopes, groups)
+        self.optimality.append(intercepts, slopes, groups, witnesses)
         if not self.bounded:
             self.set_lower_bound(self.lower_bound)
 

@@ -45,17 +45,20 @@ class Workers:
         too small to repay waking a thread is passed with `threaded` off.
         """
         if self.ranks == 1:
-            return self._map_here(function, tasks, threaded)
+            return self.map_here(function, tasks, threaded)
         owners = [home % self.ranks for home in homes or range(len(tasks))]
         mine = [task for task, owner in zip(tasks, owners, strict=True) if owner == self.rank]
-        parts = list(map(iter, mpi.from_all(lambda: self._map_here(function, mine, threaded))))
+        parts = list(map(iter, mpi.from_all(lambda: self.map_here(function, mine, threaded))))
         return [next(parts[owner]) for owner in owners]
 
     def once(self, job: Callable[[], R]) -> R:
         """Do a job on one rank, so that all have the same result wherever a deadline falls."""
         return self.map(lambda job: job(), [job])[0]
 
-    def _map_here(self, function: Callable[[T], R], tasks: Sequence[T], threaded: bool) -> list[R]:
+    def map_here(
+        self, function: Callable[[T], R], tasks: Sequence[T], threaded: bool = True
+    ) -> list[R]:
+        """Return the function's result for each task, all from this rank's threads."""
         threads = min(self.threads, len(tasks))
         if threads < 2 or not threaded:
             return [function(task) for task in tasks]

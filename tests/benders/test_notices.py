@@ -8,7 +8,7 @@ from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.estimate import OutOfSample
 from smagic.benders.explain import infeasible
 from smagic.benders.nested.algorithm import NestedBenders
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.errors import KernelError, NumericalError
 from tests.benders.solving import case, close, engines, new_run, report, written
 from tests.paths import case_file

@@ -85,6 +85,10 @@ class BackwardPass:
             aggregated = self._aggregate(cost_to_go, values, subgradients)
             added += _add_optimality_cuts(cost_to_go.pool, cuts.states, *aggregated)
             self.remember(cost_to_go, cuts.states)
+            if cost_to_go.references:
+                cost_to_go.references.add(
+                    cost_to_go.probabilities, cuts.states, values, subgradients
+                )
         self.added += added
         return added
 
@@ -143,7 +147,7 @@ def _add_optimality_cuts(pool: CutPool, states: Floats, values: Floats, slopes: 
         group = groups[raises.any(axis=0)]
         best = gains.argmax(axis=0)[group]
         intercept, slope = intercepts[best, group], slopes[best, group]
-        pool.add(intercept, slope, group)
+        pool.add(intercept, slope, group, states[best])
         added += len(group)
         thetas[:, group] = np.maximum(thetas[:, group], states @ slope.T + intercept)
         goals[best, group] = -np.inf

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from smagic.benders import tuning
+from smagic.benders.core.references import References
 from smagic.graph import Floats, Ints, Node, Successors
 from smagic.graph.arrays import groups
 from smagic.lp.cuts import CutPool
@@ -94,6 +95,7 @@ class CostToGo:
         self.state, self.passed, self.risk = successors.state, successors.passed, successors.risk
         self.set_number = index + 1  # in the flat graph, where 0 is the entry's
         self.subproblems: list[Subproblem] = []  # for each link
+        self.references: References | None = None  # if estimates are to have a control variate
         self.callers: list[Subproblem] = []
         self.overlapping: list[CostToGo] = []  # those with this state whose first child is ours
 
@@ -145,6 +147,13 @@ class CostToGo:
             outcomes = realizations[rows] - self.first_realization[link]
             indices[rows] = self.children[link].indices(outcomes, self.most_factors)
         return links, indices
+
+    def realizations_of(self, links: Ints, indices: Ints) -> Ints:
+        """Return the realization of each link and its factors' outcomes. It undoes `locate`."""
+        realizations = self.first_realization[links]
+        for link, rows in groups(links) if indices.size else ():
+            realizations[rows] += self.children[link].outcome_numbers(indices[rows])
+        return realizations
 
     def name_of(self, realization: int) -> Realization:
         """Return one realization as its link and its factors' outcomes."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.cost_to_go import CostToGo, Subproblem
+from smagic.benders.core.references import References
 from smagic.benders.result import StoredCuts
 from smagic.errors import HaltedError
 from smagic.graph import Graph, Ints
@@ -106,6 +107,15 @@ class PolicyGraph:
         for subproblem in self.subproblems:
             subproblem.solver.settings = engines.settings
             subproblem.solver.kernel = engines.kernel if subproblem.lp.basis_size < size else None
+
+    def keep_references(self) -> None:
+        """Let the backward pass keep reference states, as many as fit in memory."""
+        shapes = [(len(c.state), len(c.probabilities)) for c in self.costs_to_go]
+        numbers = sum((1 + states) * (2 + count) for states, count in shapes)
+        capacity = min(tuning.REFERENCES, tuning.MOST_IN_REFERENCES // max(1, numbers))
+        for cost_to_go, (states, count) in zip(self.costs_to_go, shapes, strict=True):
+            if capacity and count > 1 and not cost_to_go.references:
+                cost_to_go.references = References(capacity, states, count)
 
     def subproblem_of(self, node: int) -> Subproblem:
         return self._made[self.subproblem_numbers[node]]

@@ -126,15 +126,19 @@ class Run:
         late = "time limit reached" if time.perf_counter() >= self.halt.deadline else None
         return next(filter(None, mpi.gathered(INTERRUPTED if self.stop.is_set() else late)), None)
 
+    @property
+    def iterations_left(self) -> float:
+        return (self.options.iterations or math.inf) - (self.iteration - self.resumed_at)
+
     def limit(self) -> str | None:
         """Return the reason why no further iteration may start, if there is one."""
-        if self.iteration - self.resumed_at >= (self.options.iterations or math.inf):
+        if self.iterations_left <= 0:
             return "iteration limit reached"
         return self.halted()
 
-    def record(self, bound: float, upper: float | Estimate, cuts: int) -> None:
-        """Log the end of an iteration. `upper` is the cost of the policy, or inf if unknown."""
-        self.iteration += 1
+    def record(self, bound: float, upper: float | Estimate, cuts: int, iterations: int = 1) -> None:
+        """Log the end of some iterations. `upper` is the cost of the policy, or inf if unknown."""
+        self.iteration += iterations
         mean = upper.mean if isinstance(upper, Estimate) else upper
         width = upper.half_width if isinstance(upper, Estimate) else None
         gap = finite(relative_gap(bound, mean, width or 0.0))

@@ -35,6 +35,7 @@ class Replication(Method):
 class SddpReplication(Sddp, Replication):
     """Solves a multistage sample by SDDP, until its bound is flat."""
 
+    lockstep = True
     since = 0  # the iteration at which it was last reopened
 
     def solved(self, tolerance: float) -> bool:

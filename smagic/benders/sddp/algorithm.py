@@ -18,7 +18,10 @@ from smagic.benders.estimate import OutOfSample
 from smagic.benders.final_estimate import final_estimate
 from smagic.benders.loop import Method, UnboundedCheck
 from smagic.benders.result import NO_SOLUTION, Termination
-from smagic.benders.sddp.compiled.driver import CompiledPasses, suits_compiled_pass
+from smagic.benders.sddp.batch_size import BatchSize
+from smagic.benders.sddp.compiled.driver import CompiledPasses
+from smagic.benders.sddp.compiled.estimates import CompiledFollower
+from smagic.benders.sddp.compiled.graph import CompiledGraph, suits_compiled_passes
 from smagic.benders.sddp.trial_states import ExtraTrialStates
 from smagic.benders.strategies.initial_cuts import FeasibilityLookahead
 from smagic.benders.strategies.sampling import SAMPLING_SCHEMES
@@ -34,6 +37,8 @@ from smagic.lp.batch import DECISIONS
 class Sddp(Method):
     """Samples paths through the graph, and makes exact cuts at the states that they visit."""
 
+    lockstep = False  # whether it is advanced beside other methods, and so one iteration at a time
+
     def __init__(
         self, graph: PolicyGraph, backward: BackwardPass, unbounded: UnboundedCheck | None = None
     ) -> None:
@@ -44,6 +49,8 @@ class Sddp(Method):
         importance = scheme if isinstance(scheme, ImportanceScheme) else None
         cutting = backward if self.run.heuristics.cuts_from_tests else None
         self.estimator = OutOfSample(graph, self.run, importance, cutting)
+        if self.run.heuristics.control_variate and not (self.risk_averse or self.lockstep):
+            graph.keep_references()
         self.compiled: CompiledPasses | None = None
         self.extra, self.lookahead = ExtraTrialStates(self), FeasibilityLookahead(graph, backward)
         self.root_value = -math.inf  # under the cuts at hand; it may fall when cuts are selected
@@ -54,12 +61,11 @@ class Sddp(Method):
         """Make one iteration: a forward pass, a backward pass, and the bound."""
         before = self.backward.added
         self.extra.before_iteration()  # heuristics, which act in few iterations
-        # The kernel makes both passes if it can. If it loses a path, Python makes them again.
-        added, complete = self._compiled_passes()
-        if not complete:
+        # The kernel makes both passes if it can, and for a whole batch of iterations at once.
+        if (added := self._compiled_passes()) is None:
             trial_states = self.sample_forward()
-            added += self.backward(trial_states)
-        self.scheme.observe_cuts(added)
+            added = self.backward(trial_states)
+        self.scheme.observe_cuts(added / self.batch)
         self.estimator.training_effort()  # before the engine can change
         self.lookahead()  # a heuristic, for passes that keep ending infeasible
         self.update_bound()
@@ -74,23 +80,32 @@ class Sddp(Method):
         """Follow the policy along sampled paths, and return the trial states of each stage."""
         graph, run, scheme = self.graph, self.run, self.scheme
         scheme.start(run.rng(TRAINING, run.iteration))
-        steps = list(sampled_pass(graph, run.options.paths, scheme, partial(solve_warm, run)))
+        steps = list(sampled_pass(graph, run.options.paths or 1, scheme, partial(solve_warm, run)))
         scheme.observe_costs(steps[-1].totals)
         return [distinct_states(states_visited(graph, step)) for step in steps[1:]]
 
-    def _compiled_passes(self) -> tuple[int, bool]:
-        """Make both passes in the kernel, if it can. Return the new cuts, and whether it did."""
-        graph, run, scheme = self.graph, self.run, self.scheme
+    def _compiled_passes(self) -> int | None:
+        """Make both passes in the kernel and return the new cuts, or return None if it cannot."""
+        graph, run, scheme, added = self.graph, self.run, self.scheme, None
         # The compiled pass draws its own paths, as the default scheme does with all its heuristics.
         same_draws = run.heuristics.risk_adjusted_sampling or not self.risk_averse
         if type(scheme) is Exploring and same_draws and run.heuristics.compiled_pass:
-            if not self.compiled and suits_compiled_pass(graph, run.options.paths):
-                self.compiled = CompiledPasses(graph, self.backward)
+            if not self.compiled and suits_compiled_passes(graph):
+                compiled = CompiledGraph(graph, run.options.hot_start)
+                self.compiled = CompiledPasses(compiled, self.backward)
+                self.estimator.compiled = CompiledFollower(compiled, run)
+                self._batch_size = BatchSize(run, self.compiled)
             if self.compiled:
-                self.estimator.count_stages(1)
-                return self.compiled(scheme.uniform_share)
-        self.estimator.count_stages(2 * len(graph.levels))
-        return 0, False
+                size, paths = (1, 1) if self.lockstep else self._batch_size()
+                added = self.compiled(size, paths, scheme.uniform_share)
+        self.batch = 1 if added is None or run.options.paths else size
+        self.estimator.count_stages(2 * len(graph.levels) if added is None else 1)
+        return added
+
+    def select_cuts(self) -> None:
+        super().select_cuts()
+        if self.compiled and self.run.options.pruning == "auto" and not self.backward.select:
+            self.compiled.select_cuts()
 
     def update_bound(self) -> None:
         """Solve the root. Cut selection may lower its value, so the bound is the highest so far."""

@@ -48,6 +48,7 @@ def usefulness(cost_to_go: CostToGo, states: Floats) -> Bools:
 
 
 CUT_SELECTIONS: dict[str, CutSelection | None] = {
+    "auto": None,  # the compiled passes have a Level 1 selection of their own
     "none": None,
     "territory": level_one,
     "usefulness": usefulness,

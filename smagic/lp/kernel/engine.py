@@ -7,7 +7,7 @@ import numpy as np
 from smagic.graph import Floats
 from smagic.halting import NEVER, Halt
 from smagic.lp.batch import Batch
-from smagic.lp.cuts import CutPool, Cuts
+from smagic.lp.cuts import CutPool
 from smagic.lp.kernel.bunching import solve_bunch
 from smagic.lp.kernel.jit.library import Library
 from smagic.lp.kernel.jit.primitives import SPAN
@@ -17,8 +17,6 @@ from smagic.lp.struct import address
 from smagic.lp.subproblem import SubproblemLp
 
 NUMBERS_IN_A_CALL = 2e7  # of the data, the inverse and the cuts, over its solves; about 0.05 s
-
-_NO_CUTS = Cuts(0)
 
 
 class KernelEngine(NamedTuple):
@@ -104,7 +102,7 @@ def new_workspace(lp: SubproblemLp, shared: KernelLp) -> KernelWorkspace:
     """Return a workspace with its own copy of the LP's data, and no basis."""
     work = KernelWorkspace(lp=shared, data=lp.data.copy())
     work.cost, work.true_lower, work.true_upper, work.coefficient = lp.layout.split(work.data)
-    work.cuts = [shared.pool.feasibility, shared.pool.optimality, _NO_CUTS]
+    work.cuts = [shared.pool.feasibility, shared.pool.optimality]
     variables, slots = shared.columns + shared.stride, shared.stride - shared.rows
     lengths = {
         "head weight rhs pivot_column": shared.stride,

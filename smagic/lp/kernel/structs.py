@@ -12,9 +12,7 @@ from smagic.lp.struct import Struct
 # The most that a new outcome can change: only bounds, also the duals, or also the basis matrix.
 NEW_BOUNDS, NEW_DUALS, NEW_BASIS = 0, 1, 2
 
-# The kinds of cut, as places in `KernelWorkspace.cuts`. Pending cuts are optimality cuts that only
-# this workspace sees, as they are not in the pool yet.
-FEASIBILITY, OPTIMALITY, PENDING = 0, 1, 2
+FEASIBILITY, OPTIMALITY = 0, 1  # the kinds of cut, as places in `KernelWorkspace.cuts`
 NO_GROUP = -1  # of a feasibility cut
 
 
@@ -100,5 +98,6 @@ class KernelWorkspace(Struct):
     # What the certificate found.
     certified: Floats  # the reduced costs
     value: float  # the dual bound, without the objective's constant
+    backwards: int  # whether the last tour of the outcomes ran backwards
     # Counters.
     pivots: int

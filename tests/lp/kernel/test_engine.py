@@ -10,7 +10,7 @@ import pytest
 
 from smagic.benders import Options, solve
 from smagic.benders.core.policy_graph import PolicyGraph
-from smagic.benders.sddp.compiled.passes import KERNEL
+from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.lp.batch import DUALS, SOLVED, UNSOLVED, Batch, Solved
 from smagic.lp.engine import Workspace
 from smagic.lp.kernel import bunching

@@ -1,191 +1,235 @@
-"""Hands whole SDDP paths to the compiled pass, where every LP of the graph suits it."""
+"""Runs the compiled passes of a batch of paths, and divides them among the workers.
+
+The work alone decides how it is cut into tasks, and each task has a lane of its own. So the cuts
+are the same for any number of threads and ranks.
+"""
 
 import math
-import threading
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass
-from smagic.benders.core.cost_to_go import CostToGo
-from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import TRAINING
-from smagic.benders.sddp.compiled import passes
-from smagic.benders.sddp.compiled.passes import KERNEL, CostToGoData, GraphData, PathData
+from smagic.benders.path_costs import even_sizes
+from smagic.benders.sddp.compiled import backward, forward
+from smagic.benders.sddp.compiled.backward import DECLINED, OUTCOME, OWNER, SOLVED, STATE, Shares
+from smagic.benders.sddp.compiled.forward import Paths, Picks
+from smagic.benders.sddp.compiled.graph import CompiledGraph
+from smagic.benders.sddp.compiled.library import KERNEL
+from smagic.benders.sddp.compiled.structs import ENDED, Lane
 from smagic.errors import HaltedError
 from smagic.graph import Floats
-from smagic.lp.cuts import Cuts
-from smagic.lp.kernel.simplex.separation import BLOCK
-from smagic.lp.kernel.structs import PENDING
+from smagic.graph.paths import latin_hypercube
 from smagic.lp.struct import address
 
 
-def suits_compiled_pass(graph: PolicyGraph, paths: int) -> bool:
-    """Say whether all LPs are continuous and on the kernel, with one bounded theta under CVaR."""
-    every = graph.costs_to_go
-    if not every or any(s.lp.has_integers or not s.solver.kernel for s in graph.subproblems):
-        return False
-    if any(own.pool.groups > 1 or not own.pool.bounded or not own.risk.as_cvar() for own in every):
-        return False
-    # Under risk a path is drawn by its own last cuts, and a path that starts cold has none.
-    if paths > tuning.MOST_WARM_PATHS and graph.source.risk_averse:
-        return False
-    return max(map(_effort, every)) < (tuning.CALL_EFFORT if paths > 1 else tuning.HEAVY_STAGE)
-
-
-def _effort(cost_to_go: CostToGo) -> float:
-    return sum(len(bunch.outcomes) * bunch.subproblem.effort for bunch in cost_to_go.bunches)
-
-
-@dataclass(frozen=True)
-class _PathResult:
-    records: Floats  # its cuts
-    solves: int
-    left: list[tuple[int, Floats]] | None  # trial states with no cut yet; None if it was lost
-
-
 class CompiledPasses:
-    """Holds a policy graph as the compiled pass reads it, and each path's bases."""
+    """Trains a policy graph on batches of paths."""
 
-    def __init__(self, graph: PolicyGraph, backward: BackwardPass) -> None:
-        self.graph, self.backward, self.run = graph, backward, backward.run
-        every, longest = graph.costs_to_go, len(graph.levels)
-        self.room = 2  # for one path's cuts in one pool
-        if graph.cyclic:
-            tail = math.ceil(2 * tuning.CYCLE_LENGTH / (1 - graph.mean_discount))
-            longest = min(longest + tail, max(tuning.LONGEST_CYCLE, 2 * longest))
-            self.room = 2 + 2 * longest // (len(graph.levels) - 1)
-        costs_to_go = [_data(own) for own in every]
-        self.data = GraphData(
-            entry=_data(graph.entry),
-            initial=graph.initial,
-            size=len(every),
-            costs_to_go=costs_to_go,
-            subproblem_count=len(graph.subproblems),
-            width=max(len(own.state) for own in every),
-            longest=longest,
-            most_children=max(own.count for own in costs_to_go),
-            most_cuts=longest * max(len(own.sharers) for own in every),
-            cyclic=graph.cyclic,
-            hot=self.run.options.hot_start,
-            values=np.zeros(BLOCK),
+    def __init__(self, compiled: CompiledGraph, python: BackwardPass) -> None:
+        self.compiled, self.graph, self.data = compiled, compiled.graph, compiled.data
+        self.python, self.run = python, python.run
+        self.stages = len(self.graph.levels)
+        if self.graph.cyclic:
+            tail = math.ceil(2 * tuning.CYCLE_LENGTH / (1 - self.graph.mean_discount))
+            self.stages = min(self.stages + tail, max(tuning.LONGEST_CYCLE, 2 * self.stages))
+        few, many = tuning.LANES
+        self.most_lanes = int(
+            np.clip(tuning.MOST_WORKSPACES // len(self.graph.subproblems), few, many)
         )
-        self.paths: dict[int, PathData] = {}
-        self.effort = float(np.mean([_effort(own) for own in every])) * longest
-        self.stages_in_a_call = 1 + int(tuning.CALL_EFFORT / max(map(_effort, every)))
-        self._numbering = threading.Lock()
-        self._threads: dict[int, int] = {}
+        self.most_paths = max(1, tuning.MOST_IN_BATCH // (self.stages * (2 + self.data.width)))
+        self._lanes: dict[int, Lane] = {}
+        self.made = self.dropped = 0  # cuts, in all
 
-    def __call__(self, uniform_share: float) -> tuple[int, bool]:
-        """Run an iteration's paths. Return the number of new cuts, and whether no path was lost."""
-        self.data.uniform_share = uniform_share
-        run, count = self.run, self.run.options.paths
-        uniforms = run.rng(TRAINING, run.iteration, 1).random((count, self.data.longest + 1))
-        tasks = list(enumerate(uniforms))
-        paths = run.divide(self._run_path, tasks, range(count), self.effort * count)
-        run.count(sum(path.solves for path in paths))
-        added = self.commit(np.concatenate([path.records for path in paths]))
-        if run.halted():
-            raise HaltedError
-        for path in paths:
-            added += self.backward([(self.graph.costs_to_go[n], x)] for n, x in path.left or ())
-        return added, all(path.left is not None for path in paths)
+    def __call__(self, size: int, count: int, uniform_share: float) -> int | None:
+        """Follow `count` paths, and cut at `size` of them in each stage. Return the new cuts.
 
-    def _run_path(self, task: tuple[int, Floats]) -> _PathResult:
-        (number, uniforms), data, halt = task, self.data, self.run.halt
-        if halt():
-            return _PathResult(np.zeros((0, 2 + 2 * data.width)), 0, [])
-        if cold := self.run.options.paths > tuning.MOST_WARM_PATHS:
-            with self._numbering:
-                number = self._threads.setdefault(threading.get_ident(), len(self._threads))
-        if number not in self.paths:
-            self.paths[number] = self._path_data(number)
-        path = self.paths[number]
-        going = whole = KERNEL[passes.start_path](
-            data.address, path.address, address(uniforms), cold
+        Returns None if the kernel declines the root.
+        """
+        paths = self._forward(min(count, max(size, self.most_paths)), uniform_share)
+        if (paths.lost == 0).any():
+            return None
+        before = self.python.added
+        self._backward(paths, self._shares(self._pick(paths, size)))
+        self.made += self.python.added - before
+        return self.python.added - before
+
+    def lane(self, number: int) -> Lane:
+        if number not in self._lanes:
+            self._lanes[number] = self.compiled.new_lane()
+        return self._lanes[number]
+
+    def _tasks(self, parts: int, effort: float) -> int:
+        """Return the number of tasks for some work, which is a power of two if it can be."""
+        worth = max(1, int(effort / tuning.TASK_EFFORT))
+        return min(parts, self.most_lanes, 1 << worth.bit_length() - 1)
+
+    def _divide(
+        self, job: Callable[[int], object], parts: Callable[[int], list[np.ndarray]], tasks: int
+    ) -> None:
+        """Run each task in its lane. Ranks then pass on the parts of arrays that they wrote."""
+        run, shared = self.run, self.run.workers.ranks > 1
+
+        def task(number: int) -> tuple[int, list[np.ndarray]]:
+            (lane := self.lane(number)).solves = 0
+            job(number)
+            return lane.solves, parts(number) if shared else []
+
+        for number, (solves, found) in enumerate(run.workers.map(task, range(tasks))):
+            run.count(solves)
+            for part, values in zip(parts(number) if shared else (), found, strict=True):
+                part[...] = values
+
+    def _forward(self, count: int, uniform_share: float) -> Paths:
+        """Draw a Latin hypercube of paths, and follow the policy along them."""
+        run, data, stages = self.run, self.data, self.stages
+        uniforms = latin_hypercube(run.rng(TRAINING, run.iteration, 1), 1 + stages, count)
+        paths = Paths(count=count, stages=stages, uniform_share=uniform_share)
+        paths.uniforms, paths.life = uniforms[1:], uniforms[0] * self.graph.cyclic
+        paths.child, paths.reached = (
+            np.zeros((stages, count), np.int64),
+            np.full((stages, count), ENDED),
         )
-        while going and path.visits and not halt():
-            going = KERNEL[passes.go_backward](data.address, path.address, self.stages_in_a_call)
-        left = [
-            (int(index), state[None, : data.costs_to_go[index].states].copy())
-            for index, state in zip(path.visited[: path.visits], path.states, strict=False)
-        ]
-        return _PathResult(path.records[: path.made].copy(), path.solves, left if whole else None)
-
-    def commit(self, records: Floats) -> int:
-        """Move paths' cuts to the pools, with more room where it is needed, and return how many."""
-        every, data, done, commit = self.graph.costs_to_go, self.data, 0, KERNEL[passes.commit]
-        data.added = 0
-        while (done := commit(data.address, address(records), done, len(records))) < len(records):
-            cuts = every[int(records[done, 0])].pool.optimality
-            cuts.reserve(max(100, cuts.count + 1))
-        for record in records if self.backward.select else ():
-            own = every[int(record[0])]
-            self.backward.remember(own, record[None, 2 + data.width :][:, : len(own.state)])
-        self.backward.added += data.added
-        return data.added
-
-    def _path_data(self, number: int) -> PathData:
-        subproblems, data = self.graph.subproblems, self.data
-        pending = [Cuts(len(own.state)) for own in self.graph.costs_to_go]
-        for cuts in pending:
-            cuts.reserve(self.room)
-        workspaces = [own.workspace(-1 - number).kernel_workspace for own in subproblems]
-        for own, workspace in zip(subproblems, workspaces, strict=True):
-            if own.cost_to_go:
-                workspace.cuts = [*workspace.cuts[:PENDING], pending[own.cost_to_go.index]]
-        most = data.most_children
-        return PathData(
-            workspaces=workspaces,
-            pending=pending,
-            adjusted=np.zeros((len(pending), most if self.graph.source.risk_averse else 0)),
-            visited=np.zeros(data.longest),
-            taken=np.zeros(data.longest),
-            states=np.zeros((data.longest, data.width)),
-            records=np.zeros((data.most_cuts, 2 + 2 * data.width)),
-            passed=np.zeros(max(own.lp.parameters for own in subproblems)),
-            values=np.zeros(most),
-            slopes=np.zeros(most * data.width),
-            ranked=np.zeros(most),
-            weights=np.zeros(most),
+        paths.states, paths.slopes = np.zeros((2, stages, count, data.width))
+        paths.lost, paths.order, paths.theta = np.full(count, -1), np.arange(count), np.zeros(count)
+        tasks = self._tasks(
+            -(-count // tuning.PATHS_IN_A_TASK), count * stages * self.compiled.solve_effort
         )
+        ends = np.cumsum([0, *even_sizes(count, tasks)]).tolist()
+        step = 1 + int(tuning.CALL_EFFORT / (ends[1] * self.compiled.solve_effort))
 
+        def follow(task: int) -> None:
+            where = data.address, self.lane(task).address, paths.address, *ends[task : task + 2]
+            for start in range(0, stages, step):
+                run.halt.check()
+                if not KERNEL[forward.go_forward](*where, start, min(stages, start + step)):
+                    break
 
-def _data(cost_to_go: CostToGo) -> CostToGoData:
-    count, risk = len(cost_to_go.probabilities), cost_to_go.risk.as_cvar()
-    assert risk
-    bunch_of, place_of, bunches = np.zeros(count), np.zeros(count), []
-    for number, bunch in enumerate(cost_to_go.bunches):
-        children, after = bunch.realizations, bunch.subproblem.cost_to_go
-        bunch_of[children], place_of[children] = number, np.arange(len(children))
-        bunches.append(
-            passes.BunchData(
-                subproblem=bunch.subproblem.index,
-                after=after.index if after else -1,
-                count=len(children),
-                passed=bunch.passed,
-                table=bunch.table,
-                outcomes=bunch.outcomes,
-                children=children,
-                objective_scale=bunch.subproblem.lp.objective_scale,
+        def written(task: int) -> list[np.ndarray]:
+            mine, by_visit = (
+                slice(*ends[task : task + 2]),
+                (paths.child, paths.reached, paths.states, paths.slopes),
             )
+            return [paths.lost[mine], *(array[:, mine] for array in by_visit)]
+
+        self._divide(follow, written, tasks)
+        return paths
+
+    def _pick(self, paths: Paths, size: int) -> Picks:
+        """Pick the visits to cut at."""
+        run, stages = self.run, int((paths.reached != ENDED).any(axis=1).sum())
+        picks = Picks(most=size, uniforms=run.rng(TRAINING, run.iteration, 2).random(size))
+        picks.counts, picks.visits = np.zeros(stages, np.int64), np.zeros((stages, size), np.int64)
+        effort = stages * size * paths.count * (2 + self.data.width) * tuning.NUMBER_EFFORT
+        tasks = self._tasks(max(1, stages), effort)
+        ends = np.cumsum([0, *(even_sizes(stages, tasks) if stages else [0])]).tolist()
+
+        def pick(task: int) -> None:
+            scratch = np.empty(self.data.width + paths.count)
+            structs = self.data.address, paths.address, picks.address
+            KERNEL[forward.pick](*structs, address(scratch), *ends[task : task + 2])
+
+        def written(task: int) -> list[np.ndarray]:
+            return [array[slice(*ends[task : task + 2])] for array in (picks.counts, picks.visits)]
+
+        self._divide(pick, written, tasks)
+        return picks
+
+    def _shares(self, picks: Picks) -> Shares:
+        """Cut each stage's picks into shares, and put the last stage first."""
+        counts, each = (
+            picks.counts[::-1],
+            max(tuning.SMALLEST_SHARE, -(-picks.most // tuning.SHARES)),
         )
-    every = np.arange(count)
-    sharers = [passes.Sharer(index=c.index, children=every[n]) for c, n in cost_to_go.sharers]
-    return CostToGoData(
-        pool=cost_to_go.pool,
-        states=len(cost_to_go.state),
-        count=count,
-        probabilities=cost_to_go.probabilities,
-        index=cost_to_go.index,
-        total=cost_to_go.probabilities.sum(),
-        tail=risk.tail,
-        aversion=0.0 if risk.neutral else risk.weight,
-        bunch_count=len(bunches),
-        bunches=bunches,
-        bunch_of=bunch_of,
-        place_of=place_of,
-        sharer_count=len(sharers),
-        sharers=sharers,
-    )
+        each += each % 2
+        made = np.arange(picks.most) < counts[:, None]
+        place = np.nonzero(made)[1]
+        firsts = np.flatnonzero(place % each == 0)
+        size = STATE + self.data.width + self.data.most_children * (1 + self.data.width)
+        return Shares(
+            visits=picks.visits[::-1][made],
+            starts=np.append(firsts, len(place)),
+            stale=(place[firsts] > 0) | self.graph.cyclic,
+            records=np.zeros((each, size)),
+            record_size=size,
+        )
+
+    def _backward(self, paths: Paths, shares: Shares) -> None:
+        """Cut at every share: one by one where that repays dividing it, and else many in a call."""
+        run, count, share = self.run, len(shares.stale), 0
+        effort = (
+            min(len(shares.records), len(shares.visits) / max(1, count)) * self.compiled.cut_effort
+        )
+        lane, step = self.lane(0), 1 + int(tuning.CALL_EFFORT / max(effort, 1.0))
+        divided = self._tasks(len(shares.records), effort) > 1
+        where = self.data.address, lane.address, paths.address, shares.address
+        while share < count:
+            shares.added = lane.solves = 0
+            if divided:
+                self._solve_share(paths, shares, share)
+                while not KERNEL[backward.commit](*where, share):
+                    self._make_room(shares)
+                following = share + 1
+            else:
+                if run.halted():
+                    raise HaltedError
+                # Python looks at each share's records if a cut selection of its own wants them.
+                end = min(count, share + (1 if self.python.select else step))
+                following = KERNEL[backward.cut_shares](*where, share, end)
+                run.count(lane.solves)
+                if shares.full >= 0:
+                    self._make_room(shares)
+            self.python.added += shares.added
+            if following > share and (shares.declined or self.python.select):
+                self._hand_over(shares.records[: np.diff(shares.starts[following - 1 :][:2])[0]])
+            share = following
+
+    def _solve_share(self, paths: Paths, shares: Shares, share: int) -> None:
+        count = int(shares.starts[share + 1] - shares.starts[share])
+        tasks, solve = (
+            self._tasks(count, count * self.compiled.cut_effort),
+            KERNEL[backward.solve_share],
+        )
+
+        def job(task: int) -> None:
+            self.run.halt.check()
+            solve(
+                self.data.address,
+                self.lane(task).address,
+                paths.address,
+                shares.address,
+                share,
+                task,
+                tasks,
+            )
+
+        self._divide(job, lambda task: [shares.records[task:count:tasks]], tasks)
+
+    def _make_room(self, shares: Shares) -> None:
+        cuts = self.graph.costs_to_go[shares.full].pool.optimality
+        cuts.reserve(cuts.count + 2 * len(shares.records))
+
+    def _hand_over(self, records: Floats) -> None:
+        """Let Python cut where the kernel declined, and tell its cut selection of the states."""
+        for record in records:
+            cost_to_go = self.graph.costs_to_go[int(record[OWNER])]
+            state = record[None, STATE : STATE + len(cost_to_go.state)].copy()
+            if record[OUTCOME] == DECLINED:
+                self.python.stage([(cost_to_go, state)])
+            elif record[OUTCOME] == SOLVED:
+                self.python.remember(cost_to_go, state)
+
+    def select_cuts(self) -> None:
+        """Drop the cuts that are highest at no witness. Each rank does so in its own pools."""
+        workers, pools = self.run.workers, self.data.size
+        ends = np.cumsum([0, *even_sizes(pools, min(self.most_lanes, len(self._lanes)))]).tolist()
+        lanes = list(self._lanes.values())
+
+        def select(task: int) -> int:
+            return KERNEL[backward.select_cuts](
+                self.data.address, lanes[task].address, *ends[task : task + 2]
+            )
+
+        self.dropped += sum(workers.map_here(select, range(len(ends) - 1)))

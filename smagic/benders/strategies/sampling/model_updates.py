@@ -44,7 +44,7 @@ class ImportanceScheme(SamplingScheme):
             self.update()
         self.iterations += 1
         super().start(rng)
-        self.paths = ImportanceSampler(self.model, self.sampler, self.run.options.paths)
+        self.paths = ImportanceSampler(self.model, self.sampler, self.run.options.paths or 1)
 
     def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         return self.paths(cost_to_go, paths, weights)

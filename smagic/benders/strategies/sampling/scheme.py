@@ -34,7 +34,7 @@ class SamplingScheme(ABC):
     def observe_costs(self, costs: Floats) -> None:
         """Take note of the paths' costs, after the forward pass."""
 
-    def observe_cuts(self, cuts: int) -> None:
+    def observe_cuts(self, cuts: float) -> None:
         """Take note of the number of new cuts, after the backward pass."""
 
     def draw_by(self, probabilities: Floats, cost_to_go: CostToGo, weights: Floats) -> Transition:
@@ -52,7 +52,7 @@ class Exploring(SamplingScheme):
     the realizations uniformly, since what is left to learn lies on the unlikely ones.
     """
 
-    uniform_share, most_cuts = 0.0, 1
+    uniform_share, most_cuts = 0.0, 1.0
 
     def __call__(self, cost_to_go: CostToGo, paths: Ints, weights: Floats) -> Transition:
         adjusted, uniform = self.backward.risk_adjusted.get(cost_to_go), self.uniform_share
@@ -64,7 +64,7 @@ class Exploring(SamplingScheme):
             p = (1 - tuning.RISK_ADJUSTED_SHARE) * p + tuning.RISK_ADJUSTED_SHARE * adjusted
         return self.draw_by((1 - uniform) * p + uniform * p.mean(), cost_to_go, weights)
 
-    def observe_cuts(self, cuts: int) -> None:
+    def observe_cuts(self, cuts: float) -> None:
         if self.run.heuristics.uniform_exploration:
             self.most_cuts = max(self.most_cuts, cuts)
             share = tuning.UNIFORM_INTERCEPT - tuning.UNIFORM_SLOPE * cuts / self.most_cuts

@@ -19,7 +19,7 @@ from smagic.benders import tuning
 from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.graph import Factor, Floats, Ints
-from smagic.graph.paths import PathSampler, Transition, inverse_cdf
+from smagic.graph.paths import PathSampler, Transition, inverse_cdf, latin_hypercube
 
 LARGEST_RATIO = 1e200
 
@@ -156,6 +156,14 @@ class Mixture:
         logarithms = np.log(self.ratios[self.choices.start[groups] + drawn]).sum(axis=1)
         return np.asarray(np.exp(np.minimum(logarithms, np.log(LARGEST_RATIO) / 2)))
 
+    def ratios_of(self, links: Ints, indices: Ints) -> Floats:
+        """Return q / p of each link of the flat graph with an outcome, under each component."""
+        choices, ratios = self.choices, self.ratios[links]
+        factors = choices.first_factor + choices.flat.factors_of[choices.flat.child[links]]
+        for groups, drawn in zip(factors.T, indices.T, strict=True):
+            ratios *= self.ratios[choices.start[groups] + drawn]
+        return np.asarray(ratios)
+
     def outcomes(self, node: int, shares: Floats, uniforms: Floats) -> tuple[Ints, Floats]:
         """Draw outcomes of one node, and return their likelihood ratios too.
 
@@ -168,6 +176,14 @@ class Mixture:
         return indices, 1 / (self.likelihoods(groups, indices) @ shares)
 
 
+def first_components(
+    mixture: Mixture, shares: Floats, rng: np.random.Generator, count: int
+) -> tuple[Ints, Ints]:
+    """Deal paths to the components by their shares, and draw whether each starts tilted."""
+    component = inverse_cdf(shares, latin_hypercube(rng, 1, count)[0])
+    return component, (rng.random(count) < mixture.first[component]).astype(np.int64)
+
+
 class MixtureSampler:
     """Draws one block of paths from a mixture, and keeps their likelihoods under each component.
 
@@ -176,10 +192,8 @@ class MixtureSampler:
     """
 
     def __init__(self, mixture: Mixture, shares: Floats, sampler: PathSampler, count: int) -> None:
-        self.mixture, self.sampler, rng = mixture, sampler, sampler.rng
-        evenly = (rng.permutation(count) + rng.random(count)) / count
-        self.component = inverse_cdf(shares, evenly)
-        self.tilting = rng.random(count) < mixture.first[self.component]
+        self.mixture, self.sampler = mixture, sampler
+        self.component, self.tilting = first_components(mixture, shares, sampler.rng, count)
         self._on = np.tile(mixture.first, (count, 1))
         self._off = 1 - self._on
 

@@ -4,7 +4,7 @@ from smagic.graph import Floats
 from smagic.lp.cuts import Cuts
 from smagic.lp.kernel.jit.primitives import tail
 from smagic.lp.kernel.simplex.vectors import add_multiple, first_above, largest
-from smagic.lp.kernel.structs import FEASIBILITY, PENDING, KernelWorkspace
+from smagic.lp.kernel.structs import FEASIBILITY, OPTIMALITY, KernelWorkspace
 
 CUT_TOLERANCE = 4e-9  # of a scaled row
 CUT_SUM_ERROR = 1e-11  # the rounding error allowed in a cut's value, relative to its terms
@@ -82,7 +82,7 @@ def separate(work: KernelWorkspace) -> bool:
     for t in range(lp.states):
         work.point[t] = work.x[lp.state[t]] * lp.state_scale[t]
     work.violation = 0.0
-    for kind in range(PENDING + 1):
+    for kind in range(OPTIMALITY + 1):
         if work.cuts[kind].count:
             separate_kind(work, kind)
         if kind == FEASIBILITY and work.violation > 0:

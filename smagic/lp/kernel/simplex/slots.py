@@ -104,32 +104,28 @@ def close_slot(work: KernelWorkspace, slot: int) -> None:
     work.size = last
 
 
-def slot_holds(work: KernelWorkspace, slot: int, kind: int, cut: int) -> bool:
-    """Return whether a slot's row has exactly the numbers of a given cut."""
-    lp, cuts, factor = work.lp, work.cuts[kind], work.slot_factor[slot]
-    if cut >= cuts.count or cuts.intercept[cut] * factor != work.lower[lp.columns + lp.rows + slot]:
+def slot_holds(work: KernelWorkspace, slot: int, cut: int) -> bool:
+    """Return whether a slot's row has exactly the numbers of a given optimality cut."""
+    lp, cuts, factor = work.lp, work.cuts[OPTIMALITY], work.slot_factor[slot]
+    if cuts.intercept[cut] * factor != work.lower[lp.columns + lp.rows + slot]:
         return False
     for t in range(lp.states):
         slope = -cuts.flat[t * cuts.capacity + cut] * lp.state_scale[t] * factor
         if slope != work.slot_slope[slot * lp.states + t]:
             return False
-    return bool(kind == FEASIBILITY or cuts.group[cut] == work.slot_group[slot])
+    return bool(cuts.group[cut] == work.slot_group[slot])
 
 
 def relocate_cuts(work: KernelWorkspace) -> None:
-    """Find each slot's cut in the pool again. If one is gone, make the next solve start cold.
-
-    Between solves, cut selection renumbers cuts, and pending ones move to the pool.
-    """
+    """Find each slot's cut again after a selection. If one is gone, the next solve starts cold."""
     pooled = work.cuts[OPTIMALITY]
+    if work.epoch == pooled.epoch:
+        return
     for slot in range(work.size - work.lp.rows if work.warm else 0):
-        kind = work.slot_kind[slot]
-        if kind == FEASIBILITY or (kind == OPTIMALITY and work.epoch == pooled.epoch):
-            continue
-        if not slot_holds(work, slot, kind, work.slot_cut[slot]):
-            cut = pooled.count - 1
-            while cut >= 0 and not slot_holds(work, slot, OPTIMALITY, cut):
+        if work.slot_kind[slot] == OPTIMALITY:
+            cut = min(work.slot_cut[slot], pooled.count - 1)  # selection only moves cuts down
+            while cut >= 0 and not slot_holds(work, slot, cut):
                 cut -= 1
-            work.slot_kind[slot], work.slot_cut[slot] = OPTIMALITY, max(cut, 0)
+            work.slot_cut[slot] = max(cut, 0)
             work.warm &= cut >= 0
     work.epoch = pooled.epoch
