@@ -68,9 +68,12 @@ class OutOfSample:
             paths //= 2
         self.fewest_paths = max(tuning.FEWEST_PATHS, paths)
 
-    def __call__(self, paths: int) -> Estimate | None:
-        """Test the policy on new paths. Returns None if one is infeasible or the run is halted."""
-        if not (sample := self.test(paths)):
+    def __call__(self, paths: int, pilot: bool = False) -> Estimate | None:
+        """Test the policy on new paths. Returns None if one is infeasible or the run is halted.
+
+        A pilot claims nothing, and so needs no new probe.
+        """
+        if not (sample := self.test(paths, pilot)):
             return None
         for child in sample.failures[: tuning.CUTS_FROM_A_TEST]:
             if self.backward and child.set_number:
@@ -79,14 +82,15 @@ class OutOfSample:
         self.deviation = deviation(self.latest) if self.latest else self.deviation
         return self.latest
 
-    def test(self, paths: int) -> PathCosts | None:
+    def test(self, paths: int, pilot: bool = False) -> PathCosts | None:
         """Return the costs of new paths, or of a probe that was infeasible; None if halted."""
         self.training_effort()
         self.tests += 1
         try:
-            self.look_at_tail(paths)
-            if self.tail and self.tail.sample.infeasible:
-                return self.tail.sample
+            if not pilot or self._is_brief(paths):
+                self.look_at_tail(paths)
+                if self.tail and self.tail.sample.infeasible:
+                    return self.tail.sample
             sample = self._sample(paths, (TESTING, self.run.iteration, self.tests))
         except HaltedError:
             return None

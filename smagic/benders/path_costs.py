@@ -13,6 +13,7 @@ from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.feasibility import ChildAtState, child_at, infeasible_children
 from smagic.benders.core.forward import Choose, Decided, Step, monte_carlo, sampled_pass
 from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.references import CONTROL_SHARE
 from smagic.benders.core.run import Run
 from smagic.benders.core.statistics import estimate_of, unseen_error
 from smagic.benders.result import Estimate
@@ -107,7 +108,7 @@ def follow(
             control[step.level.path] += step.level.weight * _deviations(graph, step)
         failures += infeasible_children(graph, step, tuning.CUTS_IN_A_ROUND)
         watch(step)
-    return PathCosts(step.totals - control, failures, solve.solves)
+    return PathCosts(step.totals - CONTROL_SHARE * control, failures, solve.solves)
 
 
 def _deviations(graph: PolicyGraph, step: Step[Decided]) -> Floats:

@@ -111,11 +111,12 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 # Evidence: `benchmarks/gap.py` measures the time to a gap, and `benchmarks/tuning.py heuristics`
 # runs with batches off.
 BATCH_GROWTH, STALE_POWER = 0.2, 2.0  # a batch has 0.2 x (stale share)^2 of the paths so far
+FEW_STATES, STATES_POWER, SMALLEST_BATCH, SMALLEST_PICKED = 6, 2.0, 2, 8
 SINGLE_PATHS, LARGEST_BATCH, LAST_BATCH = 8, 512, 0.7  # iterations; paths; of the time left
 MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the children that add one
 SHARES, SMALLEST_SHARE = 16, 4  # of a stage's picks
 FLAT_SHARE, MOST_LOST = 0.02, 4  # of the distance, for states whose slopes agree; picks of a stage
-SELECTION_GROWTH, SMALLEST_SELECTED = 1.15, 12  # of a pool, before its cuts are selected
+SELECTION_GROWTH, SMALLEST_SELECTED = 1.15, 30  # of a pool, before its cuts are selected
 MOST_IN_BATCH, MOST_IN_REFERENCES, REFERENCES = 10_000_000, 12_000_000, 128  # numbers; states
 
 # ---- Heuristics of SDDP ----
@@ -128,7 +129,7 @@ LOOKAHEAD_AFTER, LOOKAHEAD_UNTIL = 3, 50  # iterations with new feasibility cuts
 LOOKAHEAD_STAGES = 6  # the fewest for which it is worth a pass
 FLAT_FIRST, FLAT_GROWTH = 16, 1.5  # the first iteration that looks for a flat bound, and the next
 TIES_RISE, FINISH_RISE = 1e-4, 5e-3  # relative rises of the bound below which each one acts
-TIES_PATHS, TIES_PASSES = 8, 5
+TIES_PATHS, COMPILED_TIES_PATHS, TIES_PASSES = 8, 16, 5
 FINISH_TREE, FINISH_STAGES = 1500, 3  # the most tree nodes, and the fewest stages
 FINISH_ITERATIONS, FINISH_GAP = 5, 1e-9  # of nested Benders
 
@@ -169,15 +170,16 @@ DUAL_STEPS, DUAL_STEPS_PER_STATE, MOST_DUAL_STEPS = 10, 2, 50  # of the level me
 # valley, at gaps of 5% and 10%, over 100 seeds. Each single number is judgement.
 FEWEST_PATHS = 200  # for the mean of skewed costs to be about normal
 RAREST_HITS, BRIEF_EFFORT, MOST_FOR_RAREST = 5, 5e5, 500_000  # to meet the rarest outcome
-PILOT_PATHS = 100
+PILOT_PATHS, PILOT_EFFORT, PILOT_GROWTH = 48, 5e4, 1.1  # the fewest; of a larger one; of iterations
+LONGEST_WAIT, WAIT_POWER = 2.5, 0.7  # at k times the gap, the next pilot waits for k^0.7 the effort
 STEADY_COSTS, MOST_IMPORTANCE = 4.0, 1e12  # on a cycle, a cost above so many means counts as growth
-FINAL_EFFORT, FINAL_PATHS = 4e6, (100, 2000)  # of the final estimate, unless --evaluate is given
+FINAL_EFFORT, FINAL_PATHS = 2e6, (100, 2000)  # of the final estimate, unless --evaluate is given
 FINAL_SECONDS, FINAL_SHARE = 1.3, 0.09  # its time under a limit: seconds, or a share if more
 BLOCK_TIME, PROBE_TIME = 0.05, 0.3  # shares of that time: for the effort of a block; for the probe
 LAST_ROOT_SECONDS = 0.3  # past the time limit, to solve the root under the last cuts
 FIRST_TEST, TEST_GROWTH = 10, 1.25  # the iteration of the first test, and of the next
 FREE_EFFORT = 1e6  # of tests that any run may spend, and of training not worth cutting short
-TRAINING_PER_TEST = 3  # the effort of training, over that of the tests
+TRAINING_PER_TEST, TRAINING_PER_PILOT = 2, 6  # the effort of training, over that of all estimates
 LONGEST_TEST = 6e7  # effort, unless the training has been long enough to afford more
 FAILED_TESTS = 4  # in a row on a stalled bound, after which a run gives up
 PILOT_SHARE, SAA_PILOT_SHARE = 0.45, 0.3  # of the gap; a wider pilot is too uncertain to plan by
@@ -202,7 +204,7 @@ BURST_STAGES, BURST_LEAD = 7, 3.0  # its mean length; the log-odds for the worst
 KEPT_SHARE, PLAIN_SHARE = 0.02, 0.25  # of the own probabilities in a tilt; of plain paths
 TILT_EXPONENTS, TILT_STEPS = (-6.0, 18.0), 8  # the bisection for the strength of a tilt
 SHARE_STEPS, SHARE_FLOOR = 15, 0.35  # of the search for the best shares; of the probe's own
-LONGEST_SCORED = 400  # stages; scoring a longer path in Python costs more than it is likely to find
+LONGEST_PYTHON_PASS = 400  # stages; scoring or breaking ties along more costs more than it finds
 RESCORING, SCORED_STAGES, MOST_SCORED = 2, 30, 1500  # growth of iterations; on a cycle; outcomes
 
 # ---- Importance sampling of paths ----

@@ -1,5 +1,6 @@
 """Problems and results in words."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -52,7 +53,7 @@ def result_text(result: Result) -> str:
         low, high = (number(end, 8) for end in result.interval)
         rows.append(("interval", f"{low} to {high} (statistical, for the optimum)"))
     if result.gap is not None:
-        rows.append(("gap", percent(result.gap)))
+        rows.append(("gap", percent(result.gap) + _parts_of_gap(result)))
     work = f"{counted(result.iterations, 'iteration')}, {counted(result.lp_solves, 'LP solve')}"
     times = (f"{name} {value:.2f} s" for name, value in result.seconds.items() if value)
     rows += [
@@ -63,6 +64,26 @@ def result_text(result: Result) -> str:
     ]
     parts = [table(rows), result.explanation, _decisions(result.first_stage or {})]
     return "\n\n".join(filter(None, parts))
+
+
+def _parts_of_gap(result: Result) -> str:
+    """Say how much of a gap lies between the bound and the estimate, and how much is noise."""
+    if not (result.estimate and result.bound is not None and result.gap):
+        return ""
+    size = max(1.0, abs(result.estimate.mean))
+    bounds, samples = (
+        abs(result.estimate.mean - result.bound) / size,
+        result.estimate.half_width / size,
+    )
+    if not math.isclose(bounds + samples, result.gap):
+        return " (in the test that passed)"
+    remedy = (
+        "; more training would narrow it"
+        if bounds > samples
+        else "; a larger --evaluate would narrow it"
+    )
+    parts = f"{percent(bounds)} is the bound's and {percent(samples)} the sample's"
+    return f" ({parts}{remedy * (result.status == 'stopped')})"
 
 
 def _decisions(values: Mapping[str, float]) -> str:

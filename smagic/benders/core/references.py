@@ -11,6 +11,8 @@ import numpy as np
 from smagic.graph import Floats, Ints
 from smagic.lp.struct import Struct
 
+# All of a perfect control variate would leave an interval narrower than the LPs' tolerances.
+CONTROL_SHARE = 0.999
 SLOPE_FLOOR = 1e-3  # of the largest spread of slopes, so that every state counts for something
 
 

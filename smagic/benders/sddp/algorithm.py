@@ -52,7 +52,10 @@ class Sddp(Method):
         if self.run.heuristics.control_variate and not (self.risk_averse or self.lockstep):
             graph.keep_references()
         self.compiled: CompiledPasses | None = None
-        self.extra, self.lookahead = ExtraTrialStates(self), FeasibilityLookahead(graph, backward)
+        self.extra, self.lookahead = (
+            ExtraTrialStates(self, self.update_bound),
+            FeasibilityLookahead(graph, backward),
+        )
         self.root_value = -math.inf  # under the cuts at hand; it may fall when cuts are selected
         self.root: Floats | None = None
         self._bounded_at = 0  # the cuts that had been added when the root was last solved
@@ -92,12 +95,12 @@ class Sddp(Method):
         if type(scheme) is Exploring and same_draws and run.heuristics.compiled_pass:
             if not self.compiled and suits_compiled_passes(graph):
                 compiled = CompiledGraph(graph, run.options.hot_start)
-                self.compiled = CompiledPasses(compiled, self.backward)
+                self.compiled = self.extra.compiled = CompiledPasses(compiled, self.backward)
                 self.estimator.compiled = CompiledFollower(compiled, run)
                 self._batch_size = BatchSize(run, self.compiled)
             if self.compiled:
                 size, paths = (1, 1) if self.lockstep else self._batch_size()
-                added = self.compiled(size, paths, scheme.uniform_share)
+                added = self.compiled(size, paths, scheme.uniform_share, self.first_stage())
         self.batch = 1 if added is None or run.options.paths else size
         self.estimator.count_stages(2 * len(graph.levels) if added is None else 1)
         return added

@@ -25,8 +25,9 @@ class BatchSize:
         if run.options.paths or not run.heuristics.batches:
             return run.options.paths or 1, run.options.paths or 1
         stale = passes.dropped / max(1, passes.made)
-        wanted = max(tuning.BATCH_GROWTH * stale**tuning.STALE_POWER * run.iteration, 1)
-        wanted = max(wanted, min(tuning.SMALLEST_SHARE, run.iteration / tuning.SINGLE_PATHS))
+        simple = min(1.0, tuning.FEW_STATES / max(1, passes.data.width)) ** tuning.STATES_POWER
+        wanted = max(tuning.BATCH_GROWTH * stale**tuning.STALE_POWER * simple * run.iteration, 1)
+        wanted = max(wanted, min(tuning.SMALLEST_BATCH, run.iteration / tuning.SINGLE_PATHS))
         size = int(
             min(
                 wanted,
@@ -39,7 +40,7 @@ class BatchSize:
         size -= size % 2 if size > 1 else 0
         self._last = run.seconds, size
         more = min(tuning.MORE_PATHS, 1 + passes.compiled.children // tuning.CHILDREN_PER_PATH)
-        return size, size * int(more) if size > 1 else 1
+        return size, size * int(more) if size > tuning.SMALLEST_PICKED else size
 
     def _in_time(self) -> float:
         """Return the size of a batch that should end before the time limit, with one to follow."""

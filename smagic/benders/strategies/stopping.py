@@ -24,7 +24,7 @@ class Estimator(Protocol):
     testing_effort: float  # of all estimates so far
     deviation: float  # of one path's cost, in the last estimate
 
-    def __call__(self, paths: int) -> Estimate | None:
+    def __call__(self, paths: int, pilot: bool = False) -> Estimate | None:
         """Return the mean cost of new paths, or None if one is infeasible or the run is halted."""
 
     def effort(self, paths: int) -> float:
@@ -70,26 +70,30 @@ def has_stalled(bounds: Sequence[float], estimator: Estimator, gap: float) -> bo
 class BoundStalling(StoppingRule):
     """Stops when the bound has stalled. That proves nothing, so it never claims convergence."""
 
+    due = tuning.STALL_FIRST_PILOT
+
     def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
-        if len(bounds) % tuning.STALL_PILOTS == tuning.STALL_FIRST_PILOT:
-            estimator(tuning.PILOT_PATHS)  # for the spread of the costs
+        if len(bounds) >= self.due:
+            self.due = len(bounds) + max(tuning.STALL_PILOTS, len(bounds))
+            estimator(tuning.PILOT_PATHS, pilot=True)  # for the spread of the costs
         return Termination("stopped", STALLED) if has_stalled(bounds, estimator, self.gap) else None
 
 
 class StatisticalRule(StoppingRule):
     """Tests at ever longer intervals, and gives up once tests keep failing on a stalled bound."""
 
+    growth = tuning.TEST_GROWTH  # of the iterations, from one look to the next
+
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self.due, self.failures, self.tests = tuning.FIRST_TEST, 0, 0
         self.stalled = False
-        self.planned = 0  # the paths of a test of a stalled bound that is not affordable yet
 
     def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
         if len(bounds) < self.due:
             return None
-        self.due, self.bounds = math.ceil(tuning.TEST_GROWTH * len(bounds)), bounds
         self.stalled = has_stalled(bounds, estimator, self.gap)
+        self.due = math.ceil((tuning.TEST_GROWTH if self.stalled else self.growth) * len(bounds))
         if self.waits(estimator):
             return None
         if math.isfinite(bounds[-1]) and (passed := self.test(bounds[-1], estimator)):
@@ -97,7 +101,7 @@ class StatisticalRule(StoppingRule):
             gap = relative_gap(bounds[-1], found.mean, found.half_width) if found else None
             return replace(passed, tested_gap=gap)
         self.failures = self.failures + 1 if self.stalled else 0
-        if self.failures >= tuning.FAILED_TESTS and not self.planned:
+        if self.failures >= tuning.FAILED_TESTS:
             return Termination("stopped", f"{STALLED}, and fresh paths do not confirm the gap")
         return None
 
@@ -120,29 +124,35 @@ def _within_reach(estimator: Estimator, paths: int) -> bool:
     return estimator.effort(paths) <= most
 
 
-def _affordable(estimator: Estimator, paths: int) -> bool:
+def _affordable(estimator: Estimator, paths: int, ratio: float = tuning.TRAINING_PER_TEST) -> bool:
     """Say whether all tests, with one more of this size, stay within their share of the effort."""
-    most = max(tuning.FREE_EFFORT, estimator.training_effort() / tuning.TRAINING_PER_TEST)
+    most = max(tuning.FREE_EFFORT, estimator.training_effort() / ratio)
     return estimator.testing_effort + estimator.effort(paths) <= most
 
 
 class ConfidenceLimit(StatisticalRule):
     """Passes when the far end of a new sample's 95% interval is within the gap of the bound.
 
-    A pilot says how many paths that needs. Test k is made at the level 0.05 / (k (k + 1)), so that
-    the probabilities of passing by luck add up to 5%.
+    A pilot says whether what is left of the gap is the bound's or the sample's. If it is the
+    bound's, training goes on, and for the longer the more is left. If it is the sample's, the pilot
+    says how many paths a test needs. Test k is made at the level 0.05 / (k (k + 1)), so that the
+    probabilities of passing by luck add up to 5%.
     """
+
+    growth = tuning.PILOT_GROWTH
+    next_pilot = 0.0  # the training effort before which no pilot is likely to be worth it
 
     def waits(self, estimator: Estimator) -> bool:
         if self.stalled:
-            paths = self.planned or tuning.PILOT_PATHS
-            return bool(estimator.testing_effort) and not _affordable(estimator, paths)
-        cheap = estimator.training_effort() < tuning.FREE_EFFORT
-        return cheap or not _affordable(estimator, tuning.PILOT_PATHS + estimator.fewest_paths)
+            return False
+        if estimator.training_effort() < max(tuning.FREE_EFFORT, self.next_pilot):
+            return True
+        return not _affordable(estimator, tuning.PILOT_PATHS, tuning.TRAINING_PER_PILOT)
 
     def test(self, bound: float, estimator: Estimator) -> Termination | None:
-        paths, self.planned = self.planned or self._pilot(bound, estimator), 0
-        if paths and _affordable(estimator, paths):
+        paths = self._pilot(bound, estimator)
+        # Once the bound has stalled, only more paths can narrow the gap.
+        while paths and (_within_reach if self.stalled else _affordable)(estimator, paths):
             if not (found := estimator(paths)):
                 return None
             self.tests += 1
@@ -151,20 +161,22 @@ class ConfidenceLimit(StatisticalRule):
             if relative_gap(bound, found.mean, width) <= self.gap:
                 reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g}"
                 return Termination("converged", f"{reason} of the bound", estimate=found)
-            needed = self._size(found, bound)
-            paths = max(needed, tuning.LEAST_GROWTH * paths) if needed else 0
-        if has_stalled(self.bounds, estimator, self.gap) and _within_reach(estimator, paths):
-            self.planned = paths
+            needed = self._size(replace(found, half_width=width), bound)
+            inside = abs(found.mean - bound) < self.allowed(found) or self.stalled
+            paths = max(needed, tuning.LEAST_GROWTH * paths) if needed and inside else 0
         return None
 
     def _pilot(self, bound: float, estimator: Estimator) -> int:
         """Run as large a pilot as is cheap, and return the size of the test to make, or 0."""
         fewest = max(estimator.fewest_paths, self.options.samples or 0)
         sizes = [multiple * fewest for multiple in tuning.PILOT_MULTIPLES]
-        cheap = (size for size in sizes if _affordable(estimator, int(tuning.MOST_GROWTH) * size))
-        if not (pilot := estimator(next(cheap, tuning.PILOT_PATHS))):
+        cheap = (size for size in sizes if estimator.effort(size) <= tuning.PILOT_EFFORT)
+        if not (pilot := estimator(next(cheap, tuning.PILOT_PATHS), pilot=True)):
             return 0
-        paths = self._size(pilot, bound)
+        excess = (abs(pilot.mean - bound) - pilot.half_width / 2) / self.allowed(pilot)
+        wait = min(tuning.LONGEST_WAIT, max(1.0, excess) ** tuning.WAIT_POWER)
+        self.next_pilot = wait * estimator.training_effort()
+        paths = self._size(pilot, bound) if excess < 1 or self.stalled else 0
         # A small pilot may have missed a rare outcome that the bound knows of.
         return max(paths, fewest) if paths or (self.failures and pilot.paths < fewest) else 0
 

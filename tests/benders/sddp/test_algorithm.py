@@ -1,7 +1,9 @@
 import pytest
 
 import smagic
+from smagic.benders.tuning import Heuristics
 from tests.benders.models import load
+from tests.benders.solving import report
 from tests.paths import case_file
 
 RARE = """
@@ -46,7 +48,8 @@ def test_defaults_reach_the_optimal_bound(case, optimum):
 def test_a_rare_cost_is_in_the_bound(tmp_path, rule):
     result = smagic.solve(load(tmp_path, RARE), method="sddp", stop=rule, engine="kernel")
     assert result.bound == pytest.approx(1000)
-    assert result.status == "stopped"  # 1% would take 4e7 paths
+    assert result.status == ("stopped" if rule == "stall" else "converged")
+    assert result.objective == pytest.approx(1000, rel=0.01)  # plain paths would need 4e7
 
 
 def test_a_cycle_keeps_its_tail(tmp_path):
@@ -70,9 +73,9 @@ def test_coverage_of_the_rules(rule):
     A rule passes only samples that lie near the bound, so the count hardly notices an interval
     that is too narrow. The widths are therefore set beside the deviation of all paths, listed.
     """
-    problem = smagic.load(case_file("inventory"))
-    options = {"method": "sddp", "engine": "kernel", "threads": 1, "stop": rule, "gap": 0.1}
-    results = [smagic.solve(problem, seed=seed, **options) for seed in range(30)]
+    problem, plain = smagic.load(case_file("inventory")), Heuristics(control_variate=False)
+    options = {"method": "sddp", "engine": "kernel", "stop": rule, "gap": 0.1, "heuristics": plain}
+    results = [report(problem.graph, seed=seed, **options) for seed in range(30)]
     assert {result.status for result in results} == {"converged"}
     far_ends = [result.objective + result.estimate.half_width for result in results]
     assert sum(end >= 61.34415 for end in far_ends) >= 27

@@ -8,7 +8,8 @@ from smagic.benders.core.lower_bounds import with_lower_bounds
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import TRAINING
 from smagic.benders.sddp.algorithm import Sddp
-from smagic.benders.sddp.compiled.passes import CostToGoData, PathData, reweight
+from smagic.benders.sddp.compiled.backward import reweight
+from smagic.benders.sddp.compiled.structs import CostToGoData, Lane
 from smagic.benders.strategies.cut_selection import level_one
 from smagic.benders.strategies.sampling.scheme import Exploring
 from smagic.graph import Cvar
@@ -28,9 +29,9 @@ def test_both_reweightings_give_the_measure(risk):
     cost_to_go = CostToGoData(
         count=9, probabilities=0.9 * p, total=0.9, tail=risk.tail, aversion=risk.weight
     )
-    path = PathData(weights=np.zeros(9))
-    reweight(path, cost_to_go, values.copy())
-    assert path.weights @ values == close(expected)
+    lane = Lane(weights=np.zeros(9), ranked=np.zeros(9))
+    reweight(lane, cost_to_go, np.arange(9), values)
+    assert lane.weights @ values == close(expected)
 
 
 # Two synthetic lakes. Their irregular numbers leave no ties in decisions, duals or values.
@@ -77,13 +78,13 @@ class CompiledDraws(Exploring):
 
 
 def trained_pools(source, compiled):
-    run, graph = new_run(), with_lower_bounds(PolicyGraph(source, engines("kernel")))
+    run, graph = new_run(paths=1), with_lower_bounds(PolicyGraph(source, engines("kernel")))
     run.heuristics = unaided(compiled_pass=compiled, covering_pass=False)
     run.strategies = {} if compiled else {"path_sampling": CompiledDraws}
     # With a rule of selection, which is never applied here, the pools keep their trial states.
     method = Sddp(graph, BackwardPass(run, select=level_one))
     if compiled:
-        method.backward.step = lambda _: pytest.fail("a cut was left to the Python pass")
+        method.backward.stage = lambda _: pytest.fail("a cut was left to the Python pass")
     for run.iteration in range(ITERATIONS):
         method.iterate()
     return [cost_to_go.pool for cost_to_go in graph.costs_to_go]

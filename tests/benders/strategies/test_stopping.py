@@ -27,7 +27,7 @@ class NormalCosts:
     def effort(self, paths):
         return 1e3 * paths
 
-    def __call__(self, paths):
+    def __call__(self, paths, pilot=False):
         self.testing_effort += self.effort(paths)
         self.sizes.append(paths)
         return estimate_of(self.rng.normal(self.cost, self.deviation, paths))
@@ -74,9 +74,13 @@ def test_a_stall_claims_nothing():
     assert ending("stall", 100, 0)[0].status == "stopped"
 
 
-@pytest.mark.parametrize("bound", [lambda k: 100.0, lambda k: 100 - 300 / k])
-def test_the_default_spends_only_its_share_on_tests(bound):
-    end, estimator = ending("auto", 100, 30, bound)
+def test_a_stalled_bound_is_not_trained_on_while_a_test_would_pass():
+    end, estimator = ending("auto", 100, 30)
+    assert end.status == "converged" and estimator.trained < estimator.testing_effort / 2
+
+
+def test_the_default_spends_only_its_share_on_tests_while_the_bound_rises():
+    end, estimator = ending("auto", 100, 30, lambda k: 100 - 300 / k)
     assert end.status == "converged"
     assert (
         tuning.FREE_EFFORT

@@ -37,6 +37,7 @@ class Shares(Struct):
     visits: Ints
     starts: Ints  # of each share
     stale: Ints  # for each share, whether its stage has gained cuts since the forward pass
+    by_path: int  # whether each path has a lane, which then has its bases from the forward pass
     records: Floats
     record_size: int
     added: int  # cuts
@@ -45,26 +46,42 @@ class Shares(Struct):
 
 
 def solve_share(
-    graph: GraphData, lane: Lane, paths: Paths, shares: Shares, share: int, first: int, step: int
+    graph: GraphData, lane: Lane, paths: Paths, shares: Shares, share: int, task: int, tasks: int
 ) -> int:
-    """Fill every `step`-th record of a share, from the one numbered `first`."""
-    visits, size = tail(shares.visits, shares.starts[share]), shares.record_size
-    number = first
-    while number < shares.starts[share + 1] - shares.starts[share]:
-        visit, record = visits[number], tail(shares.records, number * size)
-        owner, state = graph.costs_to_go[paths.reached[visit]], tail(record, STATE)
-        for t in range(graph.width):
-            state[t] = paths.states[visit * graph.width + t]
-        if shares.stale[share]:
-            source = graph.costs_to_go[source_of(graph, paths, visit)]
-            decide(graph, lane, source, paths.child[visit], incoming(graph, paths, visit), state)
-        record[OWNER], record[OUTCOME] = paths.reached[visit], SOLVED
-        if number >= step and repeats(record, tail(shares.records, (number - step) * size), owner):
-            record[OUTCOME] = REPEATED
-        elif not solve_children(graph, lane, owner, state, tail(state, graph.width)):
-            record[OUTCOME] = DECLINED
-        number += step
+    """Fill the records of a share that fall to one of some tasks."""
+    visits, earlier = tail(shares.visits, shares.starts[share]), -1
+    for number in range(shares.starts[share + 1] - shares.starts[share]):
+        if (visits[number] if shares.by_path else number) % tasks == task:
+            solve_pick(graph, lane, paths, shares, share, number, earlier)
+            earlier = number
     return 0
+
+
+def solve_pick(
+    graph: GraphData,
+    lane: Lane,
+    paths: Paths,
+    shares: Shares,
+    share: int,
+    number: int,
+    earlier: int,
+) -> None:
+    """Fill one record, unless its trial state is that of an `earlier` one."""
+    visit, size = shares.visits[shares.starts[share] + number], shares.record_size
+    owner, record = graph.costs_to_go[paths.reached[visit]], tail(shares.records, number * size)
+    state, following = tail(record, STATE), visit + paths.count
+    for t in range(graph.width):
+        state[t] = paths.states[visit * graph.width + t]
+    if shares.stale[share]:
+        source = graph.costs_to_go[source_of(graph, paths, visit)]
+        decide(graph, lane, source, paths.child[visit], incoming(graph, paths, visit), state)
+    record[OWNER], record[OUTCOME], taken = paths.reached[visit], SOLVED, -1
+    if shares.by_path and following < paths.count * paths.stages:
+        taken = graph.place_of[owner.first + paths.child[following]]
+    if earlier >= 0 and repeats(record, tail(shares.records, earlier * size), owner):
+        record[OUTCOME] = REPEATED
+    elif not solve_children(graph, lane, owner, state, taken):
+        record[OUTCOME] = DECLINED
 
 
 def repeats(record: Floats, earlier: Floats, owner: CostToGoData) -> bool:
@@ -75,18 +92,23 @@ def repeats(record: Floats, earlier: Floats, owner: CostToGoData) -> bool:
 
 
 def solve_children(
-    graph: GraphData, lane: Lane, owner: CostToGoData, state: Floats, cuts: Floats
+    graph: GraphData, lane: Lane, owner: CostToGoData, state: Floats, taken: int
 ) -> bool:
-    """Write each child's value and subgradient, and return whether the kernel certified all."""
-    size = 1 + owner.states
+    """Write each child's value and subgradient after the state, if the kernel certifies all.
+
+    A tour of the outcomes starts at the place that the path has `taken`, if the lane still has that
+    basis, and else where the last tour ended.
+    """
+    size, cuts = 1 + owner.states, tail(state, graph.width)
     fill(cuts, 0.0, owner.count * size)
     for number in range(owner.bunch_count):
         bunch = owner.bunches[number]
         work = lane.workspaces[bunch.subproblem]
         lp, scale = work.lp, bunch.objective_scale
-        work.backwards = 1 - work.backwards  # so that a tour starts where the last one ended
+        work.backwards = 1 - work.backwards
         for turn in range(bunch.count):
             place = bunch.count - 1 - turn if work.backwards else turn
+            place = (taken + turn) % bunch.count if taken >= 0 else place
             if not solve_outcome(graph, lane, bunch, place, state):
                 return False
             cut = tail(cuts, bunch.children[place] * size)

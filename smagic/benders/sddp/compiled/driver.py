@@ -5,13 +5,13 @@ are the same for any number of threads and ranks.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass
-from smagic.benders.core.run import TRAINING
+from smagic.benders.core.run import TIES, TRAINING
 from smagic.benders.path_costs import even_sizes
 from smagic.benders.sddp.compiled import backward, forward
 from smagic.benders.sddp.compiled.backward import DECLINED, OUTCOME, OWNER, SOLVED, STATE, Shares
@@ -43,16 +43,37 @@ class CompiledPasses:
         self._lanes: dict[int, Lane] = {}
         self.made = self.dropped = 0  # cuts, in all
 
-    def __call__(self, size: int, count: int, uniform_share: float) -> int | None:
+    def __call__(
+        self, size: int, count: int, uniform_share: float, root: Floats | None
+    ) -> int | None:
         """Follow `count` paths, and cut at `size` of them in each stage. Return the new cuts.
 
-        Returns None if the kernel declines the root.
+        The paths start from the root's decisions, if they are given. Returns None if the kernel
+        declines the root.
         """
-        paths = self._forward(min(count, max(size, self.most_paths)), uniform_share)
+        rng = self.run.rng(TRAINING, self.run.iteration, 1)
+        paths = self._forward(rng, min(count, max(size, self.most_paths)), uniform_share, root)
+        return self._cut_along(rng, paths, size, decide_again=count > 1)
+
+    def cold_pass(self, count: int, turn: int, root: Floats | None) -> int | None:
+        """Cut along paths whose LPs start from no basis, and so break ties as a saved policy may."""
+        rng, hot, self.data.hot = self.run.rng(TIES, self.run.iteration, turn), self.data.hot, False
+        try:
+            paths = self._forward(rng, count, 0.0, root)
+        finally:
+            self.data.hot = hot
+        return self._cut_along(rng, paths, count, decide_again=False)
+
+    def _cut_along(
+        self, rng: np.random.Generator, paths: Paths, size: int, decide_again: bool
+    ) -> int | None:
+        before, count = self.python.added, paths.count
         if (paths.lost == 0).any():
             return None
-        before = self.python.added
-        self._backward(paths, self._shares(self._pick(paths, size)))
+        shares = self._shares(self._pick(rng, paths, size), count)
+        shares.by_path = self._has_lanes(count)
+        shares.stale *= decide_again
+        self._backward(paths, shares)
         self.made += self.python.added - before
         return self.python.added - before
 
@@ -66,8 +87,17 @@ class CompiledPasses:
         worth = max(1, int(effort / tuning.TASK_EFFORT))
         return min(parts, self.most_lanes, 1 << worth.bit_length() - 1)
 
+    def _has_lanes(self, paths: int) -> bool:
+        """Say whether each of so many paths gets a lane of its own."""
+        return paths == 1 or (
+            paths <= self.most_lanes and self.compiled.cut_effort >= tuning.TASK_EFFORT
+        )
+
     def _divide(
-        self, job: Callable[[int], object], parts: Callable[[int], list[np.ndarray]], tasks: int
+        self,
+        job: Callable[[int], object],
+        parts: Callable[[int], list[np.ndarray]],
+        tasks: Sequence[int],
     ) -> None:
         """Run each task in its lane. Ranks then pass on the parts of arrays that they wrote."""
         run, shared = self.run, self.run.workers.ranks > 1
@@ -77,15 +107,17 @@ class CompiledPasses:
             job(number)
             return lane.solves, parts(number) if shared else []
 
-        for number, (solves, found) in enumerate(run.workers.map(task, range(tasks))):
+        for number, (solves, found) in zip(tasks, run.workers.map(task, tasks, tasks), strict=True):
             run.count(solves)
             for part, values in zip(parts(number) if shared else (), found, strict=True):
                 part[...] = values
 
-    def _forward(self, count: int, uniform_share: float) -> Paths:
+    def _forward(
+        self, rng: np.random.Generator, count: int, uniform_share: float, root: Floats | None
+    ) -> Paths:
         """Draw a Latin hypercube of paths, and follow the policy along them."""
         run, data, stages = self.run, self.data, self.stages
-        uniforms = latin_hypercube(run.rng(TRAINING, run.iteration, 1), 1 + stages, count)
+        uniforms = latin_hypercube(rng, 1 + stages, count)
         paths = Paths(count=count, stages=stages, uniform_share=uniform_share)
         paths.uniforms, paths.life = uniforms[1:], uniforms[0] * self.graph.cyclic
         paths.child, paths.reached = (
@@ -97,12 +129,17 @@ class CompiledPasses:
         tasks = self._tasks(
             -(-count // tuning.PATHS_IN_A_TASK), count * stages * self.compiled.solve_effort
         )
+        if rooted := int(root is not None):
+            paths.reached[0], state = self.compiled.after_root(root)
+            paths.states[0, :, : len(state)] = state
+            paths.life /= self.compiled.every[paths.reached[0, 0]].probabilities.sum()
+        tasks = count if self._has_lanes(count) else tasks
         ends = np.cumsum([0, *even_sizes(count, tasks)]).tolist()
         step = 1 + int(tuning.CALL_EFFORT / (ends[1] * self.compiled.solve_effort))
 
         def follow(task: int) -> None:
             where = data.address, self.lane(task).address, paths.address, *ends[task : task + 2]
-            for start in range(0, stages, step):
+            for start in range(rooted, stages, step):
                 run.halt.check()
                 if not KERNEL[forward.go_forward](*where, start, min(stages, start + step)):
                     break
@@ -114,13 +151,13 @@ class CompiledPasses:
             )
             return [paths.lost[mine], *(array[:, mine] for array in by_visit)]
 
-        self._divide(follow, written, tasks)
+        self._divide(follow, written, range(tasks))
         return paths
 
-    def _pick(self, paths: Paths, size: int) -> Picks:
+    def _pick(self, rng: np.random.Generator, paths: Paths, size: int) -> Picks:
         """Pick the visits to cut at."""
-        run, stages = self.run, int((paths.reached != ENDED).any(axis=1).sum())
-        picks = Picks(most=size, uniforms=run.rng(TRAINING, run.iteration, 2).random(size))
+        stages = int((paths.reached != ENDED).any(axis=1).sum())
+        picks = Picks(most=size, uniforms=rng.random(size))
         picks.counts, picks.visits = np.zeros(stages, np.int64), np.zeros((stages, size), np.int64)
         effort = stages * size * paths.count * (2 + self.data.width) * tuning.NUMBER_EFFORT
         tasks = self._tasks(max(1, stages), effort)
@@ -134,16 +171,16 @@ class CompiledPasses:
         def written(task: int) -> list[np.ndarray]:
             return [array[slice(*ends[task : task + 2])] for array in (picks.counts, picks.visits)]
 
-        self._divide(pick, written, tasks)
+        self._divide(pick, written, range(tasks))
         return picks
 
-    def _shares(self, picks: Picks) -> Shares:
+    def _shares(self, picks: Picks, count: int) -> Shares:
         """Cut each stage's picks into shares, and put the last stage first."""
         counts, each = (
             picks.counts[::-1],
             max(tuning.SMALLEST_SHARE, -(-picks.most // tuning.SHARES)),
         )
-        each += each % 2
+        each = picks.most if self._has_lanes(count) else each + each % 2
         made = np.arange(picks.most) < counts[:, None]
         place = np.nonzero(made)[1]
         firsts = np.flatnonzero(place % each == 0)
@@ -163,7 +200,9 @@ class CompiledPasses:
             min(len(shares.records), len(shares.visits) / max(1, count)) * self.compiled.cut_effort
         )
         lane, step = self.lane(0), 1 + int(tuning.CALL_EFFORT / max(effort, 1.0))
-        divided = self._tasks(len(shares.records), effort) > 1
+        divided = (
+            paths.count > 1 if shares.by_path else self._tasks(len(shares.records), effort) > 1
+        )
         where = self.data.address, lane.address, paths.address, shares.address
         while share < count:
             shares.added = lane.solves = 0
@@ -187,11 +226,15 @@ class CompiledPasses:
             share = following
 
     def _solve_share(self, paths: Paths, shares: Shares, share: int) -> None:
-        count = int(shares.starts[share + 1] - shares.starts[share])
-        tasks, solve = (
-            self._tasks(count, count * self.compiled.cut_effort),
+        visits, solve = (
+            shares.visits[slice(*shares.starts[share : share + 2])],
             KERNEL[backward.solve_share],
         )
+        tasks = self._tasks(len(visits), len(visits) * self.compiled.cut_effort)
+        rows = {task: slice(task, len(visits), tasks) for task in range(tasks)}
+        if shares.by_path:
+            tasks = paths.count
+            rows = {path: slice(row, row + 1) for row, path in enumerate((visits % tasks).tolist())}
 
         def job(task: int) -> None:
             self.run.halt.check()
@@ -205,7 +248,7 @@ class CompiledPasses:
                 tasks,
             )
 
-        self._divide(job, lambda task: [shares.records[task:count:tasks]], tasks)
+        self._divide(job, lambda task: [shares.records[rows[task]]], list(rows))
 
     def _make_room(self, shares: Shares) -> None:
         cuts = self.graph.costs_to_go[shares.full].pool.optimality
@@ -219,7 +262,8 @@ class CompiledPasses:
             if record[OUTCOME] == DECLINED:
                 self.python.stage([(cost_to_go, state)])
             elif record[OUTCOME] == SOLVED:
-                self.python.remember(cost_to_go, state)
+                for sharer, _ in cost_to_go.sharers:
+                    self.python.remember(sharer, state)
 
     def select_cuts(self) -> None:
         """Drop the cuts that are highest at no witness. Each rank does so in its own pools."""

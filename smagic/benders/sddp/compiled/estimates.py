@@ -8,6 +8,7 @@ import numpy as np
 from smagic.benders import tuning
 from smagic.benders.core.batches import ColdStart
 from smagic.benders.core.feasibility import ChildAtState
+from smagic.benders.core.references import CONTROL_SHARE
 from smagic.benders.core.run import Run
 from smagic.benders.path_costs import Followed, PathCosts
 from smagic.benders.sddp.compiled import simulation
@@ -74,7 +75,9 @@ class CompiledFollower:
             if trace:
                 steps.append((*before, block.child.copy()))
         sample = PathCosts(
-            block.total - block.control, failures[: tuning.CUTS_FROM_A_TEST], lane.solves
+            block.total - CONTROL_SHARE * block.control,
+            failures[: tuning.CUTS_FROM_A_TEST],
+            lane.solves,
         )
         self._spare.append(lane)
         path = int(np.nan_to_num(sample.costs, nan=np.inf).argmax())
@@ -121,9 +124,8 @@ class CompiledFollower:
             block.component, block.tilting = first_components(mixture, shares, rng, count)
         block.on = np.tile(first, (count, 1))
         block.off = 1 - block.on
-        at, state = self.data.size, self.graph.initial
-        if root is not None and (after := self.graph.subproblem_of(0).cost_to_go):
-            at, state = after.index, root[after.state]
+        at, state = self.compiled.after_root(root)
+        if root is not None:
             block.total[:] = node.costs(np.zeros((1, len(node.factors)), np.int64), root[None, :])
         block.at, block.states[:, : len(state)] = np.full(count, at), state
         return block

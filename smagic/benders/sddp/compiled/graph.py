@@ -7,6 +7,7 @@ from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.references import References
 from smagic.benders.sddp.compiled.structs import ENDED, BunchData, CostToGoData, GraphData, Lane
+from smagic.graph import Floats
 from smagic.lp.kernel.engine import new_workspace
 from smagic.lp.kernel.jit.primitives import SPAN
 from smagic.lp.kernel.simplex.separation import BLOCK
@@ -94,6 +95,12 @@ class CompiledGraph:
             sharer_count=len(cost_to_go.sharers),
             sharers=np.concatenate(sharers),
         )
+
+    def after_root(self, root: Floats | None) -> tuple[int, Floats]:
+        """Return the cost-to-go and the state that the root's decisions lead to, or the entry's."""
+        if root is not None and (after := self.graph.subproblem_of(0).cost_to_go):
+            return after.index, root[after.state]
+        return self.data.size, self.graph.initial
 
     def new_lane(self) -> Lane:
         subproblems, data = self.graph.subproblems, self.data
