@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smagic.graph.arrays import Floats
+from smagic.graph.arrays import Bools, Floats
 from smagic.graph.model import Graph, Node
 from smagic.graph.program import Target
 from smagic.graph.walk import children_of, parents_first
@@ -54,9 +54,14 @@ def oversized(node: Node, passed: dict[object, object]) -> Oversized | None:
             passed[target, id(values)] = values
     if node.successors and (weight := node.successors.weights.max()) >= INFINITE:
         return Oversized("the weight of a call", weight)
-    if node.factors and (key := (program, node.factors)) not in passed:
-        passed[key] = None
-        return next(_random(node, vectors), None)
+    if node.factors and node.factors not in passed and (program, node.factors) not in passed:
+        least, most = np.concatenate([factor.extremes for factor in node.factors], axis=1)
+        # An entry is below INFINITE already, and a smaller change is lost in its rounding.
+        large = np.maximum(-least, most) >= math.ulp(INFINITE) / len(node.factors)
+        if large.any():
+            passed[program, node.factors] = None
+            return next(_random(node, vectors, least, most, large), None)
+        passed[node.factors] = None
     return None
 
 
@@ -94,16 +99,12 @@ def _place(node: Node, target: Target, at: int) -> tuple[int, int]:
     return (at, -1) if target in (Target.ROW_LOWER, Target.ROW_UPPER) else (-1, at)
 
 
-def _random(node: Node, vectors: dict[Target, Floats]) -> Iterator[Oversized]:
-    """Yield the entries that the factors, all at their worst, can make too large."""
-    factors, matrix = node.factors, node.program.matrix
-    least = np.concatenate([factor.changes.min(axis=0) for factor in factors])
-    most = np.concatenate([factor.changes.max(axis=0) for factor in factors])
-    places = np.hstack([[factor.target, factor.row, factor.column] for factor in factors])
-    # An entry is below INFINITE already, and a smaller change is lost in its rounding.
-    large = np.maximum(-least, most) >= math.ulp(INFINITE) / len(factors)
-    if not large.any():
-        return
+def _random(
+    node: Node, vectors: dict[Target, Floats], least: Floats, most: Floats, large: Bools
+) -> Iterator[Oversized]:
+    """Yield the entries that the factors' `large` changes, all at their worst, make too large."""
+    matrix = node.program.matrix
+    places = np.hstack([[factor.target, factor.row, factor.column] for factor in node.factors])
     entries, which = np.unique(places[:, large], axis=1, return_inverse=True)
     extremes = np.array([np.bincount(which.ravel(), ends[large]) for ends in (least, most)])
     for (kind, row, column), changes in zip(entries.T.tolist(), extremes.T, strict=True):

@@ -44,7 +44,7 @@ class Successors:
     @cached_property
     def passed(self) -> list[Ints]:
         """For each link, the place in the state of each of the child's parameters."""
-        return [np.searchsorted(self.state, columns) for columns in self.maps]
+        return [self.state.searchsorted(columns) for columns in self.maps]
 
     @property
     def alternatives(self) -> bool:
@@ -90,7 +90,7 @@ class Node:
             f"{self.title} ({self.source.file}:{self.source.line})" if self.source else self.title
         )
 
-    @property
+    @cached_property
     def outcomes(self) -> int:
         return prod(len(factor) for factor in self.factors)
 

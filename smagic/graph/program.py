@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -61,6 +62,11 @@ class Factor:
 
     def __len__(self) -> int:
         return len(self.probabilities)
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """Two rows: the least and the greatest change of each entry."""
+        return np.array([self.changes.min(axis=0), self.changes.max(axis=0)])
 
 
 def changed(program: Program, factors: Sequence[Factor], changes: Sequence[Floats]) -> Program:

@@ -8,7 +8,7 @@ import numpy as np
 
 from smagic.graph.arrays import Floats, Ints, Matrix
 from smagic.graph.model import PROBABILITY_TOLERANCE, Graph, Node, Successors
-from smagic.graph.program import Factor, Program, Target
+from smagic.graph.program import Factor, Target
 from smagic.graph.walk import depths
 
 
@@ -35,7 +35,8 @@ def validate(graph: Graph) -> None:
             once(_check_limits, program.lower, program.upper)
             once(_check_parameters, program.lower, program.upper, program.integer, node.parameters)
             for factor in node.factors:
-                once(_check_factor, factor, program, node.parameters)
+                limits = program.lower, program.upper, program.row_lower, program.row_upper
+                once(_check_factor, factor, node.parameters, *limits)
             if node.successors is not None:
                 once(_check_successors, node.successors, len(program.cost), parameters)
         except ValueError as error:
@@ -96,7 +97,14 @@ def _check_parameters(lower: Floats, upper: Floats, integer: Any, count: int) ->
     _require(free.all(), "a parameter column has a bound or is integer")
 
 
-def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
+def _check_factor(
+    factor: Factor,
+    parameters: int,
+    lower: Floats,
+    upper: Floats,
+    row_lower: Floats,
+    row_upper: Floats,
+) -> None:
     p, target, row, column = factor.probabilities, factor.target, factor.row, factor.column
     total = float(p.sum())
     _require((p > 0).all(), "a probability is not positive")
@@ -108,7 +116,7 @@ def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
     _require(fits, "a table of random changes has the wrong size")
     _require(all(len(d) == len(factor) for d in factor.draws.values()), "draws miss an outcome")
     _require(_within(target, len(Target)), "a random change has an unknown target")
-    height, width = program.matrix.shape
+    height, width = len(row_lower), len(lower)
     has_row = (target >= Target.ROW_LOWER) & (target <= Target.COEFFICIENT)
     has_column = (target <= Target.UPPER) | (target == Target.COEFFICIENT)
     placed = _within(row[has_row], height) and _within(column[has_column], width)
@@ -120,10 +128,10 @@ def _check_factor(factor: Factor, program: Program, parameters: int) -> None:
     _require((column[bounds] >= parameters).all(), "a parameter column has a random bound")
     allowed = np.isfinite(factor.changes)
     for kind, values, index, outwards in (
-        (Target.LOWER, program.lower, column, -np.inf),
-        (Target.UPPER, program.upper, column, np.inf),
-        (Target.ROW_LOWER, program.row_lower, row, -np.inf),
-        (Target.ROW_UPPER, program.row_upper, row, np.inf),
+        (Target.LOWER, lower, column, -np.inf),
+        (Target.UPPER, upper, column, np.inf),
+        (Target.ROW_LOWER, row_lower, row, -np.inf),
+        (Target.ROW_UPPER, row_upper, row, np.inf),
     ):
         finite = np.isfinite(values[index[target == kind]]).all()
         _require(finite, "a random change goes to an infinite side or bound")

@@ -47,6 +47,11 @@ class _Changes(NamedTuple):
         return _Changes(*columns)
 
 
+def limits_of(program: Program, target: Target) -> Floats | None:
+    """Return the sides or bounds that a target changes. Factors read no more of a program."""
+    return getattr(program, target.name.lower()) if target in _OUTWARDS else None
+
+
 def _changes(layout: ColumnLayout, program: Program, placement: Placement) -> _Changes:
     """Turn the random terms of one placement into changes to the LP."""
     part, target, start, sign = placement
@@ -55,13 +60,8 @@ def _changes(layout: ColumnLayout, program: Program, placement: Placement) -> _C
     in_variables = target in (Target.COST, Target.COEFFICIENT)
     kept: Bools = ((terms.column >= 0) == in_variables) & (terms.coefficient != 0)
     base = np.zeros(len(kept))
-    if target in _OUTWARDS:  # what is infinite already stays so
-        base = {
-            Target.LOWER: program.lower,
-            Target.UPPER: program.upper,
-            Target.ROW_LOWER: program.row_lower,
-            Target.ROW_UPPER: program.row_upper,
-        }[target][terms.row + start]
+    if (limits := limits_of(program, target)) is not None:  # what is infinite already stays so
+        base = limits[terms.row + start]
         kept &= np.isfinite(base)
     place, value = terms.row[kept] + start, terms.coefficient[kept] * sign
     if (bad := first_row(np.isinf(value) & (np.sign(value) != _OUTWARDS.get(target)))) >= 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from smagic.expand.build import rows
 from smagic.expand.build.columns import ColumnBounds, ColumnLayout, bounds_of, layout_of
-from smagic.expand.build.factors import Placement, factors_of
+from smagic.expand.build.factors import Placement, factors_of, limits_of
 from smagic.expand.build.links import Auxiliaries, CallLinks, connect, risk_of
 from smagic.expand.build.parts import Part, RowFamily, family_of, parts_of
 from smagic.expand.context import Context
@@ -42,7 +42,8 @@ def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]
     arrays = cost, lower.values, upper.values, layout.integer, matrix, *rhs
     program = ctx.once((offset, *map(id, arrays)), Program, *arrays, offset)
     placements = _placements(families, costs, lower, upper, -1.0 if goal.maximize else 1.0)
-    key = program, layout, *placements
+    # Factors read only the sides and bounds that they change, so other data may differ.
+    key = layout, *placements, *(id(limits_of(program, p.target)) for p in placements)
     factors = ctx.once(key, factors_of, ctx, layout, program, placements) if placements else ()
     node = Node(
         template.model.name,
