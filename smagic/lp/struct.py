@@ -1,13 +1,19 @@
 """Defines objects that Python and the compiled kernel both read and write."""
 
+from ctypes import addressof, c_char
 from typing import Any, ClassVar, get_origin, get_type_hints
 
 import numpy as np
 
+_BYTES = c_char * 0  # fits into any array, even an empty one
+
 
 def address(array: Any) -> int:
     """Return where a contiguous array's data begin."""
-    return int(array.ctypes.data)
+    try:
+        return addressof(_BYTES.from_buffer(array))  # several times as fast as numpy's own way
+    except TypeError:  # it is read-only
+        return int(array.ctypes.data)
 
 
 class Struct:
@@ -34,6 +40,7 @@ class Struct:
         self.reals = self.words.view(np.float64)
         self.address = address(self.words)
         self.held: dict[str, Any] = {}
+        self._allocated: dict[str, tuple[Any, int, int]] = {}  # the block, the start and the end
         for name, value in values.items():
             setattr(self, name, value)
 
@@ -41,35 +48,52 @@ class Struct:
         """Give several array fields zeros from one block, each starting on a cache line."""
         sizes = [-(-length // 8) * 8 for length in lengths.values()]
         block = np.zeros(sum(sizes) + 8)
-        base = address(block)
+        base, words, arrays = address(block), self.words.data, self.arrays
         first = -base % 64 // 8
         for name, size in zip(lengths, sizes, strict=True):
-            index, kind = self.arrays[name]
-            self.words[index] = base + 8 * first
-            self.held[name] = block[first : first + size].view(kind)
-            first += size
+            words[arrays[name][0]] = base + 8 * first
+            self._allocated[name] = block, first, (first := first + size)
+        for name in self.held.keys() & lengths.keys():
+            del self.held[name]
+
+    def _view(self, name: str) -> Any:
+        """Return an allocated array. Most are read only by the kernel, so views wait until now."""
+        block, first, end = self._allocated[name]
+        return self.held.setdefault(name, block[first:end].view(self.arrays[name][1]))
 
 
 def _word(index: int, name: str, kind: Any) -> property:
     """Return the property that reads and writes one field."""
+
+    def set_int(struct: Struct, value: int) -> None:
+        struct.words[index] = value
+
+    def set_float(struct: Struct, value: float) -> None:
+        struct.reals[index] = value
+
+    def set_struct(struct: Struct, value: Struct) -> None:
+        struct.words[index], struct.held[name] = value.address, value
+
+    def set_list(struct: Struct, value: list[Struct]) -> None:
+        addresses = np.array([item.address for item in value], np.int64)
+        struct.held[f"{name} addresses"] = addresses
+        struct.words[index], struct.held[name] = address(addresses), value
+
+    def set_array(struct: Struct, value: Any) -> None:
+        value = np.ascontiguousarray(value, struct.arrays[name][1])
+        struct.words[index], struct.held[name] = address(value), value
+
+    def get(struct: Struct) -> Any:
+        return struct.held[name] if name in struct.held else struct._view(name)
+
     if kind is int:
-        return property(lambda s: s.words.item(index), lambda s, v: s.words.__setitem__(index, v))
+        return property(lambda struct: struct.words.item(index), set_int)
     if kind is float:
-        return property(lambda s: s.reals.item(index), lambda s, v: s.reals.__setitem__(index, v))
-
-    def point(struct: Struct, value: Any) -> None:
-        if isinstance(value, Struct):
-            struct.words[index] = value.address
-        elif get_origin(kind) is list:
-            addresses = np.array([item.address for item in value], np.int64)
-            struct.held[f"{name} addresses"] = addresses
-            struct.words[index] = address(addresses)
-        else:
-            value = np.ascontiguousarray(value, struct.arrays[name][1])
-            struct.words[index] = address(value)
-        struct.held[name] = value
-
-    return property(lambda struct: struct.held[name], point)
+        return property(lambda struct: struct.reals.item(index), set_float)
+    origin = get_origin(kind)
+    return property(
+        get, set_struct if origin is None else set_list if origin is list else set_array
+    )
 
 
 def element(kind: Any) -> Any:
