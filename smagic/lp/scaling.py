@@ -4,12 +4,14 @@ They are powers of two, so the scaled LP holds exactly the digits of the origina
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from smagic.graph import Bools, Floats, Ints, Program
 from smagic.lp.checks import NEGLIGIBLE, row_sums
+from smagic.lp.memo import Memo
 
 PASSES, MOST_PASSES = 4, 40
 SETTLED = 0.25  # a pass that moves no exponent by more than this is the last
@@ -82,7 +84,14 @@ class Scales(NamedTuple):
 
 
 def choose_scales(
-    row: Ints, column: Ints, entry: Floats, cost: Floats, low: Floats, high: Floats, integer: Bools
+    row: Ints,
+    column: Ints,
+    entry: Floats,
+    cost: Floats,
+    low: Floats,
+    high: Floats,
+    integer: Bools,
+    memo: Memo | None = None,
 ) -> Scales:
     """Return scale factors that bring the coefficients near 1, and bounds and costs into range.
 
@@ -90,37 +99,95 @@ def choose_scales(
     too. The bounds `low` and `high` are the columns' and then the rows'. All is done on base-2
     logarithms. An integer column is not scaled, so that it stays integer. Its coefficient is an
     amount in the row's unit, as a right-hand side is, and counts as one.
-    """
-    n, m = len(cost), len(low) - len(cost)
-    present = entry > 0
-    row, column, size = row[present], column[present], np.log2(entry[present])
-    whole = integer[column]
-    exponents = _geometric(n + row[~whole], column[~whole], size[~whole], n + m)
 
-    bounds = np.concatenate([_finite(low), _finite(high)])
-    usable = (bounds > NEGLIGIBLE) & np.tile(np.append(~integer, np.ones(m, bool)), 2)
-    lines = np.append(np.flatnonzero(usable) % max(1, n + m), n + row[whole])
-    sizes = np.append(np.log2(bounds[usable]), size[whole]) - exponents[lines]
-    large = LARGE_MIP_VALUE if integer.any() else LARGE_VALUE
-    cost = np.where(cost < np.inf, cost, 0.0)
-    costs = cost * np.exp2(exponents[:n].clip(-WIDEST, WIDEST))
-    in_range = sizes.min(initial=large) >= SMALL_VALUE and sizes.max(initial=0.0) <= large
-    if not in_range or ((costs > 0) & (costs < FAINT_COST * lower_quartile(costs))).any():
-        parts = _components(n + row[~whole], column[~whole], n + m)
-        forced = np.bincount(parts, (low > 0) | (high < 0), n + m) > 0
-        exponents += _value_shifts(parts[lines], sizes, forced, large)[parts]
-        sized = np.bincount(parts[lines], minlength=n + m) > 0
-        costs = cost * ~integer * np.exp2(exponents[:n].clip(-WIDEST, WIDEST))
-        exponents += _cost_shifts(parts[:n], costs, sized)[parts]
-    columns, rows = np.split(np.round(exponents).clip(-WIDEST, WIDEST), [n])
-    columns[integer] = 0
-    costs = cost * np.exp2(columns)
+    The matrix is scaled first, then the bounds are looked at, and last the costs. LPs with one
+    `memo` share each step for which they have the same data.
+    """
+    memo, given = memo or Memo(), (row, column, entry, integer, len(low))
+    matrix = memo.once(given, _ScaledMatrix, *given)
+    bounds = memo.once((matrix, low, high), _ScaledBounds, matrix, low, high)
+    cost, factors = np.where(cost < np.inf, cost, 0.0), matrix.factors
+    if not bounds.in_range or _any_faint(cost * factors.exact):
+        factors = bounds.shifted_for(cost)
+    costs = cost * factors.columns
     objective = max(lower_quartile(costs) / 2**SMALL_COST, costs.max(initial=0.0) / 2**LARGE_COST)
-    return Scales(np.exp2(columns), np.exp2(rows), float(_power_of_two(objective or 1.0)))
+    return Scales(factors.columns.copy(), factors.rows, float(_power_of_two(objective or 1.0)))
+
+
+class _Factors:
+    """Holds the exponents of the columns and then the rows, and the scale factors they give."""
+
+    def __init__(self, exponents: Floats, integer: Bools) -> None:
+        self.exponents, n = exponents, len(integer)
+        within = _within_widest(exponents)
+        self.exact: Floats = np.exp2(within[:n])  # of the columns, before rounding
+        rounded = np.exp2(np.rint(within))
+        self.columns, self.rows = np.where(integer, 1.0, rounded[:n]), rounded[n:]
+
+
+class _ScaledMatrix:
+    """Holds the factors that suit a matrix alone. Its `count` lines are columns and then rows."""
+
+    def __init__(self, row: Ints, column: Ints, entry: Floats, integer: Bools, count: int) -> None:
+        self.integer, self.count, present = integer, count, entry > 0
+        row, column, size = len(integer) + row[present], column[present], np.log2(entry[present])
+        whole = integer[column]
+        self.amount_rows, self.amounts = row[whole], size[whole]  # the integers' coefficients
+        self._links = row[~whole], column[~whole]
+        self.factors = _Factors(_geometric(*self._links, size[~whole], count), integer)
+        self.large = LARGE_MIP_VALUE if integer.any() else LARGE_VALUE
+        self.scalable_bounds = np.tile(np.append(~integer, np.ones(count - len(integer), bool)), 2)
+
+    @cached_property
+    def parts(self) -> Ints:
+        """The connected part of each line."""
+        return _components(*self._links, self.count)
+
+
+class _ScaledBounds:
+    """Holds the sizes that bounds have with a scaled matrix, and brings them into range."""
+
+    def __init__(self, matrix: _ScaledMatrix, low: Floats, high: Floats) -> None:
+        self._matrix, self._forced = matrix, (low > 0) | (high < 0)
+        bounds = _finite(np.concatenate([low, high]))
+        [usable] = ((bounds > NEGLIGIBLE) & matrix.scalable_bounds).nonzero()
+        self._lines = np.concatenate([usable % max(1, matrix.count), matrix.amount_rows])
+        sizes = np.concatenate([np.log2(bounds[usable]), matrix.amounts])
+        self._sizes = sizes - matrix.factors.exponents[self._lines]
+        self.in_range = ((self._sizes >= SMALL_VALUE) & (self._sizes <= matrix.large)).all()
+
+    @cached_property
+    def _shifted(self) -> tuple[_Factors, Bools, Ints]:
+        """The factors that bring values into range, the parts with a size, and the columns of
+        the other parts.
+        """
+        matrix, parts = self._matrix, self._matrix.parts
+        forced = np.bincount(parts, self._forced, matrix.count) > 0
+        shifts = _value_shifts(parts[self._lines], self._sizes, forced, matrix.large)
+        sized = np.bincount(parts[self._lines], minlength=matrix.count) > 0
+        [unsized] = (~sized[parts[: len(matrix.integer)]]).nonzero()
+        return _Factors(matrix.factors.exponents + shifts[parts], matrix.integer), sized, unsized
+
+    def shifted_for(self, cost: Floats) -> _Factors:
+        """Return the factors that bring each connected part's values, or its cost, into range."""
+        (factors, sized, unsized), parts = self._shifted, self._matrix.parts
+        if not np.count_nonzero(cost[unsized]):
+            return factors
+        integer = self._matrix.integer
+        shifts = _cost_shifts(parts[: len(cost)], cost * ~integer * factors.exact, sized)
+        return _Factors(factors.exponents + shifts[parts], integer)
+
+
+def _any_faint(costs: Floats) -> bool:
+    return bool(((costs > 0) & (costs < FAINT_COST * lower_quartile(costs))).any())
+
+
+def _within_widest(exponents: Floats) -> Floats:
+    return np.minimum(np.maximum(exponents, -WIDEST), WIDEST)
 
 
 def _power_of_two(sizes: Floats | float) -> Floats:
-    return np.asarray(np.exp2(np.round(np.log2(sizes)).clip(-WIDEST, WIDEST)))
+    return np.asarray(np.exp2(_within_widest(np.rint(np.log2(sizes)))))
 
 
 def _geometric(row: Ints, column: Ints, size: Floats, count: int) -> Floats:
@@ -179,4 +246,7 @@ def _finite(values: Floats) -> Floats:
 def lower_quartile(sizes: Floats) -> float:
     """Return the lower quartile of the sizes that are not zero, or zero if there are none."""
     sizes = sizes[sizes > 0]
-    return float(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4]) if len(sizes) else 0.0
+    if not len(sizes):
+        return 0.0
+    sizes.partition(len(sizes) // 4)
+    return float(sizes[len(sizes) // 4])

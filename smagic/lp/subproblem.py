@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from smagic.graph import Floats, Ints, Node
-from smagic.lp.data import Layout, StackedData
+from smagic.lp.data import StackedData
+from smagic.lp.memo import Memo
 from smagic.lp.scaling import choose_scales, lower_quartile
+from smagic.lp.structure import Structure
 
 THETA_COST = 16.0  # scaled; makes theta's coefficient in a cut about as large as the slopes
 SLOPE_RANGE = 2.0**26
@@ -27,89 +29,41 @@ class SubproblemLp:
     `column` place each coefficient of A.
     """
 
-    def __init__(self, nodes: Sequence[Node], state: Ints, groups: int, slopes: Floats) -> None:
-        """Build the LP. `slopes` are rough sizes of the cost-to-go's slope in each state."""
-        self.nodes, self.state, self.groups = nodes, state, groups
-        self.parameters = nodes[0].parameters
-        self.stacked = stacked = StackedData(nodes)
-        self.node_columns = width = stacked.layout.columns
-        self.integer = np.concatenate([nodes[0].program.integer, np.zeros(groups, bool)])
-        self.has_integers = bool(self.integer.any())
-        low, high = stacked.hull()
-        self._fold_singleton_rows(low, high)
-        self.layout = at = Layout(width + groups, len(self.kept_rows))
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        state: Ints,
+        groups: int,
+        slopes: Floats,
+        memo: Memo | None = None,
+    ) -> None:
+        """Build the LP. `slopes` are rough sizes of the cost-to-go's slope in each state.
 
-        entries = np.flatnonzero(self._kept[stacked.row])
-        self.row = (np.cumsum(self._kept) - 1)[stacked.row[entries]]
-        self.column = stacked.column[entries]
-        self.row_start = np.searchsorted(self.row, np.arange(at.rows + 1))
-        # Where each entry of our data vector is in the stacked one. The thetas are set below.
-        old, thetas = stacked.layout, np.full(groups, stacked.layout.offset)
-        columns, rows = np.arange(width), width + self.kept_rows
-        source = np.concatenate([
-            *(columns, thetas),
-            *(old.lower + columns, thetas, old.lower + rows),
-            *(old.upper + columns, thetas, old.upper + rows),
-            *([old.offset], old.matrix + entries),
-        ])  # fmt: skip
-        self.least, self.most = low[source], high[source]
-        for vector in (self.least, self.most):
-            for part in at.split(vector)[:3]:
-                part[width : at.columns] = 0
-        position = np.zeros(len(low), np.int64)
-        position[source] = np.arange(len(source))
-        position[old.offset] = at.offset
-        self.varying = position[stacked.varying]
-        self._scale(slopes)
-
-    def _fold_singleton_rows(self, low: Floats, high: Floats) -> None:
-        """Turn each constant row on one variable into that variable's bounds.
-
-        `low` and `high` are the least and the greatest data vector, and take the new bounds.
+        LPs that are built with one `memo` share the arrays that they have in common.
         """
-        stacked, at, width = self.stacked, self.stacked.layout, self.node_columns
-        varies = np.zeros(len(low))
-        varies[stacked.varying] = 1
-        _, lower_varies, upper_varies, entry_varies = at.split(varies)
-        constant = lower_varies + upper_varies == 0
-        constant[: self.parameters] = False
-        singleton = np.bincount(stacked.row, minlength=at.rows)[stacked.row] == 1
-        foldable = (
-            singleton
-            & constant[width + stacked.row]
-            & constant[stacked.column]
-            & (entry_varies == 0)
-        )
-        entry = np.flatnonzero(foldable)
-        _, lower, upper, coefficients = at.split(low)
-        row, column, coefficient = stacked.row[entry], stacked.column[entry], coefficients[entry]
-        ends = np.array([lower[width + row], upper[width + row]]) / coefficient
-        implied_lower, implied_upper = np.where(coefficient > 0, ends, ends[::-1])
-        least, most = lower[:width].copy(), upper[:width].copy()
-        np.maximum.at(least, column, implied_lower)
-        np.minimum.at(most, column, implied_upper)
-        # Bounds that cross stay rows, where a tolerance applies and a conflict can be measured.
-        consistent = (least <= most)[column]
-        row, column = row[consistent], column[consistent]
-        for vector in (low, high):
-            vector[at.lower + column], vector[at.upper + column] = least[column], most[column]
-        binds = (
-            implied_lower[consistent] == least[column],
-            implied_upper[consistent] == most[column],
-        )
-        self._folded = row, column, coefficient[consistent], binds
-        self._kept = np.ones(at.rows, bool)
-        self._kept[row] = False
-        self.kept_rows = np.flatnonzero(self._kept)  # of the nodes' programs; the rest are bounds
+        self.nodes, self.state, self.groups, memo = nodes, state, groups, memo or Memo()
+        self.parameters = nodes[0].parameters
+        self.stacked = stacked = StackedData(nodes, memo)
+        self.node_columns, hull = stacked.layout.columns, stacked.hull()
+        pattern = stacked.pattern
+        given = pattern, stacked.varying, nodes[0].program.integer, self.parameters, state, groups
+        inputs = *given, hull[0][pattern.singleton_bounds]
+        self.structure = structure = memo.once(inputs, Structure, *given, hull[0])
+        self.layout, self.kept_rows = structure.layout, structure.kept_rows
+        self.integer, self.has_integers = structure.integer, structure.has_integers
+        self.row, self.column, self.row_start = structure.row, structure.column, structure.row_start
+        self.varying = structure.varying
+        self.least, self.most = structure.arranged(hull[0]), structure.arranged(hull[1])
+        self._scale(slopes, memo)
 
-    def _scale(self, slopes: Floats) -> None:
+    def _scale(self, slopes: Floats, memo: Memo) -> None:
         """Choose the scale factors, and set `data` and `slopes`."""
         at = self.layout
         cost, _, _, entries = at.split(np.maximum(np.abs(self.least), np.abs(self.most)))
         own_cost = cost.copy()
         cost[self.state] = np.maximum(cost[self.state], slopes)
-        lower, upper = at.split(self.most)[1], at.split(self.least)[2]
-        scales = choose_scales(self.row, self.column, entries, cost, lower, upper, self.integer)
+        tightest = self.most[at.lower : at.upper], self.least[at.upper : at.offset]
+        scales = choose_scales(self.row, self.column, entries, cost, *tightest, self.integer, memo)
         self.column_scale, self.row_scale, self.objective_scale = scales
         self.theta_scale = THETA_COST * self.objective_scale
         self.column_scale[self.node_columns :] = self.theta_scale
@@ -157,20 +111,12 @@ class SubproblemLp:
     @cached_property
     def table(self) -> Floats:
         """Every scaled outcome, node after node. A node's are in C order over its factors."""
-        members = np.repeat(np.arange(len(self.nodes)), [node.outcomes for node in self.nodes])
-        width = max(len(node.factors) for node in self.nodes)
-        indices = [node.indices(np.arange(node.outcomes), width) for node in self.nodes]
-        return self.values(members, np.concatenate(indices))
+        return self.stacked.table() * self._factor
 
-    @cached_property
+    @property
     def moving(self) -> Ints:
         """The columns, and after them the rows, whose bounds may differ from solve to solve."""
-        at, varying = self.layout, self.varying
-        moving = np.zeros(at.columns + at.rows, bool)
-        moving[: self.parameters] = moving[self.node_columns : at.columns] = True
-        bounds = varying[(varying >= at.lower) & (varying < at.offset)]
-        moving[(bounds - at.lower) % max(1, len(moving))] = True
-        return np.flatnonzero(moving)
+        return self.structure.moving
 
     def scaled(self, values: Floats, state: Floats) -> Floats:
         """Return the data vector of one outcome, with the parameters fixed at an unscaled state."""
@@ -181,22 +127,11 @@ class SubproblemLp:
         lower[:k] = upper[:k] = state / self.column_scale[:k]
         return data
 
-    def bounds(self, columns: Ints) -> tuple[Floats, Floats]:
+    def bounds(self, columns: Ints | slice) -> tuple[Floats, Floats]:
         """Return the widest bounds that the columns have in any outcome, unscaled."""
-        return self.layout.split(self.least)[1][columns], self.layout.split(self.most)[2][columns]
+        at = self.layout
+        return self.least[at.lower : at.upper][columns], self.most[at.upper : at.offset][columns]
 
     def row_duals(self, duals: Floats, reduced: Floats) -> Floats:
-        """Return the duals of all the nodes' rows, with a row of them for each solve.
-
-        A row that became a bound has its column's reduced cost over its coefficient if that bound
-        binds, and zero otherwise.
-        """
-        result = np.zeros((len(duals), len(self._kept)))
-        result[:, self.kept_rows] = duals
-        row, column, coefficient, binds = self._folded
-        for binding, part in zip(binds, (np.maximum, np.minimum), strict=True):
-            # Where rows tie for a bound, the first takes the dual.
-            _, first = np.unique(column[binding], return_index=True)
-            at = np.flatnonzero(binding)[first]
-            result[:, row[at]] += part(reduced[:, column[at]], 0) / coefficient[at]
-        return result
+        """Return the duals of all the nodes' rows, with a row of them for each solve."""
+        return self.structure.row_duals(duals, reduced)

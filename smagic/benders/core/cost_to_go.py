@@ -9,8 +9,10 @@ one joint outcome of its child, and rho is the risk measure: by default the weig
 theta stands for V, and is held above the cuts in V's pool.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import accumulate
 
 import numpy as np
 
@@ -21,6 +23,17 @@ from smagic.lp.cuts import CutPool
 from smagic.lp.engine import Solver, Workspace
 
 Realization = tuple[int, tuple[int, ...]]  # a link, and the outcome of each of the child's factors
+
+
+def _starts(nodes: Sequence[Node]) -> Ints:
+    """Return where each node's outcomes begin in a list of them all, and then their number."""
+    return np.array([0, *accumulate([node.outcomes for node in nodes])])
+
+
+def _spans(starts: Ints, chosen: list[int]) -> Ints:
+    """Return the numbers from starts[i] up to starts[i + 1], for each chosen i in turn."""
+    spans = [np.arange(starts.item(i), starts.item(i + 1)) for i in chosen]
+    return np.concatenate(spans) if len(spans) > 1 else spans[0]
 
 
 class Subproblem:
@@ -45,7 +58,7 @@ class Subproblem:
     @cached_property
     def first_outcome(self) -> Ints:
         """For each member, where its outcomes begin in the LP's table."""
-        return np.cumsum([0] + [node.outcomes for node in self.lp.nodes])
+        return _starts(self.lp.nodes)
 
     @cached_property
     def tour(self) -> Ints:
@@ -121,7 +134,7 @@ class CostToGo:
     @cached_property
     def first_realization(self) -> Ints:
         """Where each link's realizations begin, and then their number."""
-        return np.cumsum([0] + [child.outcomes for child in self.children])
+        return _starts(self.children)
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -153,15 +166,16 @@ class CostToGo:
 
     @cached_property
     def bunches(self) -> list[Bunch]:
-        return [self._bunch(links.tolist()) for _, links in groups(self.bunch_of)]
+        links: dict[int, list[int]] = {}
+        for link, bunch in enumerate(self.bunch_of.tolist()):
+            links.setdefault(bunch, []).append(link)
+        return list(map(self._bunch, links.values()))
 
     def _bunch(self, links: list[int]) -> Bunch:
         """Collect the realizations of these links, in the order of the subproblem's tour."""
-        subproblem, first = self.subproblems[links[0]], self.first_realization
-        numbers = np.concatenate([np.arange(first[i], first[i + 1]) for i in links])
-        shifts = subproblem.first_outcome[[self.members[i] for i in links]] - first[links]
-        outcomes = numbers + np.repeat(shifts, np.diff(first)[links])
-        order, table = np.argsort(subproblem.tour[outcomes], kind="stable"), subproblem.lp.table
+        subproblem, numbers = self.subproblems[links[0]], _spans(self.first_realization, links)
+        outcomes = _spans(subproblem.first_outcome, [self.members[i] for i in links])
+        order, table = subproblem.tour[outcomes].argsort(kind="stable"), subproblem.lp.table
         return Bunch(subproblem, self.passed[links[0]], table, outcomes[order], numbers[order])
 
     @cached_property
@@ -184,23 +198,23 @@ class CostToGo:
         is not among its realizations, so neither its duals nor its infeasibility reach that parent.
         """
         found: list[tuple[CostToGo, Ints | slice]] = [(self, slice(None))]
-        mine, first = self._link_numbers, self.first_realization
         for other in self.overlapping:
-            theirs = other._link_numbers
-            if other is self or len(theirs) < len(other.passed) or not theirs.keys() <= mine.keys():
+            if other is self:
+                continue
+            mine, theirs = self._link_numbers, other._link_numbers
+            if len(theirs) < len(other.passed) or not theirs.keys() <= mine.keys():
                 continue
             if len(mine) == len(self.passed) and list(theirs) == list(mine):
                 found.append((other, slice(None)))
             else:
-                spans = [np.arange(first[mine[key]], first[mine[key] + 1]) for key in theirs]
-                found.append((other, np.concatenate(spans)))
+                found.append((other, _spans(self.first_realization, [mine[key] for key in theirs])))
         return found
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """The bounds that the state keeps, whichever caller chooses it."""
         lower, upper = zip(*(caller.lp.bounds(self.state) for caller in self.callers), strict=True)
-        return np.min(lower, axis=0), np.max(upper, axis=0)
+        return reduce(np.minimum, lower), reduce(np.maximum, upper)
 
     @cached_property
     def scale(self) -> Floats:

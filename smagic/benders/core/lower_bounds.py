@@ -27,6 +27,7 @@ from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.errors import HaltedError, InputError
 from smagic.graph import Floats, Node
 from smagic.lp.highs.auxiliary import minimum_over_box
+from smagic.lp.memo import Memo
 from smagic.lp.subproblem import SubproblemLp
 from smagic.parallel import mpi
 
@@ -40,7 +41,12 @@ def with_lower_bounds(graph: PolicyGraph) -> PolicyGraph:
     cycle needs one, and is refused if not even LPs find it.
     """
     every = graph.costs_to_go
-    costs = [_stage_costs(cost_to_go, cost_to_go.box, _minimum_by_bounds) for cost_to_go in every]
+    memo = Memo()  # in a lattice, a child has many parents with the same box
+
+    def by_bounds(lp: SubproblemLp, low: Floats, high: Floats) -> float:
+        return memo.once((lp, low, high), _minimum_by_bounds, lp, low, high)
+
+    costs = [_stage_costs(cost_to_go, cost_to_go.box, by_bounds) for cost_to_go in every]
     totals = np.zeros(len(every) + 1)  # the last entry stands for a leaf
     if graph.cyclic:
         for cost_to_go, least in zip(every, costs, strict=True):
@@ -72,7 +78,9 @@ def _stage_costs(
 ) -> Floats:
     """Return for each link a lower bound on the child's stage cost, for any state in the box."""
     costs: list[float] = []
-    links = zip(cost_to_go.bunch_of, cost_to_go.subproblems, cost_to_go.passed, strict=True)
+    links = zip(
+        cost_to_go.bunch_of.tolist(), cost_to_go.subproblems, cost_to_go.passed, strict=True
+    )
     for bunch, subproblem, passed in links:
         if bunch == len(costs):
             costs.append(minimum(subproblem.lp, box[0][passed], box[1][passed]))
@@ -81,7 +89,7 @@ def _stage_costs(
 
 def _minimum_by_bounds(lp: SubproblemLp, low: Floats, high: Floats) -> float:
     """Return the least stage cost that the variables' bounds allow, without regard to the rows."""
-    ends = np.array(lp.bounds(np.arange(lp.node_columns)))
+    ends = np.array(lp.bounds(slice(lp.node_columns)))
     ends[:, : lp.parameters] = low, high
     costs = np.array([lp.least[: lp.node_columns], lp.most[: lp.node_columns]])[:, None]
     products = np.multiply(costs, ends, out=np.zeros((2, *ends.shape)), where=costs != 0)

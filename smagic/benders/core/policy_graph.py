@@ -18,6 +18,7 @@ from smagic.graph.walk import parents_first, visits
 from smagic.lp.cuts import CutPool
 from smagic.lp.engine import Settings, Solver
 from smagic.lp.kernel.jit.library import Library
+from smagic.lp.memo import Memo
 from smagic.lp.subproblem import SubproblemLp
 
 LPS_BETWEEN_HALTS = 50
@@ -64,12 +65,13 @@ class PolicyGraph:
         order = parents_first([called[number] if number >= 0 else [] for number in after])
         self.cyclic = order is None
         self._made: dict[int, Subproblem] = {}
+        memo = Memo()
         # Children come first, because their costs guide the scaling of their callers.
         for index in reversed(order or range(len(after))):
             if index % LPS_BETWEEN_HALTS == LPS_BETWEEN_HALTS - 1 and halted():
                 raise HaltedError
             cost_to_go = self.costs_to_go[after[index]] if after[index] >= 0 else None
-            self._made[index] = self._subproblem(index, sharing.lps[index], cost_to_go)
+            self._made[index] = self._subproblem(index, sharing.lps[index], cost_to_go, memo)
         self.subproblems = [self._made[index] for index in range(len(after))]
         pools = [cost_to_go.pool for cost_to_go in self.costs_to_go]
         self._all_cuts = [cuts for pool in pools for cuts in (pool.optimality, pool.feasibility)]
@@ -110,7 +112,9 @@ class PolicyGraph:
     def subproblem_of(self, node: int) -> Subproblem:
         return self._made[self.subproblem_numbers[node]]
 
-    def _subproblem(self, index: int, members: list[int], after: CostToGo | None) -> Subproblem:
+    def _subproblem(
+        self, index: int, members: list[int], after: CostToGo | None, memo: Memo
+    ) -> Subproblem:
         """Build the LP of some nodes, scaled to suit the cost-to-go that comes after it."""
         state, pool = (after.state, after.pool) if after else (np.zeros(0, np.int64), CutPool(0, 0))
         slopes = np.zeros(len(state))  # rough sizes of the cost-to-go's slopes
@@ -118,7 +122,7 @@ class PolicyGraph:
         for child, weight, passed in zip(*links, strict=True):
             if made := self._made.get(self.subproblem_numbers[child]):
                 slopes[passed] += weight * made.lp.slopes
-        lp = SubproblemLp([self.source.nodes[n] for n in members], state, pool.groups, slopes)
+        lp = SubproblemLp([self.source.nodes[n] for n in members], state, pool.groups, slopes, memo)
         subproblem = Subproblem(index, members, Solver(lp, pool, self.engines.settings), after)
         if after:
             after.callers.append(subproblem)

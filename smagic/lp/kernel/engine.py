@@ -57,18 +57,16 @@ class KernelEngine(NamedTuple):
 
 def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:
     """Return the kernel's form of an LP, with the matrix indexed by column as well as by row."""
-    at, varying = lp.layout, lp.varying
-    by_column = np.argsort(lp.column, kind="stable")
-    state_index = np.full(at.columns, -1)
-    state_index[lp.state] = np.arange(len(lp.state))
+    at, varying, structure = lp.layout, lp.varying, lp.structure
+    column_start, column_row, column_entry = structure.by_column
 
-    free = np.isinf(at.split(lp.least)[1]) & np.isinf(at.split(lp.most)[2])
-    free[: lp.parameters] = False
-    drawn = lp.column[varying[varying >= at.matrix] - at.matrix]
-    if (drawn >= lp.parameters).any():
+    unbounded = np.isinf(lp.least[at.lower : at.upper]) & np.isinf(lp.most[at.upper : at.offset])
+    unbounded[: lp.parameters] = False
+    [free] = unbounded.nonzero()
+    if (drawn := structure.last_varying_column) >= lp.parameters:
         change = NEW_BASIS
     else:
-        change = NEW_DUALS if len(drawn) or (varying < at.lower).any() else NEW_BOUNDS
+        change = NEW_DUALS if drawn >= 0 or structure.costs_vary else NEW_BOUNDS
 
     return KernelLp(
         columns=at.columns,
@@ -79,11 +77,11 @@ def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:
         stride=(lp.basis_size + 1) // 4 * 4 + 4,
         row_start=lp.row_start,
         column=lp.column,
-        column_start=np.searchsorted(lp.column[by_column], np.arange(at.columns + 1)),
-        column_row=lp.row[by_column],
-        column_entry=by_column,
+        column_start=column_start,
+        column_row=column_row,
+        column_entry=column_entry,
         state=lp.state,
-        state_index=state_index,
+        state_index=structure.state_index,
         state_scale=lp.column_scale[lp.state],
         parameter_factor=1 / lp.column_scale[: lp.parameters],
         offset=at.offset,
@@ -94,8 +92,8 @@ def kernel_lp(lp: SubproblemLp, pool: CutPool) -> KernelLp:
         change=change,
         moving_count=len(lp.moving),
         moving=lp.moving,
-        free_count=free.sum(),
-        free=np.flatnonzero(free),
+        free_count=len(free),
+        free=free,
         pool=pool,
     )
 
