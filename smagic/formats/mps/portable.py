@@ -40,8 +40,8 @@ def starts_from_lower(lower: Floats, upper: Floats) -> Bools:
 
 
 def _without_huge(limits: Floats, none: float) -> Floats:
-    huge = np.isfinite(limits) & (np.sign(none) * limits >= INFINITY)
-    return np.where(huge, none, limits) if huge.any() else limits
+    huge = np.isfinite(limits) & (limits >= INFINITY if none > 0 else limits <= -INFINITY)
+    return np.where(huge, none, limits) if np.count_nonzero(huge) else limits
 
 
 def _bounds(program: Program) -> tuple[Floats, Floats]:

@@ -24,6 +24,7 @@ _REFUSED = {
     "INDICATORS": "indicator constraints",
     "ARCS": "network sections",
 }
+_SHARED_ENTRIES = 1000  # a larger matrix is not copied to find an equal one
 _HEADER = re.compile(
     r"\n(?! [^ \n]++ [^ \t\n])"  # passes quickly over our own data lines
     r"(?:(NAME|OBJSENSE|OBJSENS|OBJNAME|QSECTION|QCMATRIX|CSECTION)(?![^ \t\n])([^\n]*)"
@@ -67,13 +68,15 @@ def row_limits(kinds: Any, sides: Floats, ranges: Floats) -> tuple[Floats, Float
 def _parse(cards: Cards, memory: Memory) -> Mps:
     parts = _split(cards)
 
-    def section(read: Callable[..., T], name: str, context: object) -> T:
-        line, body = parts.get(name, (0, ""))
-        key = (read, body, context, cards.fixed)
+    def once(key: tuple[object, ...], make: Callable[[], T]) -> T:
         if key not in memory:
-            memory[key] = read(cards, line, body, context)
+            memory[key] = make()
         result: T = memory[key]
         return result
+
+    def section(read: Callable[..., T], name: str, context: object) -> T:
+        line, body = parts.get(name, (0, ""))
+        return once((read, body, context, cards.fixed), lambda: read(cards, line, body, context))
 
     def word(name: str) -> tuple[int, str]:
         line, body = parts.get(name, (0, ""))
@@ -87,7 +90,13 @@ def _parse(cards: Cards, memory: Memory) -> Mps:
     columns = section(sections.read_columns, "COLUMNS", rows)
     sides = section(sections.read_vector, "RHS", rows)
     ranges = section(sections.read_vector, "RANGES", rows)
-    bounds = section(sections.read_bounds, "BOUNDS", columns)
+    # Files that differ in their costs alone share their bounds and their matrix.
+    matrix, named = columns.matrix, ("\n".join(columns.index), columns.marked.tobytes())
+    bounds = section(sections.read_bounds, "BOUNDS", once(named, lambda: columns))
+    if len(matrix.value) <= _SHARED_ENTRIES:
+        entries = matrix.start.tobytes(), matrix.row.tobytes(), matrix.value.tobytes()
+        matrix = once((matrix.shape, *entries), lambda: columns.matrix)
+    given = rows.kinds, sides.values[:-1], ranges.values[:-1]
     line, sense = word("OBJSENSE")
     if sense.upper()[:3] not in ("", "MIN", "MAX"):
         raise cards.text.error(line, f"OBJSENSE is MIN or MAX, not {sense}", sense)
@@ -98,8 +107,8 @@ def _parse(cards: Cards, memory: Memory) -> Mps:
         bounds.lower,
         bounds.upper,
         bounds.integer,
-        columns.matrix,
-        *row_limits(rows.kinds, sides.values[:-1], ranges.values[:-1]),
+        matrix,
+        *once((rows, sides, ranges), lambda: row_limits(*given)),
         offset=0.0 if np.isnan(constant) else float(-sign * constant),
     )
     maximize = sign < 0 or NEGATED in cards.text.content[:200]

@@ -1,7 +1,7 @@
 """Free-format MPS, built from arrays a block of lines at a time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ NEGATED = "* The model maximizes: this is the minimization of its negated object
 _BLOCK = 1 << 16  # lines
 _SMALL = 1 << 18  # bytes of arrays, below which a section is remembered
 _REMEMBERED = 512
+_FEW_COSTS = 200  # up to which they are spelled one by one
 
 
 def save_program(
@@ -40,21 +41,23 @@ class Writer:
         yield MARK + b"\n" + (NEGATED.encode() + b"\n" if negated else b"")
         # Without FREE, CBC takes short lines for the fixed format.
         yield f"NAME {clean(name) or 'LP'} FREE\nROWS\n N OBJ\n".encode()
-        kinds, sides, ranges = _row_parts(program.row_lower, program.row_upper)
-        yield from self._section(_rows, lp.rows, kinds)
+        yield from self._section(_rows, lp.rows, program.row_lower, program.row_upper)
         yield b"COLUMNS\n"
         entries = matrix.start, matrix.row, matrix.value
-        yield from self._section(
-            _columns, lp.columns, lp.rows, program.cost, program.integer, *entries
-        )
-        yield b"RHS\n"
-        yield from _vector(b" RHS ", lp.rows, sides)
-        if ranges.any():
-            yield b"RANGES\n"
-            yield from _vector(b" RNG ", lp.rows, ranges)
+        yield from self._costed(program.cost, lp.columns, lp.rows, program.integer, *entries)
+        yield from self._section(_sides, lp.rows, program.row_lower, program.row_upper)
         yield b"BOUNDS\n"
         yield from self._section(_bounds, lp.columns, program.lower, program.upper, program.integer)
         yield b"ENDATA\n"
+
+    def _costed(self, cost: Floats, *arrays: NDArray[Any]) -> Iterable[bytes]:
+        """Return the COLUMNS section. Nodes that differ in their costs share the rest of it."""
+        if len(cost) > _FEW_COSTS or sum(array.nbytes for array in arrays) > _SMALL:
+            return self._section(_columns, cost, *arrays)
+        text = b"".join(self._section(_columns, (cost != 0).astype(float), *arrays))
+        lines = [f" OBJ {_spelled(value)}\n".encode() for value in cost[cost != 0].tolist()]
+        pieces = zip(text.split(b" OBJ 1\n"), [*lines, b""], strict=True)
+        return [b"".join(chain.from_iterable(pieces))]
 
     def _section(
         self, spell: Callable[..., Iterator[bytes]], *arrays: NDArray[Any]
@@ -69,10 +72,14 @@ class Writer:
         return [self._sections[key]]
 
 
+def _spelled(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
 def spell_numbers(values: Floats) -> Words:
     """The shortest text that reads back as the same number."""
     distinct, which = np.unique(values + 0.0, return_inverse=True)
-    words = np.array([repr(v).removesuffix(".0") for v in distinct.tolist()], dtype=np.bytes_)
+    words = np.array([_spelled(v) for v in distinct.tolist()], dtype=np.bytes_)
     return words[which]
 
 
@@ -100,8 +107,18 @@ def _row_parts(lower: Floats, upper: Floats) -> tuple[Words, Floats, Floats]:
     return kinds, sides, np.where(has_lower & has_upper, upper - lower, 0.0)
 
 
-def _rows(names: Words, kinds: Words) -> Iterator[bytes]:
+def _rows(names: Words, lower: Floats, upper: Floats) -> Iterator[bytes]:
+    kinds = _row_parts(lower, upper)[0]
     return (_lines(b" ", kinds[part], b" ", names[part]) for part in _blocks(len(names)))
+
+
+def _sides(rows: Words, lower: Floats, upper: Floats) -> Iterator[bytes]:
+    _, sides, ranges = _row_parts(lower, upper)
+    yield b"RHS\n"
+    yield from _vector(b" RHS ", rows, sides)
+    if ranges.any():
+        yield b"RANGES\n"
+        yield from _vector(b" RNG ", rows, ranges)
 
 
 def _vector(head: bytes, rows: Words, values: Floats) -> Iterator[bytes]:
@@ -111,7 +128,7 @@ def _vector(head: bytes, rows: Words, values: Floats) -> Iterator[bytes]:
 
 
 def _columns(
-    names: Words, rows: Words, cost: Floats, integer: Bools, start: Ints, row: Ints, value: Floats
+    cost: Floats, names: Words, rows: Words, integer: Bools, start: Ints, row: Ints, value: Floats
 ) -> Iterator[bytes]:
     rows = np.append(rows, b"OBJ")
     lines = start + np.arange(len(start))
