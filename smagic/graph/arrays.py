@@ -12,9 +12,13 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Members = NDArray[Any]  # numbers, or objects where some are strings
 
+FEW = 32  # values, below which Python's own lists are faster than arrays
+
 
 def distinct(values: Ints) -> Ints:
     """Return the distinct values, ascending. np.unique is slow to load, and on small arrays."""
+    if len(values) < FEW:
+        return np.array(sorted(set(values.tolist())), values.dtype)
     values = np.sort(values)
     first = np.ones(len(values), bool)
     first[1:] = values[1:] != values[:-1]

@@ -1,10 +1,10 @@
 """The model link graph: instances as nodes, and calls as links."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from smagic.graph.names import Names, Source, spell
 from smagic.graph.program import Factor, Program, Target
 from smagic.graph.risk import EXPECTATION, RiskMeasure
 
+T = TypeVar("T")
 Argument: TypeAlias = "float | str | tuple[Argument, ...]"  # arrays and sets are tuples
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -96,8 +97,8 @@ class Node:
 
     def probabilities(self) -> Floats:
         """The probability of each joint outcome, in C order over the factors."""
-        joint = np.ones(1)
-        for factor in self.factors:
+        joint = self.factors[0].probabilities.copy() if self.factors else np.ones(1)
+        for factor in self.factors[1:]:
             joint = np.multiply.outer(joint, factor.probabilities).ravel()
         return joint
 
@@ -147,6 +148,17 @@ class Graph:
 
     nodes: tuple[Node, ...]
     initial: Floats = field(default_factory=lambda: np.zeros(0))  # the root's parameters
+
+    def derived(self, find: "Callable[[Graph], T]") -> T:
+        """Return `find(self)`, which is computed once and kept with the graph."""
+        if find not in self._derived:
+            self._derived[find] = find(self)
+        found: T = self._derived[find]
+        return found
+
+    @cached_property
+    def _derived(self) -> dict[object, Any]:
+        return {}
 
     @property
     def root(self) -> Node:

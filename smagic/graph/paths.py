@@ -78,8 +78,10 @@ class _Distributions:
     def __init__(self, weights: Sequence[Floats]) -> None:
         self.size = np.array([len(part) for part in weights], np.int64)
         self.start = np.cumsum(self.size) - self.size
-        self.probability = np.concatenate([part / part.sum() for part in weights])
-        self._ends = np.concatenate([n + np.cumsum(w) / w.sum() for n, w in enumerate(weights)])
+        self.total = np.array([part.sum() for part in weights])
+        totals, numbers = self.total.repeat(self.size), np.arange(len(weights)).repeat(self.size)
+        self.probability = np.concatenate(weights) / totals
+        self._ends = numbers + np.concatenate([part.cumsum() for part in weights]) / totals
 
     def draw(self, which: Ints, uniforms: Floats) -> Ints:
         drawn = np.searchsorted(self._ends, which + uniforms, "right") - self.start[which]
@@ -100,7 +102,7 @@ class FlatGraph:
         self.successors_of = np.array([n + 1 if n >= 0 else -1 for n in sharing.successors_of])
         # For each successor set:
         self.links = _Distributions([successors.weights for successors in sets])
-        self.total = np.array([successors.weights.sum() for successors in sets])
+        self.total = self.links.total
         self.splits = np.array([not successors.alternatives for successors in sets])
         # For each link. A part of a plain sum is certain, and carries its own weight.
         self.owner = np.repeat(np.arange(len(sets)), self.links.size)
@@ -113,9 +115,8 @@ class FlatGraph:
         number = {factor: n for n, factor in enumerate(factors, 1)}
         self.outcomes = _Distributions([np.ones(1), *(factor.probabilities for factor in factors)])
         self.width = max(len(node.factors) for node in nodes)
-        self.factors_of = np.zeros((len(nodes), self.width), np.int64)
-        for row, node in zip(self.factors_of, nodes, strict=True):
-            row[: len(node.factors)] = [number[factor] for factor in node.factors]
+        rows = [[number[factor] for factor in node.factors] for node in nodes]
+        self.factors_of = np.array([row + [0] * (self.width - len(row)) for row in rows], np.int64)
 
     @cached_property
     def _passed(self) -> tuple[Ints, Ints]:

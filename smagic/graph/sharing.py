@@ -19,6 +19,11 @@ class Sharing:
 
 
 def share(graph: Graph) -> Sharing:
+    """Return what the nodes share. It is found once for a graph, and so must not be changed."""
+    return graph.derived(_sharing)
+
+
+def _sharing(graph: Graph) -> Sharing:
     nodes = graph.nodes
     callers = [(i, node.successors) for i, node in enumerate(nodes) if node.successors]
     successors_of = [-1] * len(nodes)

@@ -155,7 +155,7 @@ def _order(graph: Graph) -> list[int]:
 
 
 def _entries(node: Node, target: Target) -> int:
-    return sum(int(np.count_nonzero(factor.target == target)) for factor in node.factors)
+    return sum(int(np.count_nonzero(factor.target == target.value)) for factor in node.factors)
 
 
 def _changes(node: Node, indices: Ints, target: Target) -> Iterator[tuple[Ints, Ints, Floats]]:

@@ -131,7 +131,7 @@ class StackedData:
             for member, node in enumerate(self.nodes):
                 for factor in node.factors:
                     ends[:, member, self._columns[factor]] += factor.extremes
-            hull[:, self.varying] = ends[0].min(axis=0), ends[1].max(axis=0)
+            hull[0][self.varying], hull[1][self.varying] = ends[0].min(axis=0), ends[1].max(axis=0)
         return with_infinities(hull)
 
     def _vector(self, p: Program) -> Floats:

@@ -67,19 +67,24 @@ class SubproblemLp:
         self.column_scale, self.row_scale, self.objective_scale = scales
         self.theta_scale = THETA_COST * self.objective_scale
         self.column_scale[self.node_columns :] = self.theta_scale
-        bounds = 1 / np.concatenate([self.column_scale, self.row_scale])
-        matrix = self.column_scale[self.column] / self.row_scale[self.row]
-        costs, offset = self.column_scale / self.objective_scale, [1 / self.objective_scale]
-        factor = np.concatenate([costs, bounds, bounds, offset, matrix])
+        inputs = self.structure, self.column_scale, self.row_scale, self.objective_scale
+        factor, self._factor = memo.once(inputs, SubproblemLp._factors, self)
         self.data = self.least * factor
         self.data[self.node_columns : at.columns] = THETA_COST
-        self._factor: Floats = factor[self.varying]
         # An estimate of this LP's smaller subgradients, for its parents' scaling. A stage whose
         # only cost is a penalty passes on those from below, but they must not drift without end.
         later = lower_quartile(slopes * self.column_scale[self.state])
         here = lower_quartile(own_cost * self.column_scale)
         typical = min(here, max(later, here / SLOPE_RANGE)) if here and later else here or later
         self.slopes: Floats = typical / self.column_scale[: self.parameters]
+
+    def _factors(self) -> tuple[Floats, Floats]:
+        """Return what scales each entry of the data, and each of those that vary."""
+        bounds = 1 / np.concatenate([self.column_scale, self.row_scale])
+        matrix = self.column_scale[self.column] / self.row_scale[self.row]
+        costs, offset = self.column_scale / self.objective_scale, [1 / self.objective_scale]
+        factor = np.concatenate([costs, bounds, bounds, offset, matrix])
+        return factor, factor[self.varying]
 
     @property
     def basis_size(self) -> int:

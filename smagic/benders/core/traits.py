@@ -28,10 +28,11 @@ class Traits:
     @classmethod
     def of(cls, graph: Graph) -> "Traits":
         size, below = extensive_size(graph), graph.nodes[1:]
-        integers = any(node.program.integer.any() for node in (below if size else graph.nodes))
-        counts = zip(visits(graph) or (), graph.nodes, strict=False)
-        callers = sum(count for count, node in counts if node.successors)
+        masks = {id(n.program.integer): n.program.integer for n in (below if size else graph.nodes)}
+        integers = any(mask.any() for mask in masks.values())
         small = size is not None and size.columns <= tuning.SHALLOW_COLUMNS
+        counts = zip((small and visits(graph)) or (), graph.nodes, strict=False)
+        callers = sum(count for count, node in counts if node.successors)
         two_stage = not any(node.successors for node in below)
         shallow = two_stage or (small and callers <= tuning.SHALLOW_CALLERS)
         master = two_stage and bool(graph.root.successors) and graph.root.outcomes == 1
