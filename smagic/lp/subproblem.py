@@ -126,10 +126,11 @@ class SubproblemLp:
     def scaled(self, values: Floats, state: Floats) -> Floats:
         """Return the data vector of one outcome, with the parameters fixed at an unscaled state."""
         data: Floats = self.data.copy()
-        k = self.parameters
+        at, k = self.layout, self.parameters
         data[self.varying] = values
-        _, lower, upper, _ = self.layout.split(data)
-        lower[:k] = upper[:k] = state / self.column_scale[:k]
+        data[at.lower : at.lower + k] = data[at.upper : at.upper + k] = (
+            state / self.column_scale[:k]
+        )
         return data
 
     def bounds(self, columns: Ints | slice) -> tuple[Floats, Floats]:

@@ -21,6 +21,7 @@ LARGEST_NUMBER = 1e100  # scaling may take a finite number past 1e20, which is H
 WATCHED_ENTRIES = 5000  # a larger LP asks at each pivot whether to halt, which a small one feels
 FEWEST_PIVOTS, PIVOTS_PER_LINE = 20_000, 50  # the limit, with so many for each row and column
 
+_ERROR = highspy.HighsStatus.kError.value
 _DEFAULTS = {
     "output_flag": False,
     "threads": 1,
@@ -35,7 +36,7 @@ _DEFAULTS = {
 def new_highs(halt: Halt = NEVER, **options: Any) -> Any:
     """Return a silent, single-threaded HiGHS object with these options, which obeys a halt."""
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.halt, highs.watched = halt, False
+    highs.halt, highs.watched, highs.timed = halt, False, False
     for name, value in (_DEFAULTS | options).items():
         checked(highs, highs.setOptionValue(name, value), f"the option {name}")
     return highs
@@ -43,7 +44,7 @@ def new_highs(halt: Halt = NEVER, **options: Any) -> Any:
 
 def checked(highs: Any, status: Any, what: str) -> None:
     """Raise if a call failed. HiGHS does not: after an error it keeps the model as it was."""
-    if status == highspy.HighsStatus.kError:
+    if status.value == _ERROR:  # comparing the enums themselves is slow
         fail(highs, f"HiGHS refused {what}")
 
 
@@ -125,8 +126,10 @@ def run_once(highs: Any) -> Status:
     if not (seconds := highs.halt.seconds_left):
         raise HaltedError
     # Presolve calls nobody back. HiGHS counts its limit over the object's whole life.
-    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+    if highs.timed or seconds < np.inf:
+        highs.timed = True
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+    if highs.run().value == _ERROR and highs.getModelStatus() == Status.kNotset:
         # The caller's own use of HiGHS has fixed the number of threads; 0 accepts it.
         highs.setOptionValue("threads", 0)
         highs.run()

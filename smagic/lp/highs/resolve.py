@@ -51,6 +51,10 @@ class HighsEngine:
         at, varying = lp.layout, lp.varying
         self._columns = lp.moving[lp.moving < at.columns].astype(np.int32)
         self._rows = (lp.moving[lp.moving >= at.columns] - at.columns).astype(np.int32)
+        self._sides = [
+            start + at.columns + self._rows.astype(int) for start in (at.lower, at.upper)
+        ]
+        self._bounds = [start + self._columns.astype(int) for start in (at.lower, at.upper)]
         self._costs = varying[varying < at.lower].astype(np.int32)
         costs = np.abs(lp.data[: at.columns])
         self._least_gain = LEAST_GAIN * costs[costs > 0].min(initial=np.inf)
@@ -156,22 +160,22 @@ class HighsEngine:
     def set_data(self, state: Floats, outcome: Floats) -> None:
         """Set up one solve, for an unscaled incoming state and a scaled outcome."""
         lp, highs, at = self.lp, self.highs, self.lp.layout
-        self.data = lp.scaled(outcome, state)
-        cost, lower, upper, coefficients = at.split(self.data)
-        lower[lp.node_columns : at.columns] = self.pool.theta_lower / lp.theta_scale
-        upper[lp.node_columns : at.columns] = self.pool.theta_upper / lp.theta_scale
-        self.set_bounds(self._columns, lower[self._columns], upper[self._columns])
+        self.data = data = lp.scaled(outcome, state)
+        first, end = lp.node_columns, at.columns
+        data[at.lower + first : at.lower + end] = self.pool.theta_lower / lp.theta_scale
+        data[at.upper + first : at.upper + end] = self.pool.theta_upper / lp.theta_scale
+        self.set_bounds(self._columns, data[self._bounds[0]], data[self._bounds[1]])
         if len(self._rows):
-            rhs = lower[at.columns + self._rows], upper[at.columns + self._rows]
+            rhs = data[self._sides[0]], data[self._sides[1]]
             status = highs.changeRowsBounds(len(self._rows), self._rows, *rhs)
             calls.checked(highs, status, "a right-hand side")
         if len(self._costs):
-            status = highs.changeColsCost(len(self._costs), self._costs, cost[self._costs])
+            status = highs.changeColsCost(len(self._costs), self._costs, data[self._costs])
             calls.checked(highs, status, "a cost")
-        for e in self._entries:
-            status = highs.changeCoeff(lp.row[e], lp.column[e], coefficients[e])
+        for e in self._entries.tolist():
+            status = highs.changeCoeff(lp.row[e], lp.column[e], data[at.matrix + e])
             calls.checked(highs, status, "a coefficient")
-        highs.changeObjectiveOffset(self.data[at.offset])
+        highs.changeObjectiveOffset(data.item(at.offset))
 
     def set_bounds(self, columns: NDArray[np.int32], lower: Floats, upper: Floats) -> None:
         status = self.highs.changeColsBounds(len(columns), columns, lower, upper)
@@ -206,7 +210,7 @@ class HighsEngine:
         if self.run() != Status.kOptimal:
             return False
         solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
-        x = np.array(solution.col_value)
+        x = np.array(solution.col_value, np.float64)
         # A reduced cost of the wrong sign may be within the tolerance, yet multiply a large value.
         doubt = self.highs.getInfoValue("max_dual_infeasibility")[1]
         if doubt and doubt > min(self.gap.at(value) / (1 + np.abs(x).max()), self._least_gain):
@@ -292,11 +296,11 @@ class HighsEngine:
     ) -> None:
         """Write a solution as a scaled result row. With integers it has no duals."""
         lp, at = self.lp, self.lp.layout
-        cost, lower, upper, _ = at.split(self.data)
-        width, k = lp.node_columns, lp.parameters
-        x = np.minimum(np.maximum(solution[:width], lower[:width]), upper[:width])
+        data, width, k = self.data, lp.node_columns, lp.parameters
+        x = np.maximum(solution[:width], data[at.lower : at.lower + width])
+        np.minimum(x, data[at.upper : at.upper + width], out=x)
         reduced = np.full(width, np.nan) if reduced is None else reduced
-        stage_cost = cost[:width] @ x + self.data[at.offset]
+        stage_cost = data[:width].dot(x) + data[at.offset]
         head = SOLVED, value if self.pool.bounded else -np.inf, stage_cost
         parts: list[Any] = [head, reduced[:k], x[lp.state]]
         if detail >= DECISIONS:
