@@ -84,7 +84,7 @@ class TailProbe:
         if self.choices.size.max() == 1:
             return None
         due = self.run.iteration >= tuning.RESCORING * self._scored_at
-        if due and len(graph.levels) <= tuning.LONGEST_PYTHON_PASS:
+        if due and len(graph.levels) <= tuning.LONGEST_SCORED:
             first, blocks = self._round(follow, sizes(paths // 2), trace=True)
             if first.sample.infeasible:
                 return first

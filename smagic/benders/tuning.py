@@ -129,7 +129,7 @@ LOOKAHEAD_AFTER, LOOKAHEAD_UNTIL = 3, 50  # iterations with new feasibility cuts
 LOOKAHEAD_STAGES = 6  # the fewest for which it is worth a pass
 FLAT_FIRST, FLAT_GROWTH = 16, 1.5  # the first iteration that looks for a flat bound, and the next
 TIES_RISE, FINISH_RISE = 1e-4, 5e-3  # relative rises of the bound below which each one acts
-TIES_PATHS, COMPILED_TIES_PATHS, TIES_PASSES = 8, 16, 5
+TIES_PATHS, COMPILED_TIES_PATHS, TIES_PASSES, TIES_IDLE = 8, 16, 6, 2
 FINISH_TREE, FINISH_STAGES = 1500, 3  # the most tree nodes, and the fewest stages
 FINISH_ITERATIONS, FINISH_GAP = 5, 1e-9  # of nested Benders
 
@@ -204,7 +204,7 @@ BURST_STAGES, BURST_LEAD = 7, 3.0  # its mean length; the log-odds for the worst
 KEPT_SHARE, PLAIN_SHARE = 0.02, 0.25  # of the own probabilities in a tilt; of plain paths
 TILT_EXPONENTS, TILT_STEPS = (-6.0, 18.0), 8  # the bisection for the strength of a tilt
 SHARE_STEPS, SHARE_FLOOR = 15, 0.35  # of the search for the best shares; of the probe's own
-LONGEST_PYTHON_PASS = 400  # stages; scoring or breaking ties along more costs more than it finds
+LONGEST_SCORED = 400  # stages; scoring a longer path costs more than it is likely to find
 RESCORING, SCORED_STAGES, MOST_SCORED = 2, 30, 1500  # growth of iterations; on a cycle; outcomes
 
 # ---- Importance sampling of paths ----

@@ -1,6 +1,7 @@
 """Builds the LP that the engines solve: shared by nodes, scaled, with singleton rows as bounds."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from smagic.lp.scaling import choose_scales, lower_quartile
 from smagic.lp.structure import Structure
 
 THETA_COST = 16.0  # scaled; makes theta's coefficient in a cut about as large as the slopes
+NUDGE = 1e-5  # scaled; far above the dual tolerance, and far below a typical cost
 SLOPE_RANGE = 2.0**26
 
 
@@ -90,6 +92,13 @@ class SubproblemLp:
     def basis_size(self) -> int:
         """The most rows that the kernel's basis can have: the LP's, and the cuts that can bind."""
         return self.layout.rows + len(self.state) + self.groups
+
+    def nudged(self, signs: Floats) -> "SubproblemLp":
+        """Return a copy with a tiny cost on each state, which picks one end of any tie."""
+        other = copy(self)
+        other.data = self.data.copy()
+        other.data[self.state] += NUDGE * signs[: len(self.state)]
+        return other
 
     def result_scales(self, detail: int) -> Floats:
         """Return the scale factor of each column of a result row with that much detail.

@@ -1,4 +1,4 @@
-"""The two ways to solve batches of LPs: from the bases of the training, or from none."""
+"""The ways to solve batches of LPs: from the bases of the training, or from none."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,7 +9,7 @@ from smagic.benders.core.cost_to_go import Subproblem
 from smagic.benders.core.run import Run
 from smagic.graph import Floats
 from smagic.lp.batch import STATUS, UNBOUNDED, Batch
-from smagic.lp.engine import Workspace
+from smagic.lp.engine import Solver, Workspace
 
 Batches = Sequence[tuple[Subproblem, Batch]]
 Solve = Callable[[Batches], list[Floats]]
@@ -79,3 +79,19 @@ class ColdStart:
             return self._kept.setdefault(subproblem, Workspace(subproblem.solver)).solve(batch)
         with subproblem.solver.borrowed() as workspace:
             return workspace.solve(batch)
+
+
+class Nudged:
+    """Solves cold in the calling thread, with ties broken by the sign of a cost on each state."""
+
+    def __init__(self, signs: Floats) -> None:
+        self.signs, self.solves = signs, 0
+
+    def __call__(self, batches: Batches) -> list[Floats]:
+        self.solves += sum(len(batch) for _, batch in batches)
+        return [self._workspace(subproblem.solver).solve(batch) for subproblem, batch in batches]
+
+    def _workspace(self, solver: Solver) -> Workspace:
+        nudged = Solver(solver.lp.nudged(self.signs), solver.pool, solver.settings)
+        nudged.kernel, nudged.radius = solver.kernel, solver.radius
+        return Workspace(nudged)

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from smagic.benders import tuning
-from smagic.benders.core.batches import ColdStart
+from smagic.benders.core.batches import Nudged
 from smagic.benders.core.forward import distinct_states, merged_states, sampled_pass, states_visited
 from smagic.benders.core.run import TIES
 from smagic.benders.loop import Method, train
@@ -73,32 +75,37 @@ class ExtraTrialStates:
         self.may_finish = end.status == "stopped"
 
     def _break_ties(self) -> None:
-        """Make cuts along paths that start cold, until such a pass gives no new cut.
+        """Make cuts along paths that take the far ends of ties, until that gives no new cut.
 
         Training starts each LP from its last basis, so among equally good decisions it keeps to
-        those whose cost-to-go it knows. A policy starts cold, and may take one that only seems as
-        good. The bound can then be optimal while the policy is poor, however long it is trained.
+        those whose cost-to-go it knows. A saved policy may take one that only seems as good. The
+        bound can then be optimal while the policy is poor, however long it is trained. If the cuts
+        are exact at the ends of a tie, then by convexity they are exact between them.
         """
-        graph, run, before = self.graph, self.run, self.backward.added
+        graph, run, idle = self.graph, self.run, 0
+        width = max((len(cost_to_go.state) for cost_to_go in graph.costs_to_go), default=0)
         for turn in range(tuning.TIES_PASSES):
+            before, rng = self.backward.added, run.rng(TIES, run.iteration, turn, 1)
+            signs = (1, -1)[turn] * np.ones(width) if turn < 2 else rng.choice([-1.0, 1.0], width)
+            signs *= rng.uniform(0.5, 1.0, width)
             if self.compiled:
-                self.compiled.cold_pass(tuning.COMPILED_TIES_PATHS, turn, self.method.first_stage())
-            if not self.compiled or len(graph.levels) <= tuning.LONGEST_PYTHON_PASS:
-                visited, solves = run.workers.once(partial(self._cold_pass, turn))
+                paths = tuning.COMPILED_TIES_PATHS
+                self.compiled.nudged_pass(paths, turn, self.method.first_stage(), signs)
+            else:
+                visited, solves = run.workers.once(partial(self._nudged_pass, turn, signs))
                 run.count(solves)
                 self.backward([[(graph.costs_to_go[index], states)] for index, states in visited])
-            if self.backward.added == before or run.halted():
+            idle = idle + 1 if self.backward.added == before else 0
+            if not idle:
+                self.update_bound()
+            if idle == tuning.TIES_IDLE or run.halted():
                 return
-            before = self.backward.added
-            self.update_bound()
 
-    def _cold_pass(self, turn: int) -> tuple[list[tuple[int, Floats]], int]:
+    def _nudged_pass(self, turn: int, signs: Floats) -> tuple[list[tuple[int, Floats]], int]:
         """Return the trial states by the index of their cost-to-go, and the number of solves."""
-        graph, solve = self.graph, ColdStart(self.graph.cyclic)
+        graph, solve, root = self.graph, Nudged(signs), self.method.first_stage()
         scheme = Exploring(graph, self.backward)
         scheme.start(self.run.rng(TIES, self.run.iteration, turn))
-        steps = list(
-            sampled_pass(graph, tuning.TIES_PATHS, scheme, solve, self.method.first_stage())
-        )
+        steps = list(sampled_pass(graph, tuning.TIES_PATHS, scheme, solve, root))
         visited = merged_states([states_visited(graph, step) for step in steps[1:]])
         return [(c.index, states) for c, states in distinct_states(visited)], solve.solves

@@ -55,13 +55,14 @@ class CompiledPasses:
         paths = self._forward(rng, min(count, max(size, self.most_paths)), uniform_share, root)
         return self._cut_along(rng, paths, size, decide_again=count > 1)
 
-    def cold_pass(self, count: int, turn: int, root: Floats | None) -> int | None:
-        """Cut along paths whose LPs start from no basis, and so break ties as a saved policy may."""
-        rng, hot, self.data.hot = self.run.rng(TIES, self.run.iteration, turn), self.data.hot, False
+    def nudged_pass(self, count: int, turn: int, root: Floats | None, signs: Floats) -> int | None:
+        """Cut along paths on which a tiny cost on each state, with these signs, breaks the ties."""
+        rng, usual = self.run.rng(TIES, self.run.iteration, turn), self._lanes
+        self._lanes, lanes, self.most_lanes = {0: self.compiled.new_lane(signs)}, self.most_lanes, 1
         try:
-            paths = self._forward(rng, count, 0.0, root)
+            paths = self._forward(rng, count, 1.0, root)
         finally:
-            self.data.hot = hot
+            self._lanes, self.most_lanes = usual, lanes
         return self._cut_along(rng, paths, count, decide_again=False)
 
     def _cut_along(

@@ -102,9 +102,12 @@ class CompiledGraph:
             return after.index, root[after.state]
         return self.data.size, self.graph.initial
 
-    def new_lane(self) -> Lane:
+    def new_lane(self, signs: Floats | None = None) -> Lane:
+        """Return a lane with no bases. With `signs`, its LPs are nudged by those."""
         subproblems, data = self.graph.subproblems, self.data
-        lane = Lane(workspaces=[new_workspace(s.lp, s.solver.kernel_lp) for s in subproblems])
+        lps = [s.lp if signs is None else s.lp.nudged(signs) for s in subproblems]
+        shared = [subproblem.solver.kernel_lp for subproblem in subproblems]
+        lane = Lane(workspaces=list(map(new_workspace, lps, shared)))
         widest = max(subproblem.lp.parameters for subproblem in subproblems)
         lengths = {"passed": widest, "values": BLOCK + SPAN, "cut": 1 + data.width}
         lane.allocate(lengths | dict.fromkeys(("ranked", "weights"), data.most_children))
