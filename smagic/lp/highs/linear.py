@@ -35,6 +35,7 @@ TRIES: tuple[tuple[int, int, dict[str, Any]], ...] = (
 LP_GAP = 1e-8  # that the duals of an LP may leave open
 REFITS = 2  # of the scaling to a solution that failed its check, within one try
 RAY_LENGTH = 2.0**10
+LARGE_LP, LARGEST_FIRST_COST = 10_000, 2.0**20  # nonzeros; the scaled costs of its first try
 
 
 class Gap(NamedTuple):
@@ -92,7 +93,7 @@ def solve_lp(program: Program, gap: Gap, halt: Halt) -> Answer:
     """Solve a program without integers, which should be scaled. A halt raises HaltedError."""
     height, width = program.matrix.shape
     failure, classified = Answer("failed"), False
-    for values, costs, options in TRIES:
+    for values, costs, options in _tries(program):
         unit = 2.0**values
         scales = Scales(np.full(width, unit), np.full(height, unit), unit * 2.0**costs)
         for x, duals in _solutions(program, scales, gap, halt, options):
@@ -107,6 +108,20 @@ def solve_lp(program: Program, gap: Gap, halt: Halt) -> Answer:
             return answer
         classified = True
     return failure
+
+
+def _tries(program: Program) -> tuple[tuple[int, int, dict[str, Any]], ...]:
+    """Return the tries, of which the first for a large LP has no large cost.
+
+    The scaling lifts the cheaper costs into view. In a deep tree those belong to rare scenarios, so
+    the root's costs become huge, and HiGHS's dual simplex method gives up on their duals. On a
+    large LP the later tries take long. A cost that this one hides is caught by the check, and the
+    solve that follows starts from this one's basis.
+    """
+    excess = np.abs(program.cost).max(initial=0.0) / LARGEST_FIRST_COST
+    if excess <= 1 or len(program.matrix.value) < LARGE_LP:
+        return TRIES
+    return ((0, int(np.ceil(np.log2(excess))), {}), *TRIES)
 
 
 def _solutions(
