@@ -40,12 +40,24 @@ class Heuristics:
 
 def solve_effort(lp: SubproblemLp, kernel: bool) -> float:
     """Return the effort of one solve from a nearby basis."""
+    if not lp.has_integers:
+        return relaxed_effort(lp, kernel)
+    search = SEARCH_EFFORT + LPS_PER_INTEGER * int(lp.integer.sum()) * relaxed_effort(lp, kernel)
+    return min(search, mip_effort(lp)) if kernel else mip_effort(lp)
+
+
+def mip_effort(lp: SubproblemLp, cuts: int = 0) -> float:
+    """Return the effort of one solve by HiGHS's branch and cut, which holds each cut as a row."""
+    return (3000 + 10 * len(lp.data)) * (1 + cuts / CUTS_THAT_DOUBLE)
+
+
+def relaxed_effort(lp: SubproblemLp, kernel: bool) -> float:
+    """Return the effort of one solve with any integers relaxed."""
     entries = len(lp.data)
-    if lp.has_integers:
-        return 3000 + 10 * entries
     return 0.5 + 0.002 * entries + 0.008 * lp.basis_size**2 if kernel else 100 + 0.2 * entries
 
 
+SEARCH_EFFORT, LPS_PER_INTEGER = 100.0, 1.0  # of branch and bound on the kernel
 COLD_FACTOR = 3.0  # an LP on an out-of-sample path costs as much as this many in a backward pass
 PATH_STAGE_EFFORT = 1.5  # the bookkeeping for one simulated path at one stage
 PYTHON_STAGE_EFFORT = 300.0  # the bookkeeping at one stage of a Python pass
@@ -61,6 +73,14 @@ LONGEST_NESTED = 60  # stages; cuts cross a longer tree too slowly
 NESTED_ITERATIONS = 300  # after these, `auto` takes the deterministic equivalent
 LARGEST_PROGRAM = 2_000_000  # nonzeros of a deterministic equivalent that `auto` may take
 LARGEST_LONG_PROGRAM = 20_000_000  # and where the tree is too long for nested Benders
+POLICY_PASSES = 8  # of nested Benders after the one program, for cuts off its optimal path
+# With integers at the root, the one program is tried once nested Benders has made so many
+# iterations, and its root has taken so much effort for each nonzero of that program.
+ROOT_MIP_ITERATIONS, PROGRAM_EFFORT = 10, 100.0
+PROGRAM_PATIENCE = 3  # times the root's effort so far, after which a try is given up
+MIP_PATIENCE = 1e7  # effort, after which a MIP with integers below the root must be making progress
+CONTENT_GAP = 0.01  # within which that MIP is left to go on, as SDDP would do no better
+WATCHED_RELAXATION = 200_000  # nonzeros; a larger MIP's relaxation is solved first, and counted
 
 # ---- Memory ----
 # Judgement. At 8 bytes a number, no table that is counted here passes 2 GB.
@@ -80,6 +100,7 @@ WORTH_LOADING, WORTH_COMPILING = 1000, 100_000  # solves of a small LP
 WORTH_ALWAYS = 8000  # in place of both, where the cache must not decide; a second on HiGHS
 SMALL_LP = 250  # nonzeros; a solve of a larger LP counts for more
 CUTS_THAT_DOUBLE = 40  # HiGHS holds every cut as a row, and this many double the cost of a solve
+SOLVES_PER_MIP = 5  # that a solve counts for, where some are MIPs
 SURE_ITERATIONS = {"nested": 15, "sddp": 60, "sampled": 30}  # that a run is all but sure to take
 FORWARD_SOLVES, SOLVES_PER_DRAW, USUAL_DRAWS = 3, 10, 1000  # for a stage; for sampled outcomes
 
@@ -142,8 +163,14 @@ SMALLEST_POOL, POOL_GROWTH = 50, 1.3  # cuts are selected above this size, and a
 # ---- Integer cuts ----
 # Judgement. Gains are shares of the gap that is asked for.
 ENOUGH_GAIN = 0.1  # for `auto` to be content with a cheaper family
-LAGRANGIAN_GAIN = 0.01  # for Lagrangian cuts to be tried again without a pause
+LAGRANGIAN_GAIN = 0.01  # for a kind to count as gaining, and Lagrangian cuts to need no pause
 NO_GAIN = 1e-4
+GAIN_MEMORY = 20  # trial states, over which a kind's gain for its work is averaged
+IDLE_MEMORY = 100  # trial states of any kind, over which the gains of a dearer kind fade
+# A kind that does not pay is tried within this effort, plus this share of the cheaper kinds'.
+FREE_CUT_EFFORT, TRIAL_SHARE = 1e6, 0.1
+FIRST_MIPS, LATER_MIPS = 2, 10  # that the first family and a later one should take for a child
+MOST_DEAR_STATES = 8  # of one backward step that a family takes, before its gain is judged again
 LONGEST_PAUSE = 16  # backward steps
 INNER_GAP_DIVISOR = 10  # a MIP, or any problem within a method, is solved to the gap over this
 DOMAIN_ROUNDS, DOMAIN_TURNS = 2, 3  # of propagation in one LP; of a cycle, before it is widened

@@ -11,6 +11,7 @@ import numpy as np
 from smagic.graph import Floats
 from smagic.halting import NEVER, Halt
 from smagic.lp.batch import STATUS, UNSOLVED, Batch
+from smagic.lp.branching import BranchAndBound, SmallMip
 from smagic.lp.cuts import CutPool
 from smagic.lp.highs.resolve import FIRST_BOX, HighsEngine
 from smagic.lp.kernel.engine import KernelEngine, kernel_lp, new_workspace
@@ -18,9 +19,11 @@ from smagic.lp.kernel.jit.library import Library
 from smagic.lp.kernel.structs import KernelLp, KernelWorkspace
 from smagic.lp.subproblem import SubproblemLp
 
+SEARCH_GAP_DIVISOR = 10  # a best-first search closes a far smaller gap for a few more LPs
+
 
 class Engine(Protocol):
-    """Solves LPs. `KernelEngine` and `HighsEngine` are the two that there are."""
+    """Solves LPs. There are `KernelEngine`, `HighsEngine` and, for MIPs, `BranchAndBound`."""
 
     def solve(self, batch: Batch, results: Floats) -> int:
         """Solve the batch into `results`, and return how many rows are left UNSOLVED.
@@ -59,6 +62,11 @@ class Solver:
         """The LP as the kernel reads it, which all workspaces share."""
         return kernel_lp(self.lp, self.pool)
 
+    @cached_property
+    def small_mip(self) -> SmallMip:
+        """The MIP as branch and bound on the kernel reads it, which all workspaces share."""
+        return SmallMip(self.lp, self.pool)
+
     @contextmanager
     def borrowed(self) -> Iterator["Workspace"]:
         """Lend a workspace that has no basis. That is cheaper than making a new one."""
@@ -79,7 +87,7 @@ class Workspace:
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
-        self.fallbacks = 0  # solves that the kernel left to HiGHS
+        self.fallbacks = 0  # LPs that the kernel left to HiGHS
         self._highs: dict[bool, HighsEngine] = {}
 
     def solve(self, batch: Batch, results: Floats | None = None) -> Floats:
@@ -87,10 +95,11 @@ class Workspace:
         if results is None:
             results = np.empty((len(batch), len(self.solver.lp.result_scales(batch.detail))))
         results[:, STATUS] = UNSOLVED
-        for engine in self._engines(self.solver.lp.has_integers and not batch.relaxed):
+        integer = self.solver.lp.has_integers and not batch.relaxed
+        for engine in self._engines(integer):
             if not (unsolved := engine.solve(batch, results)):
                 break
-            self.fallbacks += unsolved
+            self.fallbacks += 0 if integer else unsolved
         return results
 
     def _engines(self, integer: bool) -> Iterator[Engine]:
@@ -98,6 +107,11 @@ class Workspace:
         lp, kernel, settings = self.solver.lp, self.solver.kernel, self.solver.settings
         if kernel and not integer:
             yield KernelEngine(lp, kernel, self.kernel_workspace, settings.hot_start, settings.halt)
+        elif kernel and not settings.careful:
+            search = self._branch_and_bound
+            search.library, search.hot_start = kernel, settings.hot_start
+            search.halt, search.gap = settings.halt, settings.mip_gap / SEARCH_GAP_DIVISOR
+            yield search
         yield self.highs(integer)
 
     def highs(self, integer: bool) -> HighsEngine:
@@ -117,6 +131,10 @@ class Workspace:
         """The kernel's basis and scratch arrays, made when first needed."""
         return new_workspace(self.solver.lp, self.solver.kernel_lp)
 
+    @cached_property
+    def _branch_and_bound(self) -> BranchAndBound:
+        return BranchAndBound(self.solver.small_mip)
+
     @property
     def pivots(self) -> int:
         """The simplex iterations made so far, by both engines."""
@@ -128,3 +146,5 @@ class Workspace:
         self._highs.clear()
         if "kernel_workspace" in vars(self):
             self.kernel_workspace.warm = 0
+        if "_branch_and_bound" in vars(self):
+            self._branch_and_bound.drop_bases()

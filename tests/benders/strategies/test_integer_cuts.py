@@ -7,9 +7,11 @@ from threading import Event
 import numpy as np
 import pytest
 
-from smagic.benders import Options, solve
+from smagic.benders import Options, solve, tuning
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.strategies.cut_families.domains import domains
+from smagic.benders.strategies.cut_families.ledger import Ledger
+from smagic.benders.strategies.cut_families.strengthening import CORNERS
 from smagic.expand import compile_model
 from smagic.graph import Graph, Matrix, Names, Node, Program
 from smagic.lp.highs.lagrangian import Relaxation
@@ -262,3 +264,34 @@ def test_nested_is_exact_when_only_the_root_has_integers(seed):
     report = solve(graph, Options(method="nested", engine="highs", threads=1)).report
     status, optimum = oracle(graph)
     assert (report.status, report.objective) == (status, pytest.approx(optimum, rel=3e-6, abs=3e-6))
+
+
+@pytest.mark.parametrize(("seed", "aversion", "engine"), [(0, 0.0, "kernel"), (2, 0.7, "highs")])
+def test_integer_optimality_cuts_alone_reach_the_optimum(
+    model, monkeypatch, seed, aversion, engine
+):
+    monkeypatch.setattr(Ledger, "trials", lambda *_: 0)
+    monkeypatch.setattr(Ledger, "admits", lambda _, kind, effort, most: most * (kind == CORNERS))
+    monkeypatch.setattr(Relaxation, "__init__", None)
+    graph = plant(model, seed, aversion)
+    solution = train(graph, 30, engine=engine)
+    assert solution.report.bound == pytest.approx(oracle(graph)[1], rel=1e-6)
+    corners = [np.array(x, float) for x in itertools.product((0, 1), repeat=3)]
+    check_cuts(graph, solution, lambda node: corners if node == 2 else [])
+
+
+def test_with_no_free_trials_auto_still_finds_what_only_integers_cause(model, monkeypatch):
+    monkeypatch.setattr(tuning, "FREE_CUT_EFFORT", 0.0)
+    graph = model(TWO_STAGES.format(declared="x binary", goal="-3*x", rule="2*y = x"))
+    assert train(graph, 120, stop="none").report.bound == pytest.approx(0)
+
+
+def test_a_dearer_kind_is_admitted_once_it_gains_more_for_its_work():
+    ledger, dear = Ledger(2), tuning.FREE_CUT_EFFORT
+    ledger.enter(0, np.ones(1), dear / 1000)
+    assert ledger.admits(1, dear / 2, 8) == 2
+    ledger.enter(1, np.full(2, 25.0), dear)
+    assert ledger.admits(1, dear / 2, 8) == 0
+    for _ in range(100):
+        ledger.enter(0, np.zeros(1), dear / 1000)
+    assert ledger.admits(1, dear / 2, 8) == 8
