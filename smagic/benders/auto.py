@@ -16,15 +16,34 @@ from smagic.limits import Limits
 from smagic.lp.engine import Settings
 from smagic.parallel import mpi
 
+ONE_SCENARIO = "there is one scenario"
+_NESTED_OPTIONS = (
+    *("iterations", "engine", "cuts", "hot_start", "pruning", "fold", "warm_start"),
+    *("traversal", "local_convergence", "state_stability", "regularize"),
+)
+
 
 def choose_method(
-    graph: Graph, traits: Traits, options: Options, limits: Limits
+    graph: Graph, traits: Traits, options: Options, limits: Limits, iterative: bool = False
 ) -> tuple[str, str]:
-    """Return the method, and why it was picked if it was not given."""
+    """Return the method, and why it was picked if it was not given.
+
+    With `iterative`, the caller has a use for the iterations of nested Benders.
+    """
     method, why = _pick(traits) if options.method == "auto" else (options.method, "")
+    free = options.method == "auto" and method == "nested" and not iterative
+    if free and traits.one_scenario and may_take_one_program(graph, traits, options, limits):
+        return "extensive", ONE_SCENARIO
     if objection := _objection(method, graph, traits, options, limits):
         raise UsageError(f"--method {method} cannot solve this problem: {objection}")
     return method, why
+
+
+def may_take_one_program(graph: Graph, traits: Traits, options: Options, limits: Limits) -> bool:
+    """Say whether the one program fits, and no option that was given asks for nested Benders."""
+    usual = all(getattr(options, name) == getattr(Options, name) for name in _NESTED_OPTIONS)
+    fits = traits.fits_one_program and not _objection("extensive", graph, traits, options, limits)
+    return usual and fits
 
 
 def _many(count: int) -> str:
@@ -154,4 +173,5 @@ def sure_solves(graph: Graph, traits: Traits, options: Options, method: str, cac
         children = [graph.realizations(successors) for successors in share(graph).successor_sets]
         enough = tuning.WORTH_COMPILING  # more would change nothing, and might overflow a float
         each = options.paths * sum(min(n, enough) + tuning.FORWARD_SOLVES for n in children)
+        each *= tuning.SOLVES_PER_MIP if traits.integer_recourse else 1
     return each * iterations * max(1.0, len(graph.nodes[-1].program.matrix.value) / tuning.SMALL_LP)

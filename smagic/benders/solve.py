@@ -7,18 +7,26 @@ from threading import Event
 from typing import Any
 
 from smagic.benders import tuning
-from smagic.benders.auto import EngineChoice, choose_method, choose_thetas, sure_solves
+from smagic.benders.auto import (
+    ONE_SCENARIO,
+    EngineChoice,
+    choose_method,
+    choose_thetas,
+    may_take_one_program,
+    sure_solves,
+)
 from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.lower_bounds import with_lower_bounds
 from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.core.traits import Traits
 from smagic.benders.explain import explain
-from smagic.benders.extensive import extensive
+from smagic.benders.extensive import NO_PROGRESS, extensive, logged
 from smagic.benders.ignored import ignored_options
 from smagic.benders.loop import Method, train
 from smagic.benders.nested.algorithm import NestedBenders
 from smagic.benders.nested.tree_pass import TreeTooLargeError
+from smagic.benders.one_program import OneProgram, Result
 from smagic.benders.options import Options
 from smagic.benders.reporting import report_of
 from smagic.benders.result import INTERRUPTED, UNFINISHED, Progress, Solution, Termination
@@ -74,6 +82,13 @@ class _TooSlowError(Exception):
     """Nested Benders has used up the iterations that `auto` gives it."""
 
 
+class _SolvedError(Exception):
+    """The one program, tried between two iterations of nested Benders, has given the optimum."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+
 class _Job:
     """Puts a method together from the options, and looks after it between iterations."""
 
@@ -87,11 +102,19 @@ class _Job:
     ) -> None:
         self.run, self.options, self.start, self.save = run, run.options, start, save
         self.traits = Traits.of(graph)
-        self.name, self.why = choose_method(graph, self.traits, run.options, limits)
+        given, iterative = (graph, self.traits, run.options, limits), bool(run.strategies or start)
+        self.name, self.why = choose_method(*given, iterative)
         self.source = graph if run.options.fold or self.name == "extensive" else unfolded(graph)
         # Cuts make the better policy, so the one large program is only the last resort.
         chosen = self.name == "nested" and run.options.method == "auto"
         self.may_fall_back = chosen and self.traits.fits_one_program and not run.has_own_rule
+        self.may_try_program = chosen and not iterative and may_take_one_program(*given)
+        self.program = OneProgram(self.source, self.traits, run)
+        self._take(self.name, self.why)
+
+    def _take(self, method: str, why: str) -> None:
+        """Choose a method, and set up the engines and the backward pass for it."""
+        run, self.name, self.why = self.run, method, why
         mip_gap = run.options.tolerance(exact=self.name == "nested") / tuning.INNER_GAP_DIVISOR
         settings = Settings(run.options.hot_start, mip_gap, run.halt)
         # The engine bears on a statistical result, so there the cache must not choose it.
@@ -104,19 +127,42 @@ class _Job:
         try:
             if self.name == "sampled":
                 return self._solution(*self._sample())
+            if self.name == "extensive" and (found := self._one_program_or_hand_over()):
+                return self._solution(*found)
             if self.name != "extensive" and (found := self._decompose_or_hand_over()):
                 return self._solution(*found)
         except HaltedError:  # before the first iteration
             return self._solution(Termination("stopped", self.run.halted() or INTERRUPTED), None)
         return self._solution(self._verified(extensive(self.source, self.run)), None)
 
-    def _decompose_or_hand_over(self) -> tuple[Termination, PolicyGraph] | None:
+    def _one_program_or_hand_over(self) -> Result | None:
+        """Solve the one program as `auto` does, or return None to leave the job to `self.name`."""
+        if self.options.method == "auto" and self.traits.integer_recourse:
+            if (mip := self.program.while_it_progresses()).reason != NO_PROGRESS:
+                return logged(mip, self.run), None
+            self._take("sddp", f"there are integers below the root, and {NO_PROGRESS}")
+            end, graph = self.program.after_sddp(mip, *self._decompose())
+            if not graph:
+                self._take("extensive", "there are integers below the root, and sddp did no better")
+            return end, graph
+        # A run that is resumed must not lose its cuts.
+        resumed = self.start and self.start.cuts and not self.traits.integer_recourse
+        if self.why == ONE_SCENARIO or resumed:
+            if found := self.program.with_cuts(self.engines(0)):
+                return found
+            self._take("nested", "the one program could not be solved")
+        return None
+
+    def _decompose_or_hand_over(self) -> Result | None:
         """Return the result, or None with `extensive` as the method and the reason for that."""
         try:
             end, graph = self._decompose()
             if not self.may_fall_back or end.status != "stopped" or self.run.limit():
                 return end, graph
             why = f"nested Benders stopped: {end.reason}"
+        except _SolvedError as solved:
+            self.name, self.why = "extensive", "the tree is small, and its root is a slow MIP"
+            return solved.result
         except _TooSlowError:
             why = "nested Benders did not close the gap"
         except NumericalError as error:
@@ -234,6 +280,8 @@ class _Job:
                 graph.use(self._loaded(engines))
         if self.save:
             self.save(lambda: self._solution(method.result(UNFINISHED), method.policy()))
+        if self.may_try_program and (found := self.program.in_place_of_nested(graph)):
+            raise _SolvedError(found)
         slow = run.iteration - run.resumed_at >= tuning.NESTED_ITERATIONS
         if self.may_fall_back and slow and self.options.iterations is None:
             raise _TooSlowError

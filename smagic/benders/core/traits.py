@@ -18,6 +18,7 @@ class Traits:
     shallow: bool  # nearly all tree nodes are leaves, which need no cuts
     integer_recourse: bool
     linear_risk: bool  # every risk measure can be written as an LP
+    one_scenario: bool
     unlistable: str | None  # the name of a node whose outcomes are too many to list
 
     @property
@@ -36,7 +37,8 @@ class Traits:
         shallow = two_stage or (small and callers <= tuning.SHALLOW_CALLERS)
         master = two_stage and bool(graph.root.successors) and graph.root.outcomes == 1
         linear, depth = all(s.risk.as_cvar() for s in graph.successor_sets), max(depths(graph)) + 1
-        return cls(size, depth, master, shallow, integers, linear, _unlistable(graph))
+        chain = size is not None and size.nodes == depth
+        return cls(size, depth, master, shallow, integers, linear, chain, _unlistable(graph))
 
 
 def _unlistable(graph: Graph) -> str | None:

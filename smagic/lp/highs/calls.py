@@ -10,6 +10,7 @@ import numpy as np
 from smagic.errors import HaltedError, NumericalError
 from smagic.graph import Floats, Matrix, Program
 from smagic.halting import NEVER, Halt
+from smagic.lp.highs.watch import Watch
 from smagic.lp.subproblem import SubproblemLp
 
 Status = highspy.HighsModelStatus
@@ -116,6 +117,8 @@ def limit_work(highs: Any, integer: bool) -> None:
     long = integer or highs.getNumNz() > WATCHED_ENTRIES
     if long and highs.halt is not NEVER and not highs.watched:
         highs.watched, halt = True, highs.halt
+        if isinstance(halt, Watch):
+            halt.follow(highs)
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
             callback.subscribe(lambda event: event.interrupt(halt()))
 
