@@ -12,15 +12,17 @@ from smagic.graph import Floats
 from smagic.halting import NEVER, Halt
 from smagic.lp.batch import STATUS, UNSOLVED, Batch
 from smagic.lp.cuts import CutPool
+from smagic.lp.highs.plan import PlanEngine
 from smagic.lp.highs.resolve import FIRST_BOX, HighsEngine
 from smagic.lp.kernel.engine import KernelEngine, kernel_lp, new_workspace
 from smagic.lp.kernel.jit.library import Library
 from smagic.lp.kernel.structs import KernelLp, KernelWorkspace
+from smagic.lp.lookahead import Lookahead
 from smagic.lp.subproblem import SubproblemLp
 
 
 class Engine(Protocol):
-    """Solves LPs. `KernelEngine` and `HighsEngine` are the two that there are."""
+    """Solves LPs. `KernelEngine`, `HighsEngine` and `PlanEngine` are those that there are."""
 
     def solve(self, batch: Batch, results: Floats) -> int:
         """Solve the batch into `results`, and return how many rows are left UNSOLVED.
@@ -46,12 +48,17 @@ class Solver:
     The caller may change two attributes between solves. `kernel` is a library that has
     `solve_bunch`, or None for HiGHS alone. `radius` is the scaled half-width of the box from which
     an unbounded LP takes its trial point.
+
+    Only HiGHS takes a `lookahead`, which lies below the cost-to-go as the cuts do. A `plan` need
+    not, so only a borrowed workspace decides by it, and no cut may be made from such a solve.
     """
 
     def __init__(self, lp: SubproblemLp, pool: CutPool, settings: Settings) -> None:
         self.lp, self.pool, self.settings = lp, pool, settings
         self.kernel: Library | None = None
         self.radius = FIRST_BOX
+        self.lookahead: Lookahead | None = None
+        self.plan: Lookahead | None = None
         self._spare: list[Workspace] = []
 
     @cached_property
@@ -61,11 +68,11 @@ class Solver:
 
     @contextmanager
     def borrowed(self) -> Iterator["Workspace"]:
-        """Lend a workspace that has no basis. That is cheaper than making a new one."""
+        """Lend a workspace that follows the policy and has no basis. A new one would be dearer."""
         try:
             workspace = self._spare.pop()
         except IndexError:
-            workspace = Workspace(self)
+            workspace = Workspace(self, follows_plan=True)
         yield workspace
         workspace.drop_bases()
         self._spare.append(workspace)
@@ -77,10 +84,11 @@ class Workspace:
     Results depend on that sequence alone, and so not on what other threads do.
     """
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
+    def __init__(self, solver: Solver, follows_plan: bool = False) -> None:
+        self.solver, self.follows_plan = solver, follows_plan
         self.fallbacks = 0  # solves that the kernel left to HiGHS
         self._highs: dict[bool, HighsEngine] = {}
+        self._plans: dict[bool, PlanEngine] = {}
 
     def solve(self, batch: Batch, results: Floats | None = None) -> Floats:
         """Solve a batch, and return the rows of a `Solved`. A given array must be contiguous."""
@@ -96,16 +104,27 @@ class Workspace:
     def _engines(self, integer: bool) -> Iterator[Engine]:
         """Yield the engines to try, in order. HiGHS is set up only if it is reached."""
         lp, kernel, settings = self.solver.lp, self.solver.kernel, self.solver.settings
-        if kernel and not integer:
+        if self.follows_plan and self.solver.plan and not settings.careful:
+            yield self.planner(self.solver.plan, integer)
+        elif kernel and not integer:
             yield KernelEngine(lp, kernel, self.kernel_workspace, settings.hot_start, settings.halt)
         yield self.highs(integer)
+
+    def planner(self, plan: Lookahead, integer: bool) -> PlanEngine:
+        """Return the engine that decides by the solver's plan."""
+        if integer not in self._plans:
+            pool, settings = self.solver.pool, self.solver.settings
+            gap = settings.mip_gap if integer else None
+            self._plans[integer] = PlanEngine(plan, pool, gap, settings.halt)
+        return self._plans[integer]
 
     def highs(self, integer: bool) -> HighsEngine:
         """Return the HiGHS engine of the MIP or of its relaxation, with all the pool's cuts."""
         solver, settings = self.solver, self.solver.settings
         if integer not in self._highs:
             gap = settings.mip_gap if integer else None
-            self._highs[integer] = HighsEngine(solver.lp, solver.pool, gap, settings.halt)
+            made = HighsEngine(solver.lp, solver.pool, gap, settings.halt, solver.lookahead)
+            self._highs[integer] = made
         engine = self._highs[integer]
         engine.hot_start, engine.radius = settings.hot_start, solver.radius
         engine.careful = settings.careful
@@ -126,5 +145,6 @@ class Workspace:
     def drop_bases(self) -> None:
         """Make the next solve start cold."""
         self._highs.clear()
+        self._plans.clear()
         if "kernel_workspace" in vars(self):
             self.kernel_workspace.warm = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +21,14 @@ from smagic.lp.highs.calls import Status
 from smagic.lp.highs.integer import solve_held, solve_mip
 from smagic.lp.highs.linear import LP_GAP, Answer, Gap, solve_lp, solve_scaled
 from smagic.lp.highs.phase_one import TOLERANCE, least_violation
+from smagic.lp.lookahead import Lookahead
 from smagic.lp.subproblem import SubproblemLp
 
 # Scaled half-widths of the box from which an unbounded LP takes its trial point.
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
 RESCUE, STEEPEST = 2.0**11, 2.0**28  # of a cut's row: a factor on it; a slope over theta's
+DEVEX = 1  # HiGHS's pricing rule that needs no solves to start from a given basis
 LP_OPTIONS = {"presolve": "off", "dual_feasibility_tolerance": 1e-9}  # as tight as the kernel's
 
 
@@ -37,11 +40,16 @@ class HighsEngine:
     """
 
     def __init__(
-        self, lp: SubproblemLp, pool: CutPool, mip_gap: float | None, halt: Halt = NEVER
+        self,
+        lp: SubproblemLp,
+        pool: CutPool,
+        mip_gap: float | None,
+        halt: Halt = NEVER,
+        lookahead: Lookahead | None = None,
     ) -> None:
         """Load the LP and the pool's cuts. Integers are relaxed if there is no `mip_gap`."""
         self.lp, self.pool, self.integer, self.halt = lp, pool, mip_gap is not None, halt
-        self.pivots = 0
+        self.lookahead, self.pivots = lookahead, 0
         self.hot_start, self.careful, self.radius = True, False, FIRST_BOX
         gap = max(mip_gap or 0.0, LP_GAP)
         self.gap = Gap(gap, gap / lp.objective_scale)
@@ -105,6 +113,8 @@ class HighsEngine:
             self._epoch, self._loaded = pool.optimality.epoch, (0, 0)
             self._cut_rows: Ints = np.zeros(0, np.int64)
             self._cut_factors: Floats = np.zeros(0)
+            if self.lookahead:
+                self._add_lookahead(self.lookahead)
         if self._loaded[0] < pool.optimality.count:
             first = self.highs.getNumRow()
             factors = self._add_rows(pool.optimality, self._loaded[0], lp.theta_scale)
@@ -115,6 +125,27 @@ class HighsEngine:
         if self._loaded != (counts := (pool.optimality.count, pool.feasibility.count)):
             self._loaded = counts
             calls.limit_work(self.highs, self.integer)
+
+    def _add_lookahead(self, lookahead: Lookahead) -> None:
+        """Add a lookahead's columns and rows after the LP's own, and start from its usual basis."""
+        lp, highs, block = self.lp, self.highs, lookahead.block
+        matrix, own = block.matrix, slice(len(lp.state), len(block.cost) - lp.groups)
+        new = highs.getNumCol() + np.arange(own.stop - own.start)
+        columns = np.concatenate([lookahead.columns, new, lp.node_columns + np.arange(lp.groups)])
+        order = np.argsort(matrix.row, kind="stable")
+        starts = np.searchsorted(matrix.row[order], np.arange(matrix.shape[0])).astype(np.int32)
+        what = f"the lookahead of {lp.nodes[0].title}"
+        calls.checked(highs, highs.addVars(len(new), block.lower[own], block.upper[own]), what)
+        status = highs.addRows(
+            *(len(starts), block.row_lower, block.row_upper, len(order), starts),
+            *(columns[matrix.column[order]].astype(np.int32), matrix.value[order]),
+        )
+        calls.checked(highs, status, what)
+        calls.limit_work(highs, self.integer)
+        if not self.integer:
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+            if basis := usual_basis(lookahead, self.halt):
+                highs.setBasis(basis)
 
     def _add_rows(self, cuts: Cuts, first: int, theta: float) -> Floats:
         """Add the cuts from `first` on as rows, and return the factor that each is multiplied by.
@@ -160,6 +191,9 @@ class HighsEngine:
         cost, lower, upper, coefficients = at.split(self.data)
         lower[lp.node_columns : at.columns] = self.pool.theta_lower / lp.theta_scale
         upper[lp.node_columns : at.columns] = self.pool.theta_upper / lp.theta_scale
+        if self.lookahead:  # which bounds the thetas, so that none is held at zero
+            lower[lp.node_columns : at.columns] = self.pool.lower_bound / lp.theta_scale
+            upper[lp.node_columns : at.columns] = np.inf
         self.set_bounds(self._columns, lower[self._columns], upper[self._columns])
         if len(self._rows):
             rhs = lower[at.columns + self._rows], upper[at.columns + self._rows]
@@ -304,8 +338,29 @@ class HighsEngine:
         if detail >= DUALS:
             duals = np.full(self.highs.getNumRow(), np.nan) if duals is None else np.array(duals)
             slope = (duals[self._cut_rows] * self._cut_factors) @ self.pool.optimality.slopes
-            parts += [duals[: at.rows], reduced[:width], slope * lp.column_scale[lp.state]]
+            slope *= lp.column_scale[lp.state]
+            if self.lookahead:
+                slope += self.lookahead.slope(duals[at.rows :])
+            parts += [duals[: at.rows], reduced[:width], slope]
         np.concatenate(parts, out=result)
+
+
+def usual_basis(lookahead: Lookahead, halt: Halt) -> Any:
+    """Return the optimal basis with no cuts, at the usual state and the first outcome, or False.
+
+    It depends on no earlier solve, so whichever engine needs it first may find it for all.
+    """
+    if lookahead.basis is None:
+        lp, near, shape = lookahead.lp, lookahead.near, lookahead.block.matrix.shape
+        start, first = copy(lookahead), np.zeros(1, np.int64)
+        start.basis = (
+            usual_basis(near, halt) if near and near.block.matrix.shape == shape else False
+        )
+        engine = HighsEngine(lp, CutPool(len(lp.state), lp.groups), None, halt, start)
+        engine.set_data(lookahead.incoming, lp.values(first, lp.nodes[0].indices(first))[0])
+        engine.highs.setOptionValue("presolve", "on")
+        lookahead.basis = engine.run() == Status.kOptimal and engine.highs.getBasis()
+    return lookahead.basis
 
 
 def _share_feasibility_cut(batch: Batch, solved: Solved, proved: int) -> None:
