@@ -164,7 +164,9 @@ class OutOfSample:
 
     def _mean_effort(self, cold: float = 1.0) -> float:
         """Return the effort of a solve, on the engines that are now in use."""
-        if (key := (self.graph.engines.kernel, cold)) not in self._mean_efforts:
+        if (
+            key := ((self.graph.engines.kernel, self.graph.lookahead), cold)
+        ) not in self._mean_efforts:
             # With integers, no solve has a warm start to lose.
             each = [(1 if s.lp.has_integers else cold) * s.effort for s in self.graph.subproblems]
             self._mean_efforts[key] = float(np.mean(each))

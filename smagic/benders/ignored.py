@@ -16,6 +16,7 @@ USED_BY = {
     "warm_start": ("nested", "sddp"),
     "sampling": ("sampled",),
     "integer_cuts": ("sddp",),
+    "lookahead": ("sddp",),
 }
 
 

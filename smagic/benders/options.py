@@ -79,6 +79,11 @@ class Options:
         "Cuts made first: from trial states, or from the mean-value problem.",
         *("none", "preliminary", "mean"),
     )
+    lookahead: str = _choice(
+        VARIANTS,
+        "sddp: look ahead with the mean-value LP; auto does where cuts learn slowly.",
+        *("auto", "never", "always"),
+    )
     pruning: str = _choice(VARIANTS, "Which cuts are dropped.", "none", "territory", "usefulness")
     traversal: str = _choice(
         VARIANTS,

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from smagic.graph import Floats, Graph, Ints
+from smagic.wording import counted
 
 Status = Literal["optimal", "converged", "stopped", "infeasible", "unbounded"]
 
@@ -108,6 +109,24 @@ class StoredCuts:
     feasibility_slopes: Floats
 
 
+@dataclass(frozen=True)
+class LookaheadPolicy:
+    """How a policy looks ahead with the mean-value LP, over at most `horizon` stages.
+
+    With a `margin`, in standard deviations, it decides by the plan. With none, it decides by the
+    mean-value LP and the cuts together.
+    """
+
+    horizon: int
+    margin: float | None
+
+    def __str__(self) -> str:
+        ahead = f"it looks {counted(self.horizon, 'stage')} ahead with the mean-value LP"
+        if self.margin is None:
+            return f"{ahead} and the cuts"
+        return f"{ahead}, at a safety margin of {self.margin:g}"
+
+
 @dataclass(frozen=True, eq=False)
 class Termination:
     """Why a method ended, and what it had found by then, as a minimization."""
@@ -142,3 +161,4 @@ class Solution:
     decisions: ProvedDecisions | None = None  # those behind an exact objective, unless too many
     pivots: int = 0
     fallbacks: int = 0  # solves that the kernel left to HiGHS
+    lookahead: LookaheadPolicy | None = None

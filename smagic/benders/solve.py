@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from threading import Event
 from typing import Any
 
@@ -22,7 +23,7 @@ from smagic.benders.nested.tree_pass import TreeTooLargeError
 from smagic.benders.options import Options
 from smagic.benders.reporting import report_of
 from smagic.benders.result import INTERRUPTED, UNFINISHED, Progress, Solution, Termination
-from smagic.benders.sddp.algorithm import Sddp
+from smagic.benders.sddp.lookahead import LookaheadSddp
 from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
 from smagic.benders.strategies.cut_families.strengthening import Strengthening
 from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
@@ -162,7 +163,8 @@ class _Job:
         return graph
 
     def _train_on(self, graph: PolicyGraph) -> tuple[Termination, PolicyGraph]:
-        kind = NestedBenders if self.name == "nested" else Sddp
+        sddp = partial(LookaheadSddp, saved=self.start.lookahead if self.start else None)
+        kind = NestedBenders if self.name == "nested" else sddp
         try:
             return self._train(kind(graph, self.backward, UnboundednessCheck(graph, self.run)))
         except TreeTooLargeError:
@@ -241,9 +243,17 @@ class _Job:
     def _solution(self, end: Termination, graph: PolicyGraph | None) -> Solution:
         report = report_of(end, self.source.root, self.run, self.name, self.why)
         if end.no_optimum:
-            report = replace(report, explanation=explain(self.source, end.status, graph, self.run))
+            # A feasibility cut from a lookahead does not say which child is infeasible.
+            plain = None if graph and graph.lookahead else graph
+            report = replace(report, explanation=explain(self.source, end.status, plain, self.run))
         if graph is None:
             return Solution(self.source, report, None, end.decisions)
         report = replace(report, engine=graph.engine)
+        if graph.lookahead:
+            report = replace(
+                report, choice="; ".join(filter(None, [self.why, str(graph.lookahead)]))
+            )
         cuts, (pivots, fallbacks) = graph.stored_cuts(), graph.engine_counts()
-        return Solution(self.source, report, cuts, end.decisions, pivots, fallbacks)
+        return Solution(
+            self.source, report, cuts, end.decisions, pivots, fallbacks, graph.lookahead
+        )

@@ -9,6 +9,7 @@ their limits at the head of the file that uses them: `lp` on the work of one sol
 the length of a path on a cycle, and `policy` on tables, checkpoints and perfect foresight.
 """
 
+import math
 from dataclasses import dataclass
 
 from smagic.lp.subproblem import SubproblemLp
@@ -116,6 +117,26 @@ TIES_RISE, FINISH_RISE = 1e-4, 5e-3  # relative rises of the bound below which e
 TIES_PATHS, TIES_PASSES = 8, 5
 FINISH_TREE, FINISH_STAGES = 1500, 3  # the most tree nodes, and the fewest stages
 FINISH_ITERATIONS, FINISH_GAP = 5, 1e-9  # of nested Benders
+
+# ---- Looking ahead ----
+# Evidence: with 288 states in 13 stages, stock's cuts have 4% of Jensen's bound after 3 iterations,
+# and 5% after 12. With 33 and 22 states in 120 stages, cascade's pass it within 80, and hydro's are
+# within 3% after 100. The two efforts are measured on stock. The rest is judgement.
+MANY_STATES = 20  # the fewest for `auto` to look ahead
+PROBATION, PROBATION_FACTOR = 3, 25  # iterations: the fewest, and so many times stages over states
+LEAST_LACKING = 0.05  # of Jensen's bound; cuts that come so near are left to themselves
+SLOW_PACE = 4  # times the rise in the later half of the run, that the bound must still lack
+HORIZON, HORIZON_ENTRIES = (10, 60), 25_000  # the range of its stages; the nonzeros that set it
+LOOKAHEAD_ENTRY_EFFORT = 0.1  # that each nonzero of a lookahead adds to a solve
+MARGIN_STEPS, LARGEST_MARGIN = (1.0, 0.125), 6.0  # standard deviations: first and least step
+MARGIN_PATHS, MARGIN_BLOCKS = (16, 512), 4  # of the first and the largest round; their blocks
+TRAINING_PER_ROUND = 2  # solves until the next round of the search, over those of the last
+
+
+def cold_effort(entries: int) -> float:
+    """Return the effort of solving a mean-value LP with so many nonzeros from no basis."""
+    return 0.025 * math.pow(entries, 1.5)
+
 
 # ---- Nested Benders ----
 # Judgement. `benchmarks/papers.py` measures Santos's tests and the trust region with these.

@@ -40,7 +40,9 @@ class Subproblem:
 
     @property
     def effort(self) -> float:
-        return tuning.solve_effort(self.lp, self.solver.kernel is not None)
+        own = tuning.solve_effort(self.lp, self.solver.kernel is not None)
+        lookahead = self.solver.lookahead or self.solver.plan
+        return own + tuning.LOOKAHEAD_ENTRY_EFFORT * lookahead.entries if lookahead else own
 
     @cached_property
     def first_outcome(self) -> Ints:

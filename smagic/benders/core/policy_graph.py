@@ -9,7 +9,7 @@ import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.cost_to_go import CostToGo, Subproblem
-from smagic.benders.result import StoredCuts
+from smagic.benders.result import LookaheadPolicy, StoredCuts
 from smagic.errors import HaltedError
 from smagic.graph import Graph, Ints
 from smagic.graph.paths import FlatGraph
@@ -47,6 +47,7 @@ class PolicyGraph:
         A large graph asks `halted` now and then, and raises HaltedError if that says so.
         """
         self.source, self.initial, self.engines = source, source.initial, engines or Engines()
+        self.lookahead: LookaheadPolicy | None = None  # see `core/lookahead.py`
         sharing = share(source)
         self.costs_to_go: list[CostToGo] = []
         self.owners: list[int] = []  # the first node that has each cost-to-go
@@ -105,7 +106,8 @@ class PolicyGraph:
         size = min(engines.largest_basis, (tuning.ALL_INVERSES / len(self.subproblems)) ** 0.5)
         for subproblem in self.subproblems:
             subproblem.solver.settings = engines.settings
-            subproblem.solver.kernel = engines.kernel if subproblem.lp.basis_size < size else None
+            small = subproblem.lp.basis_size < size and not subproblem.solver.lookahead
+            subproblem.solver.kernel = engines.kernel if small else None
 
     def subproblem_of(self, node: int) -> Subproblem:
         return self._made[self.subproblem_numbers[node]]
