@@ -31,7 +31,7 @@ from smagic.lp.highs.linear import Answer
 from smagic.lp.highs.program import solve_program
 from smagic.parallel import mpi
 from smagic.policy.regridding import change_of_cost
-from smagic.policy.transfer import transferred
+from smagic.policy.transfer import looking_as_trained, transferred
 from smagic.wording import counted
 
 REGRIDDING = 23  # a stream of random numbers
@@ -202,10 +202,12 @@ class _Check:
         choice = EngineChoice(self.options.engine, Settings(halt=self.halt))
         engines = choice(tuning.WORTH_LOADING)
         coarse = PolicyGraph.restored(self._decided(self.graph), self._cuts, engines)
+        coarse = looking_as_trained(coarse, self.solution)
         each = float(np.mean([subproblem.effort for subproblem in coarse.subproblems]))
         effort = max(EFFORT, WORK_SHARE * report.lp_solves * each)
         rng = np.random.default_rng([self.options.seed, REGRIDDING])
         finer = PolicyGraph.restored(self._decided(fine), cuts, engines)
+        finer = looking_as_trained(finer, self.solution)
         if not (change := change_of_cost(coarse, finer, rng, effort, self.halt)):
             return None
         # Cuts that are still far from the cost-to-go say little of smaller changes.

@@ -17,7 +17,7 @@ from smagic.lp.highs.program import solve_program
 from smagic.policy.quantities import Catalogue
 from smagic.policy.replay import DecisionRule
 from smagic.policy.trained import Trained, only_decisions, unfolded_as_run
-from smagic.policy.transfer import transferred
+from smagic.policy.transfer import looking_as_trained, transferred
 
 
 class AppliedPolicy:
@@ -50,7 +50,8 @@ class AppliedPolicy:
         if self.cuts is not None and (with_duals or not self.proved):
             engines = self._engines(engine, solves)
             if (size := engines.largest_basis) not in self._restored:
-                self._restored[size] = PolicyGraph.restored(self._lp_graph, self.cuts, engines)
+                graph = PolicyGraph.restored(self._lp_graph, self.cuts, engines)
+                self._restored[size] = looking_as_trained(graph, self.trained.solution)
             graph = self._restored[size]
         return DecisionRule(self.flat, graph, self.proved, self.first_stage, with_duals)
 
@@ -94,6 +95,11 @@ class AppliedPolicy:
             notes.append("on another problem, later decisions are made from the run's cuts")
         if self.cuts is not None and any(node.program.integer.any() for node in self.graph.nodes):
             notes.append("where there are integers, prices are those with the integers held fixed")
+        if solution.lookahead and solution.lookahead.margin is not None:
+            notes.append(
+                "the policy follows a plan with a safety margin: future costs, prices and water"
+                " values are those of that plan"
+            )
         if self.graph.risk_averse:
             notes.append(
                 "the policy is risk-averse: the mean of its paths is not its objective, and says"

@@ -15,17 +15,20 @@ from typing import Any
 import msgspec
 
 from smagic import formats, memory, output
-from smagic.benders.result import Progress, Report, Solution
+from smagic.benders.result import LookaheadPolicy, Progress, Report, Solution
 from smagic.errors import InputError
 from smagic.formats.folder.write import draft_graph
 from smagic.graph import Graph
+from smagic.graph.jensen import objection_to_means
+from smagic.graph.magnitudes import LARGEST_TOTAL
 from smagic.limits import Limits
 from smagic.output import Draft, RefusedError, checksum, recover, replacing_folder
 from smagic.policy import packing
 from smagic.policy.record import Record, plain
 from smagic.policy.trained import Trained
 
-FORMAT, VERSION = "smagic run", 1
+FORMAT, VERSION = "smagic run", 2
+PLAIN_VERSION = 1  # of a run that does not look ahead, which earlier releases can open too
 MANIFEST, RESULT, LOG, GRAPH = "run.json", "result.json", "log.csv", "graph"
 CUTS, DECISIONS = "cuts.npz", "decisions.npz"
 _ROW = 1000  # bytes of memory for a line of the log
@@ -34,11 +37,12 @@ Writer = Callable[[Draft], None]
 """Writes the files of a run, its manifest last."""
 
 
-class _Manifest(msgspec.Struct):
+class _Manifest(msgspec.Struct, omit_defaults=True):
     source: str
     folded: bool
     limits: Limits
     files: dict[str, str]
+    lookahead: LookaheadPolicy | None = None
 
 
 def save_run(trained: Trained, folder: Path) -> Path:
@@ -95,8 +99,9 @@ def writing(trained: Trained) -> Writer:
             draft.write(CUTS, packing.packed_cuts(solution.cuts))
         if solution.decisions:
             draft.write(DECISIONS, packing.packed_decisions(solution.decisions))
-        manifest = _Manifest(trained.source, trained.folded, trained.limits, dict(draft.files))
-        head = {"format": FORMAT, "version": VERSION}
+        files, lookahead = dict(draft.files), solution.lookahead
+        manifest = _Manifest(trained.source, trained.folded, trained.limits, files, lookahead)
+        head = {"format": FORMAT, "version": VERSION if lookahead else PLAIN_VERSION}
         draft.write(MANIFEST, _json(head | msgspec.to_builtins(manifest)))
 
     return write
@@ -234,7 +239,10 @@ def _read(folder: Path, text: bytes) -> Trained:
             cuts = packing.unpacked_cuts(*checked(CUTS), graph)
         if DECISIONS in manifest.files:
             proved = packing.unpacked_decisions(*checked(DECISIONS), graph)
-        solution, sizes = Solution(graph, report, cuts, proved), Record(result["graph"])
+        if manifest.lookahead:
+            _check_lookahead(manifest.lookahead, graph)
+        solution = Solution(graph, report, cuts, proved, lookahead=manifest.lookahead)
+        sizes = Record(result["graph"])
     except (ValueError, LookupError, TypeError, csv.Error, RecursionError) as error:
         raise InputError.at(folder / MANIFEST, f"this run is damaged: {error}") from None
     return Trained(solution, manifest.source, sizes, manifest.folded, manifest.limits)
@@ -243,10 +251,19 @@ def _read(folder: Path, text: bytes) -> Trained:
 def _manifest(path: Path, content: Any) -> _Manifest:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError.at(path, "this is not the manifest of a saved run")
-    if (version := content["version"]) != VERSION:
+    if (version := content["version"]) not in (PLAIN_VERSION, VERSION):
         age = "is newer than this smagic, which reads" if version > VERSION else "is not"
-        raise InputError.at(path, f"the run's version {version} {age} version {VERSION}")
+        known = f"version {PLAIN_VERSION} or {VERSION}"
+        raise InputError.at(path, f"the run's version {version} {age} {known}")
     return msgspec.convert(content, _Manifest)
+
+
+def _check_lookahead(lookahead: LookaheadPolicy, graph: Graph) -> None:
+    """Raise ValueError unless a policy can look ahead so on this graph."""
+    if lookahead.horizon < 1 or not abs(lookahead.margin or 0.0) < LARGEST_TOTAL:
+        raise ValueError("`lookahead` needs a horizon of at least 1, and a finite margin")
+    if objection := objection_to_means(graph):
+        raise ValueError(f"it has a `lookahead`, but {objection}")
 
 
 def _log(path: Path, data: bytes) -> tuple[Progress, ...]:

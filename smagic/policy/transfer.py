@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
-from smagic.benders.result import StoredCuts
+import numpy as np
+
+from smagic.benders.core.lookahead import restore_lookahead
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.result import Solution, StoredCuts
 from smagic.errors import InputError
-from smagic.graph import Graph, Node
+from smagic.graph import Graph, Ints, Node
 from smagic.graph.sharing import share
 
 
@@ -33,9 +37,7 @@ def transferred(
             raise refusal(
                 f"{node.name} {_listed(old, before)} in it, and {_listed(node, now)} here"
             )
-        place = {label: position for position, label in enumerate(before)}
-        order = range(len(now)) if before == now else [place[label] for label in now]
-        origins.append((successors_of[number[node.name]], tuple(order)))
+        origins.append((successors_of[number[node.name]], _places(before, now)))
         if node.successors:
             # Nodes whose links are equal only in the other graph must keep their own cuts.
             tag = kinds.setdefault(origins[-1], len(kinds))
@@ -48,6 +50,30 @@ def transferred(
             slopes, feasibility = stored.slopes[:, columns], stored.feasibility_slopes[:, columns]
             moved.append(replace(stored, node=index, slopes=slopes, feasibility_slopes=feasibility))
     return tagged, moved
+
+
+def looking_as_trained(restored: PolicyGraph, solution: Solution) -> PolicyGraph:
+    """Let a graph with a solution's cuts look ahead as that did, with the data of its training.
+
+    Other data are what happens to the policy, and not what it expects.
+    """
+    if not solution.lookahead:
+        return restored
+    graph, other = solution.graph, restored.source
+    number = {node.name: index for index, node in enumerate(graph.nodes)}
+
+    def origin(index: int) -> tuple[int, Ints]:
+        old = number[other.nodes[index].name]
+        places = _places(_passed(graph.nodes[old]), _passed(other.nodes[index]))
+        return old, np.array(places, np.int64)
+
+    restore_lookahead(restored, graph, solution.lookahead, origin)
+    return restored
+
+
+def _places(before: list[str], now: list[str]) -> tuple[int, ...]:
+    place = {label: position for position, label in enumerate(before)}
+    return tuple(range(len(now)) if before == now else [place[label] for label in now])
 
 
 def _passed(node: Node) -> list[str]:

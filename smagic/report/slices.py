@@ -28,7 +28,7 @@ def slices(simulation: Simulation, last_stage: int, most: int) -> list[Slice]:
     """The steepest few. The other states are held at those of a typical path."""
     policy = simulation.policy
     found = _visits(simulation, min(LATEST, max(1, last_stage // 2)))
-    if not found or not policy.cuts:
+    if not found or not policy.cuts or policy.trained.solution.lookahead:  # cuts are not all of it
         return []
     index, x = found
     every = list(_each_state(policy, index, x))

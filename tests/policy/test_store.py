@@ -189,7 +189,7 @@ def test_a_folder_that_cannot_take_a_run_is_refused_before_solving(tmp_path, val
         ("graph/SELL.mps", lambda data: data[:40], "cut short"),
         ("run.json", lambda data: data[:50], "damaged"),
         ("run.json", lambda data: b"[]", "not the manifest"),
-        ("run.json", lambda data: json.dumps(json.loads(data) | {"version": 2}).encode(), "newer"),
+        ("run.json", lambda data: json.dumps(json.loads(data) | {"version": 3}).encode(), "newer"),
         ("decisions.npz", None, "cannot read"),
         ("run.json", None, "not a saved run"),
     ],
