@@ -8,6 +8,7 @@ import logging
 import math
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +19,7 @@ import numpy as np
 from smagic import benders
 from smagic.benders import Options, Solution, tuning
 from smagic.benders.auto import EngineChoice
-from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.result import StoredCuts, relative
 from smagic.errors import Diagnostic, HaltedError, InputError
 from smagic.expand.compiler import Discretization
@@ -201,13 +202,11 @@ class _Check:
         # The solves are too few to wait for the kernel to be compiled, and enough to load it.
         choice = EngineChoice(self.options.engine, Settings(halt=self.halt))
         engines = choice(tuning.WORTH_LOADING)
-        coarse = PolicyGraph.restored(self._decided(self.graph), self._cuts, engines)
-        coarse = looking_as_trained(coarse, self.solution)
+        coarse = self._policy(self.graph, self._cuts, engines)
         each = float(np.mean([subproblem.effort for subproblem in coarse.subproblems]))
         effort = max(EFFORT, WORK_SHARE * report.lp_solves * each)
         rng = np.random.default_rng([self.options.seed, REGRIDDING])
-        finer = PolicyGraph.restored(self._decided(fine), cuts, engines)
-        finer = looking_as_trained(finer, self.solution)
+        finer = self._policy(fine, cuts, engines)
         if not (change := change_of_cost(coarse, finer, rng, effort, self.halt)):
             return None
         # Cuts that are still far from the cost-to-go say little of smaller changes.
@@ -222,6 +221,12 @@ class _Check:
                 math.inf, f"{text} on about {100 * change.infeasible:.2g}% of its paths"
             )
         return None
+
+    def _policy(self, graph: Graph, cuts: Sequence[StoredCuts], engines: Engines) -> PolicyGraph:
+        """Return the policy on a grid. It looks ahead as the run did, if the cuts are the run's."""
+        restored = PolicyGraph.restored(self._decided(graph), cuts, engines)
+        own = self._cuts is self.solution.cuts
+        return looking_as_trained(restored, self.solution) if own else restored
 
     @cached_property
     def _cuts(self) -> tuple[StoredCuts, ...] | None:
