@@ -8,6 +8,7 @@ import logging
 import math
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +19,7 @@ import numpy as np
 from smagic import benders
 from smagic.benders import Options, Solution, tuning
 from smagic.benders.auto import EngineChoice
-from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.policy_graph import Engines, PolicyGraph
 from smagic.benders.result import StoredCuts, relative
 from smagic.errors import Diagnostic, HaltedError, InputError
 from smagic.expand.compiler import Discretization
@@ -31,7 +32,7 @@ from smagic.lp.highs.linear import Answer
 from smagic.lp.highs.program import solve_program
 from smagic.parallel import mpi
 from smagic.policy.regridding import change_of_cost
-from smagic.policy.transfer import transferred
+from smagic.policy.transfer import looking_as_trained, transferred
 from smagic.wording import counted
 
 REGRIDDING = 23  # a stream of random numbers
@@ -201,11 +202,11 @@ class _Check:
         # The solves are too few to wait for the kernel to be compiled, and enough to load it.
         choice = EngineChoice(self.options.engine, Settings(halt=self.halt))
         engines = choice(tuning.WORTH_LOADING)
-        coarse = PolicyGraph.restored(self._decided(self.graph), self._cuts, engines)
+        coarse = self._policy(self.graph, self._cuts, engines)
         each = float(np.mean([subproblem.effort for subproblem in coarse.subproblems]))
         effort = max(EFFORT, WORK_SHARE * report.lp_solves * each)
         rng = np.random.default_rng([self.options.seed, REGRIDDING])
-        finer = PolicyGraph.restored(self._decided(fine), cuts, engines)
+        finer = self._policy(fine, cuts, engines)
         if not (change := change_of_cost(coarse, finer, rng, effort, self.halt)):
             return None
         # Cuts that are still far from the cost-to-go say little of smaller changes.
@@ -220,6 +221,12 @@ class _Check:
                 math.inf, f"{text} on about {100 * change.infeasible:.2g}% of its paths"
             )
         return None
+
+    def _policy(self, graph: Graph, cuts: Sequence[StoredCuts], engines: Engines) -> PolicyGraph:
+        """Return the policy on a grid. It looks ahead as the run did, if the cuts are the run's."""
+        restored = PolicyGraph.restored(self._decided(graph), cuts, engines)
+        own = self._cuts is self.solution.cuts
+        return looking_as_trained(restored, self.solution) if own else restored
 
     @cached_property
     def _cuts(self) -> tuple[StoredCuts, ...] | None:

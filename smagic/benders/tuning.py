@@ -9,6 +9,7 @@ their limits at the head of the file that uses them: `lp` on the work of one sol
 the length of a path on a cycle, and `policy` on tables, checkpoints and perfect foresight.
 """
 
+import math
 from dataclasses import dataclass
 
 from smagic.lp.subproblem import SubproblemLp
@@ -131,8 +132,8 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 # ---- Batches of SDDP ----
 # Evidence: `benchmarks/gap.py` measures the time to a gap, and `benchmarks/tuning.py heuristics`
 # runs with batches off.
-BATCH_GROWTH, STALE_POWER = 0.2, 2.0  # a batch has 0.2 x (stale share)^2 of the paths so far
-FEW_STATES, STATES_POWER, SMALLEST_BATCH, SMALLEST_PICKED = 6, 2.0, 2, 8
+BATCH_GROWTH, STALE_POWER = 0.3, 2.0  # a batch has 0.2 x (stale share)^2 of the paths so far
+FEW_STATES, STATES_POWER, SMALLEST_BATCH, SMALLEST_PICKED = 12, 4.0, 2, 8
 SINGLE_PATHS, LARGEST_BATCH, LAST_BATCH = 8, 512, 0.7  # iterations; paths; of the time left
 MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the children that add one
 SHARES, SMALLEST_SHARE = 16, 4  # of a stage's picks
@@ -153,6 +154,26 @@ TIES_RISE, FINISH_RISE = 1e-4, 5e-3  # relative rises of the bound below which e
 TIES_PATHS, COMPILED_TIES_PATHS, TIES_PASSES, TIES_IDLE = 8, 16, 6, 2
 FINISH_TREE, FINISH_STAGES = 1500, 3  # the most tree nodes, and the fewest stages
 FINISH_ITERATIONS, FINISH_GAP = 5, 1e-9  # of nested Benders
+
+# ---- Looking ahead ----
+# Evidence: with 288 states in 13 stages, stock's cuts have 4% of Jensen's bound after 3 iterations,
+# and 5% after 12. With 33 and 22 states in 120 stages, cascade's pass it within 80, and hydro's are
+# within 3% after 100. The two efforts are measured on stock. The rest is judgement.
+MANY_STATES = 20  # the fewest for `auto` to look ahead
+PROBATION, PROBATION_FACTOR = 3, 25  # iterations: the fewest, and so many times stages over states
+LEAST_LACKING = 0.05  # of Jensen's bound; cuts that come so near are left to themselves
+SLOW_PACE = 4  # times the rise in the later half of the run, that the bound must still lack
+HORIZON, HORIZON_ENTRIES = (10, 60), 25_000  # the range of its stages; the nonzeros that set it
+LOOKAHEAD_ENTRY_EFFORT = 0.1  # that each nonzero of a lookahead adds to a solve
+MARGIN_STEPS, LARGEST_MARGIN = (1.0, 0.125), 6.0  # standard deviations: first and least step
+MARGIN_PATHS, MARGIN_BLOCKS = (16, 512), 4  # of the first and the largest round; their blocks
+TRAINING_PER_ROUND = 2  # solves until the next round of the search, over those of the last
+
+
+def cold_effort(entries: int) -> float:
+    """Return the effort of solving a mean-value LP with so many nonzeros from no basis."""
+    return 0.025 * math.pow(entries, 1.5)
+
 
 # ---- Nested Benders ----
 # Judgement. `benchmarks/papers.py` measures Santos's tests and the trust region with these.

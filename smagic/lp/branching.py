@@ -37,8 +37,8 @@ class _Variant:
 
     def __init__(self, lp: SubproblemLp, pool: CutPool, entries: Ints) -> None:
         self.lp = copy(lp)
-        self.lp.varying = np.union1d(lp.varying, entries)
-        vars(self.lp).pop("moving", None)
+        self.lp.structure = lp.structure.with_varying(entries)
+        self.lp.varying = self.lp.structure.varying
         self.given = np.searchsorted(self.lp.varying, lp.varying)
         self.further = np.searchsorted(self.lp.varying, entries)
         self.shared = kernel_lp(self.lp, pool)

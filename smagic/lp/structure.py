@@ -1,5 +1,6 @@
 """Works out the rows and columns of a subproblem's LP, which stages that look alike share."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -128,6 +129,14 @@ class Structure:
     @cached_property
     def costs_vary(self) -> bool:
         return bool((self.varying < self.layout.lower).any())
+
+    def with_varying(self, entries: Ints) -> "Structure":
+        """Return a copy in which these entries of the data vary too."""
+        other = copy(self)
+        for name in "moving", "last_varying_column", "costs_vary":  # which follow from what varies
+            vars(other).pop(name, None)
+        other.varying = np.union1d(self.varying, entries)
+        return other
 
     def row_duals(self, duals: Floats, reduced: Floats) -> Floats:
         """Return the duals of all the nodes' rows, with a row of them for each solve.
