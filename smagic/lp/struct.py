@@ -40,26 +40,31 @@ class Struct:
         self.reals = self.words.view(np.float64)
         self.address = address(self.words)
         self.held: dict[str, Any] = {}
-        self._allocated: dict[str, tuple[Any, int, int]] = {}  # the block, the start and the end
+        self._blocks: tuple[tuple[Any, dict[str, int]], ...] = ()  # with the sizes of their arrays
         for name, value in values.items():
             setattr(self, name, value)
 
     def allocate(self, lengths: dict[str, int]) -> None:
         """Give several array fields zeros from one block, each starting on a cache line."""
-        sizes = [-(-length // 8) * 8 for length in lengths.values()]
+        sizes = [(length + 7) & -8 for length in lengths.values()]
         block = np.zeros(sum(sizes) + 8)
         base, words, arrays = address(block), self.words.data, self.arrays
-        first = -base % 64 // 8
+        place = base + -base % 64
         for name, size in zip(lengths, sizes, strict=True):
-            words[arrays[name][0]] = base + 8 * first
-            self._allocated[name] = block, first, (first := first + size)
+            words[arrays[name][0]] = place
+            place += 8 * size
         for name in self.held.keys() & lengths.keys():
             del self.held[name]
+        self._blocks += ((block, dict(zip(lengths, sizes, strict=True))),)
 
     def _view(self, name: str) -> Any:
         """Return an allocated array. Most are read only by the kernel, so views wait until now."""
-        block, first, end = self._allocated[name]
-        return self.held.setdefault(name, block[first:end].view(self.arrays[name][1]))
+        for block, sizes in reversed(self._blocks):
+            if name in sizes:
+                index, kind = self.arrays[name]
+                first = (self.words.item(index) - address(block)) // 8
+                return self.held.setdefault(name, block[first : first + sizes[name]].view(kind))
+        raise KeyError(name)
 
 
 def _word(index: int, name: str, kind: Any) -> property:
