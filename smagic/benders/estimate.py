@@ -96,7 +96,7 @@ class OutOfSample:
             return None
         finally:
             self._charged = self.run.lp_solves
-        self._solves_per_path = sample.solves / paths
+        self._solves_per_path = max(1, sample.solves) / paths
         self.testing_effort += self.effort(paths)
         return sample if len(sample.costs) == paths else None
 
@@ -179,7 +179,7 @@ class OutOfSample:
         tiny = self.graph.tree_size <= tuning.TINY_TREE
         # A long block would hold up the progress that is shown.
         brief = max(
-            tuning.BLOCK_EFFORT, tuning.BRIEF_EFFORT / self.path_length
+            tuning.BLOCK_EFFORT, tuning.BRIEF_EFFORT / self._solves_per_path
         ) / self._mean_effort(tuning.COLD_FACTOR)
         most = min(max(most, count // many), tuning.LARGEST_BLOCK, max(least, int(brief)))
         return int(np.clip(math.inf if tiny else wanted, least, most))

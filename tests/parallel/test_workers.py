@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from smagic.benders import Options, solve, tuning
+from smagic.benders import Options, solve
 from smagic.parallel.workers import Workers
 from tests.benders.solving import case
 
@@ -14,7 +14,8 @@ from tests.benders.solving import case
         {"method": "nested", "engine": "kernel"},
         {"method": "nested", "engine": "highs", "iterations": 2},
         {"method": "sddp", "engine": "kernel", "paths": 4},
-        {"method": "sddp", "engine": "kernel", "paths": tuning.MOST_WARM_PATHS + 8},
+        {"method": "sddp", "engine": "kernel", "paths": 40},
+        {"method": "sddp", "engine": "kernel", "iterations": 300},
         {"method": "sddp", "engine": "kernel", "paths": 4, "pruning": "territory"},
         {"method": "sddp", "engine": "highs", "paths": 12, "iterations": 4},
     ],
@@ -22,6 +23,7 @@ from tests.benders.solving import case
 )
 def test_threads_change_nothing(options, monkeypatch):
     monkeypatch.setattr("smagic.benders.tuning.THREAD_EFFORT", 0)
+    monkeypatch.setattr("smagic.benders.tuning.TASK_EFFORT", 5)
     if options["method"] == "sddp":
         options = {"iterations": 25, "stop": "none", "evaluate": 60, **options}
     graph = case("valley", T=7)

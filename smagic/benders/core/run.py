@@ -61,6 +61,7 @@ class Run:
         self.log: list[Progress] = []
         self.iteration = self.lp_solves = 0
         self.resumed_at = 0  # the iterations of the run that this one goes on from
+        self.earlier_bound = -math.inf  # and what that run had proved
         self.evaluation_seconds = self._earlier_seconds = 0.0
         self.estimate_seconds = math.inf  # that the final estimate may take, once it has begun
 
@@ -68,6 +69,7 @@ class Run:
         """Go on counting and logging where an earlier run ended."""
         self.log, self.lp_solves = list(report.log), report.lp_solves
         self.iteration = self.resumed_at = report.iterations
+        self.earlier_bound = -math.inf if report.bound is None else self.sign * report.bound
         self._earlier_seconds = self.log[-1].seconds if self.log else 0.0
 
     def side_run(self, options: Options, seconds: float = math.inf) -> "Run":

@@ -43,7 +43,7 @@ class Sddp(Method):
         self, graph: PolicyGraph, backward: BackwardPass, unbounded: UnboundedCheck | None = None
     ) -> None:
         super().__init__(backward)
-        self.graph = graph
+        self.graph, self.bound = graph, self.run.earlier_bound
         self.check_unbounded, self.risk_averse = unbounded, graph.source.risk_averse
         self.scheme = scheme = self.run.strategy("path_sampling", SAMPLING_SCHEMES)(graph, backward)
         importance = scheme if isinstance(scheme, ImportanceScheme) else None
