@@ -38,7 +38,7 @@ def test_every_path_gives_the_optimum(case, method):
 
 @pytest.mark.parametrize("engine", ["highs", "kernel"])
 def test_cuts_alone_come_near_the_optimum(engine):
-    result = solved("valley", method="sddp", iterations=30, paths=4, stop="none", evaluate=0)
+    result = solved("valley", method="sddp", iterations=60, paths=4, stop="none", evaluate=0)
     paths = result.policy.simulate("all", engine=engine)
     assert 1 - 1e-7 <= paths.estimate.mean / OPTIMA["valley"] <= 1.005
     assert paths["level[3]"][:, 0].tolist() == [result.first_stage["level[3]"]] * 81
