@@ -23,9 +23,9 @@ class AbsentError(Exception):
 
 
 def model(name: str) -> Path:
-    if name == "brazil" and not (BENCH / "brazil").is_dir():
+    if name.startswith("brazil") and not (BENCH / "brazil").is_dir():
         raise AbsentError("third-party data is absent: bench/brazil")
-    return BENCH / f"{name}.smg"
+    return path if (path := BENCH / f"{name}.smg").exists() else MODELS / f"{name}.smg"
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,17 @@
-"""Where the kernel stops paying, and a long run's memory and costs. Prints Markdown tables.
+"""Where the kernel stops paying, and a long run's memory. Prints Markdown tables.
 
-python benchmarks/engines.py [crossover] [endurance] [ranks]
+python benchmarks/engines.py [crossover] [endurance]
 """
 
 import resource
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-import numpy as np
 from common import AbsentError, model, table
 
 import smagic
-from smagic.benders import Options, solve
-from smagic.benders.auto import EngineChoice
-from smagic.benders.core.backward import BackwardPass
-from smagic.benders.core.policy_graph import PolicyGraph
-from smagic.benders.core.run import Run
-from smagic.benders.sddp.compiled.driver import CompiledPasses
 from smagic.benders.sddp.compiled.library import KERNEL
-from smagic.parallel.workers import Workers
 
 # Synthetic: a ring of buses, each with thermal plants, and every tenth with a reservoir.
 GRID = """MODULE size DATA N = 10; SET B = {1..N}, R = {b IN B, b mod 10 = 0}; END MODULE
@@ -68,37 +59,9 @@ def endurance() -> None:
     print(f"estimate {result.estimate.mean:,.0f} ± {result.estimate.half_width:,.0f}\n")
 
 
-def ranks() -> None:
-    """An estimate for brazil at 120 stages, from costs measured at 12 with 2,000 cuts a pool."""
-    graph = smagic.load(model("brazil"), {"T": 12}).graph
-    cuts = solve(graph, Options(iterations=2000, **TRAINING)).cuts
-    policy = PolicyGraph.restored(graph, cuts, EngineChoice("kernel")(0))
-    passes = CompiledPasses(policy, BackwardPass(Run(Options(), Workers(1))))
-    commit, records = passes.commit, []
-    passes.commit = lambda made: records.append(made) or commit(made)
-    start = time.perf_counter()
-    for passes.run.iteration in range(50):
-        passes(uniform_share=0.0)
-    path = (time.perf_counter() - start) / 50 * 119 / 11
-    made, start = np.concatenate(records), time.perf_counter()
-    commit(made)
-    taking_in = (time.perf_counter() - start) / len(made)
-    sent, kept = made[0].nbytes, 8 * (2 + cuts[0].slopes.shape[1])
-    print(f"a path {path:.2f} s; a cut {1e6 * taking_in:.1f} us, {sent} bytes sent, {kept} kept\n")
-
-    def row(count: int) -> list[str]:
-        new = 119 * count
-        wait = new * (taking_in + sent / 1e9)  # a link of 1 GB/s is assumed
-        megabytes = (f"{new * size / 1e6:.1f}" for size in (sent, kept))
-        return [f"{count:,}", f"{new:,}", *megabytes, f"{wait:.3f}", f"{path / (path + wait):.0%}"]
-
-    header = "Ranks", "Cuts", "MB received", "MB more memory", "Serial seconds", "Share on paths"
-    table(header, map(row, (100, 1000)))
-
-
 if __name__ == "__main__":
     KERNEL.load()
-    for experiment in crossover, endurance, ranks:
+    for experiment in crossover, endurance:
         try:
             if experiment.__name__ in (sys.argv[1:] or [experiment.__name__]):
                 experiment()

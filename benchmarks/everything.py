@@ -7,7 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = "speed engines simulation compiler cases published papers sampling tuning"
+SCRIPTS = (
+    "gap speed engines simulation compiler cases published papers sampling tuning claims intervals"
+)
 
 if __name__ == "__main__":
     failed = []

@@ -135,7 +135,7 @@ def trained(graph: Graph, seconds: float, **options) -> list[str]:
     policy = PolicyGraph.restored(graph, solution.cuts, EngineChoice("kernel")(0))
     report = solution.report
     start = time.perf_counter()
-    OutOfSample(policy, Run(Options(), Workers(1))).sample(1000, 0)
+    OutOfSample(policy, Run(Options(), Workers(1))).final(1000)
     counts = (
         report.iterations,
         report.lp_solves,

@@ -22,7 +22,7 @@ from smagic.benders.core.feasibility import solve_outcomes
 from smagic.benders.core.forward import monte_carlo
 from smagic.benders.core.lower_bounds import with_lower_bounds
 from smagic.benders.core.policy_graph import Engines, PolicyGraph
-from smagic.benders.core.run import TESTING, Run
+from smagic.benders.core.run import Run
 from smagic.benders.estimate import OutOfSample
 from smagic.benders.infanger.additive import AdditiveModel
 from smagic.benders.loop import train
@@ -156,9 +156,9 @@ def _path_means(graph: PolicyGraph, seed: int) -> Iterator[float]:
     for scheme in None, *regressions, Recalibration(graph, BackwardPass(run)):
         out_of_sample = OutOfSample(graph, run, scheme)
         if scheme:
-            out_of_sample.sample(scheme.window, TESTING, 0)
+            out_of_sample.test(scheme.window)
             scheme.update()
-        yield out_of_sample.sample(1000, TESTING, 1).costs.mean()
+        yield out_of_sample.final(1000).costs.mean()
 
 
 def rules(options: argparse.Namespace) -> Rows:
