@@ -113,7 +113,7 @@ class OutOfSample:
         fewest, most = tuning.PROBE_PATHS
         while most > max(fewest, paths / tuning.PROBE_DIVISOR) and not self._is_brief(most):
             most //= 2
-        policy = self.graph, self.graph.cuts, self.run.iteration
+        policy = self._policy
         if policy != self._probed[0] or most > 2 * self._probed[1]:
             self.probe = self.probe or TailProbe(self.graph, self.run)
             self.tail = self.probe(
@@ -121,6 +121,15 @@ class OutOfSample:
             )
             self.testing_effort += self.effort(most) if self.tail else 0.0
             self._probed = policy, most
+
+    @property
+    def probed(self) -> bool:
+        """Say whether `tail` is that of the policy as it stands, and not of an earlier one."""
+        return self._probed[0] == self._policy
+
+    @property
+    def _policy(self) -> object:
+        return self.graph, self.graph.cuts, self.run.iteration
 
     @property
     def _follower(self) -> Follower:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from smagic.benders import tuning
 from smagic.benders.core.run import Run
 from smagic.benders.estimate import OutOfSample
 from smagic.benders.result import INTERRUPTED, Estimate, Termination, relative
@@ -27,9 +28,23 @@ def _from_paths(end: Termination, estimator: OutOfSample, paths: int) -> Termina
         reason = f"{found.infeasible} of {len(found.costs)} fresh paths were infeasible"
         return Termination("stopped", f"{end.reason}; {reason}", end.bound)
     end = replace(end, estimate=found.estimate())
+    if end.estimate and not estimator.probed and end.status != "converged":
+        return _unprobed(end, end.estimate, estimator)
     if tail and tail.sample.infeasible:
         reason = f"{end.reason}; the policy is infeasible on some unlikely paths"
         return replace(end, status="stopped", reason=reason, tested_gap=None)
+    return end
+
+
+def _unprobed(end: Termination, estimate: Estimate, estimator: OutOfSample) -> Termination:
+    """Doubt an estimate for which no probe of the tail ended, and drop one of very few paths."""
+    if estimate.paths < tuning.FEWEST_UNPROBED:
+        return replace(end, estimate=None)
+    if not estimator.tail:
+        warn(
+            "the time limit left no time to look for rare and costly outcomes, so the estimate's"
+            " interval may be too narrow; --evaluate N takes that time"
+        )
     return end
 
 

@@ -96,8 +96,8 @@ LARGEST_BASIS, ALL_INVERSES = 1500, 5e7  # rows of one dense inverse; numbers in
 
 # ---- The choice of engine ----
 # Evidence: `benchmarks/engines.py crossover` finds that HiGHS's sparse factors overtake the dense
-# inverse between 721 and 961 rows, and 600 leaves a margin. The kernel takes about 20 seconds to
-# compile, as long as 100,000 solves take HiGHS. The rest is judgement.
+# inverse between 721 and 961 rows, and 600 leaves a margin. The kernel takes about 30 seconds to
+# compile, roughly as long as 100,000 solves take HiGHS. The rest is judgement.
 KERNEL_BASIS = 600  # rows
 WORTH_LOADING, WORTH_COMPILING = 1000, 100_000  # solves of a small LP
 WORTH_ALWAYS = 8000  # in place of both, where the cache must not decide; a second on HiGHS
@@ -130,11 +130,13 @@ CALL_EFFORT = 100_000.0  # of one compiled call, which sees no signal and no clo
 LONGEST_CYCLE = 5000  # stages of a compiled path
 
 # ---- Batches of SDDP ----
-# Evidence: `benchmarks/gap.py` measures the time to a gap, and `benchmarks/tuning.py heuristics`
-# runs with batches off.
-BATCH_GROWTH, STALE_POWER = 0.3, 2.0  # a batch has 0.2 x (stale share)^2 of the paths so far
-FEW_STATES, STATES_POWER, SMALLEST_BATCH, SMALLEST_PICKED = 12, 4.0, 2, 8
-SINGLE_PATHS, LARGEST_BATCH, LAST_BATCH = 8, 512, 0.7  # iterations; paths; of the time left
+# Evidence: `benchmarks/gap.py` measures the time to a gap. With 4 and 12 states, large batches
+# are far ahead; with 22 and 33, small ones are. Each single number is judgement.
+BATCH_GROWTH, STALE_POWER = 0.3, 2.0  # of the paths so far, times this power of the stale share
+FEW_STATES, STATES_POWER = 12, 4.0  # with more states, a batch shrinks by this power of the ratio
+SMALLEST_BATCH, SINGLE_PATHS = 2, 8  # paths; the iterations for each of them, at the start
+SMALLEST_PICKED = 8  # a batch up to this size cuts along all of its paths
+LARGEST_BATCH, LAST_BATCH = 512, 0.7  # paths; the share of the time left that a batch may take
 MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the children that add one
 SHARES, SMALLEST_SHARE = 16, 4  # of a stage's picks
 FLAT_SHARE, MOST_LOST = 0.02, 4  # of the distance, for states whose slopes agree; picks of a stage
@@ -246,6 +248,7 @@ CUTS_FROM_A_TEST = 20  # infeasible paths of one test that give a feasibility cu
 # Evidence: `benchmarks/intervals.py` measures the coverage of intervals on heavy tails, over 100
 # seeds. Each single number is judgement.
 PROBE_PATHS, PROBE_DIVISOR, PROBE_EFFORT = (24, 640), 4, 1e5  # its range; of the sample; if brief
+FEWEST_UNPROBED = 10  # paths; with no probe, fewer than these give no estimate
 BLIND_ENTROPIES, ENTROPIES = (4.0, 12.0), (1.5, 4.0, 8.0, 14.0)  # of the tilts of whole paths
 BLIND_BURSTS, BURSTS = (0.15,), (0.1, 0.5)  # the share of its own probabilities that each keeps
 BURST_STAGES, BURST_LEAD = 7, 3.0  # its mean length; the log-odds for the worst choice
@@ -300,9 +303,7 @@ SEARCH_PATHS, SEARCH_GROWTH, MOST_SEARCH_PATHS = 20, 4, 5000  # that look for an
 
 # ---- Affine bounds on a cycle ----
 # Judgement.
-LARGEST_CYCLE_PROGRAM = (
-    2_000_000  # numbers in the data of all nodes, over their classes of outcomes
-)
+LARGEST_CYCLE_PROGRAM = 2_000_000  # numbers in the data of all nodes and classes of outcomes
 LARGEST_EIGENPROBLEM = 800  # states that depend on each other; more are judged by magnitudes
 WIDENING_TURNS = 12  # of a cycle, after which a bound of a box that still moves is dropped
 CYCLE_GRACE = 0.5  # seconds before a limit ends the search, since a run with no bound is of no use

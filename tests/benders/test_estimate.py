@@ -1,11 +1,17 @@
 from threading import Event
 
+import pytest
+
 from smagic.benders import Options
 from smagic.benders.core.lower_bounds import with_lower_bounds
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import Run
 from smagic.benders.core.statistics import estimate_of
 from smagic.benders.estimate import OutOfSample
+from smagic.benders.final_estimate import final_estimate
+from smagic.benders.result import Termination
+from smagic.benders.tails import TailProbe
+from smagic.errors import HaltedError
 from smagic.parallel.workers import Workers
 from tests.benders.models import load
 from tests.benders.solving import new_run
@@ -56,3 +62,17 @@ def test_a_halt_gives_no_sample(tmp_path):
 
 def test_a_rare_outcome_asks_for_more_paths(tmp_path):
     assert OutOfSample(policy_graph(tmp_path, (0.99, 0.01)), new_run()).fewest_paths >= 3 / 0.01
+
+
+@pytest.mark.parametrize("paths", [4, 200])
+def test_an_estimate_with_no_probe_is_doubted(paths, tmp_path, monkeypatch, caplog):
+    def halted(*_):
+        raise HaltedError
+
+    monkeypatch.setattr(TailProbe, "__call__", halted)
+    run = new_run()
+    estimator = OutOfSample(policy_graph(tmp_path), run)
+    doubt = "interval may be too narrow" if paths > 4 else "no time for an estimate"
+    end = final_estimate(Termination("stopped", "time limit reached"), run, estimator, paths)
+    assert doubt in caplog.text
+    assert (end.estimate is not None) == (paths > 4)

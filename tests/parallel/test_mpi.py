@@ -47,6 +47,15 @@ with open(f"{out}/{os.environ.get('PMI_RANK', 0)}.json", "w") as file:
     json.dump(found, file)
 """
 
+# Synthetic: three lakes that can stand in for each other, so that nearly every LP has ties.
+TIES = """MODEL WEEK(t, before) parameter data t; parameter vars before[3];
+RANDOM rain ~ discrete({0, 10, 20}), demand ~ discrete({25, 35, 45});
+VARS level[3] <= 40, used[3] <= 15, cheap <= 10, dear;
+OBJECTIVE minimize cost = cheap + 5*dear + (if t < 24 then WEEK(t + 1, level) else 0);
+CONSTRAINTS FOR {i IN 1..3} level[i] + used[i] <= before[i] + 10 + (2 - i)*(rain - 10),
+  sum{i IN 1..3} used[i] + cheap + dear >= demand;
+END MODEL generate WEEK(1, [20, 20, 20]);"""
+
 ONE_RANK_BREAKS = """
 import os
 from smagic.benders.core.run import Run
@@ -85,6 +94,21 @@ def test_results_depend_on_neither_ranks_nor_threads(tmp_path):
     for work in "nested", "sampled", "sddp", "simulate":
         for result in results:
             assert result[f"{work} 1"] == result[f"{work} 2"] == results[0][f"{work} 1"], work
+
+
+def test_ranks_break_the_ties_of_compiled_batches_alike(tmp_path):
+    (tmp_path / "ties.smg").write_text(TIES)
+    words = (
+        "solve",
+        "ties.smg",
+        "--method=sddp",
+        "--engine=kernel",
+        "--iterations=300",
+        "--stop=none",
+    )
+    alone = run_json(*words) | {"seconds": None}
+    together = json.loads(launch((2, *SMAGIC, *words, "--json")).stdout) | {"seconds": None}
+    assert together == alone
 
 
 def test_one_rank_prints_and_a_run_resumes_on_any_number(tmp_path):

@@ -120,6 +120,8 @@ class PolicyGraph:
         for cost_to_go, (states, count) in zip(self.costs_to_go, shapes, strict=True):
             if capacity and count > 1 and not cost_to_go.references:
                 cost_to_go.references = References(capacity, states, count)
+        if (count := len(self.entry.probabilities)) > 1 and not self.entry.references:
+            self.entry.references = References(1, len(self.initial), count)  # it has one state
 
     def subproblem_of(self, node: int) -> Subproblem:
         return self._made[self.subproblem_numbers[node]]

@@ -116,6 +116,10 @@ class Sddp(Method):
         self.root_value, self._bounded_at = root.bound(), self.backward.added
         self.root = None if root.infeasible().any() else root.first_decisions()
         self.bound = max(self.bound, self.root_value)
+        if (entry := self.graph.entry).references:
+            values = root.values()
+            flat = np.zeros((*values.shape, root.states.shape[1]))
+            entry.references.add(entry.probabilities, root.states, values, flat)
 
     def check(self, rule: StoppingRule) -> Termination | None:
         self.estimator.latest = None

@@ -3,7 +3,7 @@
 A cut inherits the error of all the stages below it. That error keeps falling, so on a long horizon
 a cut is soon overtaken, and it pays to make many at once against a stage below that is equally
 fresh. With many states, cuts stay useful for long, and it is the number of passes that counts. The
-share of the cuts that selection drops tells the two apart.
+share of the cuts that selection drops, and the number of states, tell the two apart.
 """
 
 from smagic.benders import tuning

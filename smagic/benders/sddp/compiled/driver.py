@@ -1,7 +1,8 @@
 """Runs the compiled passes of a batch of paths, and divides them among the workers.
 
 The work alone decides how it is cut into tasks, and each task has a lane of its own. So the cuts
-are the same for any number of threads and ranks.
+are the same for any number of threads and ranks. Work that is not worth dividing is repeated by
+every rank, in one more lane, whose bases therefore stay the same on all of them.
 """
 
 import math
@@ -23,6 +24,8 @@ from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.graph.paths import latin_hypercube
 from smagic.lp.struct import address
+
+COMMON = -1  # the lane of the work that every rank repeats
 
 
 class CompiledPasses:
@@ -58,7 +61,8 @@ class CompiledPasses:
     def nudged_pass(self, count: int, turn: int, root: Floats | None, signs: Floats) -> int | None:
         """Cut along paths on which a tiny cost on each state, with these signs, breaks the ties."""
         rng, usual = self.run.rng(TIES, self.run.iteration, turn), self._lanes
-        self._lanes, lanes, self.most_lanes = {0: self.compiled.new_lane(signs)}, self.most_lanes, 1
+        lanes, self.most_lanes = self.most_lanes, 1
+        self._lanes = {COMMON: self.compiled.new_lane(signs)}
         try:
             paths = self._forward(rng, count, 1.0, root)
         finally:
@@ -117,7 +121,7 @@ class CompiledPasses:
         self, rng: np.random.Generator, count: int, uniform_share: float, root: Floats | None
     ) -> Paths:
         """Draw a Latin hypercube of paths, and follow the policy along them."""
-        run, data, stages = self.run, self.data, self.stages
+        data, stages = self.data, self.stages
         uniforms = latin_hypercube(rng, 1 + stages, count)
         paths = Paths(count=count, stages=stages, uniform_share=uniform_share)
         paths.uniforms, paths.life = uniforms[1:], uniforms[0] * self.graph.cyclic
@@ -139,9 +143,10 @@ class CompiledPasses:
         step = 1 + int(tuning.CALL_EFFORT / (ends[1] * self.compiled.solve_effort))
 
         def follow(task: int) -> None:
-            where = data.address, self.lane(task).address, paths.address, *ends[task : task + 2]
+            mine = ends if task == COMMON else ends[task : task + 2]
+            where = data.address, self.lane(task).address, paths.address, *mine
             for start in range(rooted, stages, step):
-                run.halt.check()
+                self._heed_halt(task)
                 if not KERNEL[forward.go_forward](*where, start, min(stages, start + step)):
                     break
 
@@ -152,22 +157,44 @@ class CompiledPasses:
             )
             return [paths.lost[mine], *(array[:, mine] for array in by_visit)]
 
-        self._divide(follow, written, range(tasks))
+        if tasks > 1:
+            self._divide(follow, written, range(tasks))
+        else:
+            (lane := self.lane(COMMON)).solves = 0
+            follow(COMMON)
+            self.run.count(lane.solves)
         return paths
+
+    def _heed_halt(self, task: int) -> None:
+        """Raise if the run is halted. In work that they all repeat, the ranks must agree on it."""
+        if task != COMMON:
+            self.run.halt.check()
+        elif self.run.halted():
+            raise HaltedError
 
     def _pick(self, rng: np.random.Generator, paths: Paths, size: int) -> Picks:
         """Pick the visits to cut at."""
         stages = int((paths.reached != ENDED).any(axis=1).sum())
         picks = Picks(most=size, uniforms=rng.random(size))
         picks.counts, picks.visits = np.zeros(stages, np.int64), np.zeros((stages, size), np.int64)
-        effort = stages * size * paths.count * (2 + self.data.width) * tuning.NUMBER_EFFORT
-        tasks = self._tasks(max(1, stages), effort)
+        if size == paths.count > tuning.LARGEST_BATCH:
+            _pick_all_distinct(paths, picks)  # spreading would take time quadratic in the paths
+            return picks
+        effort = size * paths.count * (2 + self.data.width) * tuning.NUMBER_EFFORT  # of a stage
+        tasks, step = (
+            self._tasks(max(1, stages), stages * effort),
+            1 + int(tuning.CALL_EFFORT / effort),
+        )
         ends = np.cumsum([0, *(even_sizes(stages, tasks) if stages else [0])]).tolist()
 
         def pick(task: int) -> None:
             scratch = np.empty(self.data.width + paths.count)
             structs = self.data.address, paths.address, picks.address
-            KERNEL[forward.pick](*structs, address(scratch), *ends[task : task + 2])
+            for start in range(ends[task], ends[task + 1], step):
+                self.run.halt.check()
+                KERNEL[forward.pick](
+                    *structs, address(scratch), start, min(start + step, ends[task + 1])
+                )
 
         def written(task: int) -> list[np.ndarray]:
             return [array[slice(*ends[task : task + 2])] for array in (picks.counts, picks.visits)]
@@ -200,7 +227,7 @@ class CompiledPasses:
         effort = (
             min(len(shares.records), len(shares.visits) / max(1, count)) * self.compiled.cut_effort
         )
-        lane, step = self.lane(0), 1 + int(tuning.CALL_EFFORT / max(effort, 1.0))
+        lane, step = self.lane(COMMON), 1 + int(tuning.CALL_EFFORT / max(effort, 1.0))
         divided = (
             paths.count > 1 if shares.by_path else self._tasks(len(shares.records), effort) > 1
         )
@@ -213,8 +240,7 @@ class CompiledPasses:
                     self._make_room(shares)
                 following = share + 1
             else:
-                if run.halted():
-                    raise HaltedError
+                self._heed_halt(COMMON)
                 # Python looks at each share's records if a cut selection of its own wants them.
                 end = min(count, share + (1 if self.python.select else step))
                 following = KERNEL[backward.cut_shares](*where, share, end)
@@ -269,12 +295,30 @@ class CompiledPasses:
     def select_cuts(self) -> None:
         """Drop the cuts that are highest at no witness. Each rank does so in its own pools."""
         workers, pools = self.run.workers, self.data.size
-        ends = np.cumsum([0, *even_sizes(pools, min(self.most_lanes, len(self._lanes)))]).tolist()
+        each = (self.made - self.dropped) / pools  # cuts, each of which is tried at every witness
+        effort = 1 + each**2 * (1 + self.data.width) * tuning.NUMBER_EFFORT
+        wave = tuning.LANES[1] + int(tuning.CALL_EFFORT / effort)
+        # A lane is only scratch space here, so any will do.
+        self.lane(COMMON)
         lanes = list(self._lanes.values())
 
-        def select(task: int) -> int:
-            return KERNEL[backward.select_cuts](
-                self.data.address, lanes[task].address, *ends[task : task + 2]
-            )
+        def select(task: tuple[Lane, int, int]) -> int:
+            lane, first, end = task
+            return KERNEL[backward.select_cuts](self.data.address, lane.address, first, end)
 
-        self.dropped += sum(workers.map_here(select, range(len(ends) - 1)))
+        for first in range(0, pools, wave):
+            if self.run.halted():
+                return
+            ends = np.cumsum([first, *even_sizes(min(wave, pools - first), len(lanes))]).tolist()
+            tasks = list(zip(lanes, ends, ends[1:], strict=False))
+            self.dropped += sum(workers.map_here(select, tasks))
+
+
+def _pick_all_distinct(paths: Paths, picks: Picks) -> None:
+    """Pick at each stage one visit for each state that was reached."""
+    for stage in range(len(picks.counts)):
+        going = np.flatnonzero(paths.reached[stage] != ENDED)
+        rows = np.column_stack([paths.reached[stage, going], paths.states[stage, going]])
+        chosen = going[np.unique(rows, axis=0, return_index=True)[1]]
+        picks.counts[stage] = len(chosen)
+        picks.visits[stage, : len(chosen)] = stage * paths.count + chosen
