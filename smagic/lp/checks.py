@@ -127,13 +127,28 @@ def broken_by_ray(recession: Program, ray: Floats) -> Bools:
     return ~(_violations(recession, row_sums(recession, ray)[0]) <= allowed)
 
 
+def _always_met(program: Program) -> Bools:
+    """Return the rows that some variable can meet alone, with no bound and no row in its way.
+
+    A cut is such a row, however small its coefficient on theta.
+    """
+    matrix, width = program.matrix, program.matrix.shape[1]
+    below, above = (
+        np.isfinite(side)[matrix.row] for side in (program.row_lower, program.row_upper)
+    )
+    up_locks = _sums(matrix.column, np.where(matrix.value > 0, above, below), width)
+    down_locks = _sums(matrix.column, np.where(matrix.value > 0, below, above), width)
+    free = np.isinf(program.upper) & (up_locks == 0) | np.isinf(program.lower) & (down_locks == 0)
+    return _sums(matrix.row, free[matrix.column] * np.abs(matrix.value), matrix.shape[0]) > 0
+
+
 def proves_infeasible(program: Program, multipliers: Floats) -> bool:
     """Say whether multipliers of the rows prove that no point meets them (Farkas's lemma).
 
     The weighted sum of the rows must be out of reach of the variables within their bounds.
     """
     sides = np.where(multipliers > 0, program.row_lower, program.row_upper)
-    multipliers = np.where(np.isfinite(sides), multipliers, 0.0)
+    multipliers = np.where(np.isfinite(sides) & ~_always_met(program), multipliers, 0.0)
     multipliers[np.abs(multipliers) <= ROUNDING * np.abs(multipliers).max(initial=0.0)] = 0
     reduced, sizes = reduced_costs(replace(program, cost=0 * program.cost), multipliers)
     ends, largest = np.where(reduced > 0, program.lower, program.upper), np.zeros(len(reduced))

@@ -27,7 +27,8 @@ def worker(tmp_path_factory):
     worker.kill()
 
 
-@pytest.mark.parametrize("seed", range(60))
+# In 821 HiGHS's bound of a MIP is wrong, and in 1410 a steep cut looks like an infeasible row.
+@pytest.mark.parametrize("seed", [*range(60), 821, 1410])
 def test_no_claim_is_false(seed, worker):
     trial = worker.attempt(seed)
     if trial.verdict.kind in (kinds.DOUBT, kinds.HANG):  # a busy machine may look like a hang

@@ -20,7 +20,7 @@ from smagic.lp.scaling import Scales
 TOLERANCE = 1e-7  # HiGHS's, on integers and on scaled rows
 STRICT_TOLERANCE = 1e-9  # for a program that is not tame
 # The tame range of scaled coefficients, and the largest tame cost and bound.
-SMALL_ENTRY, LARGE_ENTRY, LARGE_COST, LARGE_BOUND = 2.0**-22, 2.0**20, 2.0**26, 2.0**30
+SMALL_ENTRY, LARGE_ENTRY, LARGE_COST, LARGE_BOUND = 2.0**-22, 2.0**20, 2.0**26, 2.0**26
 HUGE_ENTRY = 2.0**36  # a row that has one is left out
 SMALL_COST, USUAL_RANGE = 2.0**-16, 2.0**12  # a smaller cost may be overlooked, over such a range
 SMALL_MIP = 5000  # nonzeros

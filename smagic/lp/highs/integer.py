@@ -21,6 +21,7 @@ from smagic.halting import Halt
 from smagic.lp import checks
 from smagic.lp.highs import calls
 from smagic.lp.highs.branch_and_cut import (
+    LARGE_BOUND,
     TOLERANCE,
     is_tame,
     sees_all_costs,
@@ -49,7 +50,8 @@ def solve_held(highs: Any, gap: Gap) -> Answer:
         rounded = np.where(program.integer, np.round(x), x)
         if solution.value_valid and checks.row_sums(program, x - rounded)[1].sum() <= TOLERANCE:
             figures = info.mip_dual_bound, info.objective_function_value
-            if sees_all_costs(program, gap.at(figures[1])):
+            moderate = np.abs(x).max() <= LARGE_BOUND  # a free variable may be far out too
+            if moderate and sees_all_costs(program, gap.at(figures[1])):
                 return Answer("optimal", *figures, rounded)
     answer = solve_mip(program, gap, highs.halt)
     if answer.status == "stopped":
