@@ -23,7 +23,7 @@ from smagic.lp.struct import address
 
 
 class CompiledFollower:
-    """Follows blocks of paths as `path_costs.follow_mixture` does. Threads may share it."""
+    """Follows blocks of paths as `path_costs.PythonFollower` does. Threads may share it."""
 
     def __init__(self, compiled: CompiledGraph, run: Run) -> None:
         self.compiled, self.graph, self.data, self.run = (
