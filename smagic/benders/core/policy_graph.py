@@ -115,7 +115,7 @@ class PolicyGraph:
     def keep_references(self) -> None:
         """Let the backward pass keep reference states, as many as fit in memory."""
         shapes = [(len(c.state), len(c.probabilities)) for c in self.costs_to_go]
-        numbers = sum((1 + states) * (2 + count) for states, count in shapes)
+        numbers = sum((1 + states) * (1 + count) for states, count in shapes)
         capacity = min(tuning.REFERENCES, tuning.MOST_IN_REFERENCES // max(1, numbers))
         for cost_to_go, (states, count) in zip(self.costs_to_go, shapes, strict=True):
             if capacity and count > 1 and not cost_to_go.references:

@@ -228,19 +228,19 @@ def highest(cuts: Cuts, state: Floats, states: int, values: Floats, least: float
 def add_reference(owner: CostToGoData, children: Ints, state: Floats, cuts: Floats) -> None:
     """Keep a record as `References.add` does."""
     references, size = owner.references, 1 + owner.states
-    row = tail(references.rows, references.seen % references.capacity * (2 + owner.count) * size)
+    place = references.seen % references.capacity
+    mean = tail(references.means, place * size)
+    differences = tail(references.differences, place * owner.count * size)
     references.seen += 1
-    mean = tail(row, size)
     fill(mean, 0.0, size)
-    for t in range(owner.states):
-        row[1 + t] = state[t]
     for b in range(owner.count):
-        add_multiple(
-            mean, owner.probabilities[b] / owner.total, tail(cuts, children[b] * size), size
-        )
-    for b in range(owner.count):
+        cut, kept = tail(cuts, children[b] * size), tail(differences, b * size)
         for t in range(size):
-            row[(2 + b) * size + t] = cuts[children[b] * size + t] - mean[t]
+            kept[t] = cut[t]
+        kept[0] -= dot(tail(cut, 1), state, owner.states)
+        add_multiple(mean, owner.probabilities[b] / owner.total, kept, size)
+    for b in range(owner.count):
+        add_multiple(tail(differences, b * size), -1.0, mean, size)
 
 
 def select_cuts(graph: GraphData, lane: Lane, first: int, end: int) -> int:

@@ -98,7 +98,7 @@ class CompiledFollower:
     ) -> Block:
         """Return paths that stand before the root, or after it if its decisions are given."""
         node, size = self.graph.source.root, len(mixture) if mixture else 1
-        block = Block(count=count, components=size, measured=ENDED, ratios=self._ratios(mixture))
+        block = Block(count=count, components=size, ratios=self._ratios(mixture))
         block.controlled = self.run.heuristics.control_variate
         for name in [
             "child",
@@ -117,7 +117,7 @@ class CompiledFollower:
             np.ones(count),
             np.arange(count),
         )
-        block.metric, block.states = np.zeros(self.data.width), np.zeros((count, self.data.width))
+        block.states = np.zeros((count, self.data.width))
         first, block.begins, block.ends = np.array([[1.0], [0.0], [0.0]])
         if mixture and shares is not None:
             first, block.begins, block.ends = mixture.first, mixture.begins, mixture.ends

@@ -4,7 +4,8 @@ It mirrors `path_costs.follow` with its control variate and its weight window, a
 `MixtureSampler` does. Plain paths are a mixture of one component.
 """
 
-from smagic.benders.core.references import SLOPE_FLOOR
+import math
+
 from smagic.benders.sddp.compiled.structs import (
     ENDED,
     CostToGoData,
@@ -37,8 +38,6 @@ class Block(Struct):
     controlled: int  # whether the control variate is used
     going: int  # paths, after the last stage
     declined: int
-    metric: Floats  # the weights of the distance to a reference state,
-    measured: int  # for this cost-to-go
     # For each path:
     at: Ints  # its cost-to-go, or ENDED
     child: Ints  # the last that it drew
@@ -85,10 +84,7 @@ def step(graph: GraphData, lane: Lane, block: Block, path: int, uniforms: Floats
         block.weight[path] = max(block.weight[path], threshold)
     child = block.child[path] = draw(block, owner, path, uniforms)
     if block.controlled and owner.references.seen:
-        if block.measured != block.at[path]:
-            block.measured = block.at[path]
-            write_metric(owner, block.metric)
-        block.control[path] += block.weight[path] * deviation(owner, block.metric, state, child)
+        block.control[path] += block.weight[path] * deviation(owner, state, child)
     if not decide(graph, lane, owner, child, state, state):
         block.waiting[path], block.declined = 1, block.declined + 1
         return
@@ -130,42 +126,17 @@ def draw(block: Block, owner: CostToGoData, path: int, uniforms: Floats) -> int:
     return child
 
 
-def write_metric(owner: CostToGoData, weights: Floats) -> None:
-    """Write the weight of each entry in the distance, as `References.deviations` has it."""
+def deviation(owner: CostToGoData, state: Floats, child: int) -> float:
+    """Return a child's guessed value less the mean, as `References.deviations` does."""
     references, size = owner.references, 1 + owner.states
-    kept, stride, most = min(references.seen, references.capacity), (2 + owner.count) * size, 0.0
-    for t in range(owner.states):
-        entries = tail(references.rows, 1 + t)
-        weights[t] = spread(entries, kept, stride) * spread(tail(entries, size), kept, stride)
-        most = max(most, weights[t])
-    for t in range(owner.states):
-        width = spread(tail(references.rows, 1 + t), kept, stride)
-        cost = weights[t] + (SLOPE_FLOOR * most if most > 0 else 1.0)
-        weights[t] = cost / (width * width) if width > 0 else 0.0
-
-
-def spread(values: Floats, count: int, stride: int) -> float:
-    low = high = values[0]
-    for i in range(count):
-        low, high = min(low, values[i * stride]), max(high, values[i * stride])
-    return float(high - low)
-
-
-def deviation(owner: CostToGoData, weights: Floats, state: Floats, child: int) -> float:
-    """Return a child's guessed value less the mean, from the nearest reference state."""
-    references, size = owner.references, 1 + owner.states
-    nearest, least = references.rows, -1.0
+    best, highest = 0, -math.inf
     for number in range(min(references.seen, references.capacity)):
-        row, distance = tail(references.rows, number * (2 + owner.count) * size), 0.0
-        for t in range(owner.states):
-            distance += weights[t] * (state[t] - row[1 + t]) ** 2
-        if distance < least or number == 0:
-            nearest, least = row, distance
-    cut = tail(nearest, (2 + child) * size)
-    value = cut[0]
-    for t in range(owner.states):
-        value += cut[1 + t] * (state[t] - nearest[1 + t])
-    return float(value)
+        mean = tail(references.means, number * size)
+        value = mean[0] + dot(tail(mean, 1), state, owner.states)
+        if value > highest:
+            best, highest = number, value
+    cut = tail(references.differences, (best * owner.count + child) * size)
+    return float(cut[0] + dot(tail(cut, 1), state, owner.states))
 
 
 def drop_bases(lane: Lane, subproblems: int) -> int:
