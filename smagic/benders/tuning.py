@@ -134,6 +134,8 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 # are far ahead; with 22 and 33, small ones are. Each single number is judgement.
 BATCH_GROWTH, STALE_POWER = 0.3, 2.0  # of the paths so far, times this power of the stale share
 FEW_STATES, STATES_POWER = 12, 4.0  # with more states, a batch shrinks by this power of the ratio
+DRIFT_PATHS, DRIFT_GROWTH = 4, 1.3  # that measure the drift; of the iterations until the next time
+DRIFT_STATES, LEAST_NOISE = 4.0, 0.1  # for each power of the noise's share; that power for a pair
 SMALLEST_BATCH, SINGLE_PATHS = 2, 8  # paths; the iterations for each of them, at the start
 SMALLEST_PICKED = 8  # a batch up to this size cuts along all of its paths
 LARGEST_BATCH, LAST_BATCH = 512, 0.7  # paths; the share of the time left that a batch may take
@@ -141,6 +143,7 @@ MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the child
 SHARES, SMALLEST_SHARE = 16, 4  # of a stage's picks
 FLAT_SHARE, MOST_LOST = 0.02, 4  # of the distance, for states whose slopes agree; picks of a stage
 SELECTION_GROWTH, SMALLEST_SELECTED = 1.15, 30  # of a pool, before its cuts are selected
+SPARED_PER_SQUARE, MOST_SPARED = 0.5, 600  # latest cuts that stay: by the square of the states
 MOST_IN_BATCH, MOST_IN_REFERENCES, REFERENCES = 10_000_000, 12_000_000, 128  # numbers; states
 
 # ---- Heuristics of SDDP ----
@@ -229,7 +232,7 @@ BLOCK_TIME, PROBE_TIME = 0.05, 0.3  # shares of that time: for the effort of a b
 LAST_ROOT_SECONDS = 0.3  # past the time limit, to solve the root under the last cuts
 FIRST_TEST, TEST_GROWTH = 10, 1.25  # the iteration of the first test, and of the next
 FREE_EFFORT = 1e6  # of tests that any run may spend, and of training not worth cutting short
-TRAINING_PER_TEST, TRAINING_PER_PILOT = 2, 6  # the effort of training, over that of all estimates
+TRAINING_PER_TEST, TRAINING_PER_PILOT = 2, 8  # training's effort over all estimates'; over pilots'
 LONGEST_TEST = 6e7  # effort, unless the training has been long enough to afford more
 FAILED_TESTS = 4  # in a row on a stalled bound, after which a run gives up
 PILOT_SHARE, SAA_PILOT_SHARE = 0.45, 0.3  # of the gap; a wider pilot is too uncertain to plan by

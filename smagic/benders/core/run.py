@@ -21,7 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
-TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES = 0, 1, 2, 11, 12, 13
+TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES, DRIFT = 0, 1, 2, 11, 12, 13, 14
 RAYS, PROBING = 14, 15
 MARGINS = 31
 # The options in whose place a strategy may be passed.

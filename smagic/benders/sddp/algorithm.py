@@ -99,8 +99,9 @@ class Sddp(Method):
                 self.estimator.compiled = CompiledFollower(compiled, run)
                 self._batch_size = BatchSize(run, self.compiled)
             if self.compiled:
-                size, paths = (1, 1) if self.lockstep else self._batch_size()
-                added = self.compiled(size, paths, scheme.uniform_share, self.first_stage())
+                root = self.first_stage()
+                size, paths = (1, 1) if self.lockstep else self._batch_size(root)
+                added = self.compiled(size, paths, scheme.uniform_share, root)
         self.batch = 1 if added is None or run.options.paths else size
         self.estimator.count_stages(2 * len(graph.levels) if added is None else 1)
         return added

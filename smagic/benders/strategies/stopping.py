@@ -124,9 +124,9 @@ def _within_reach(estimator: Estimator, paths: int) -> bool:
     return estimator.effort(paths) <= most
 
 
-def _affordable(estimator: Estimator, paths: int, ratio: float = tuning.TRAINING_PER_TEST) -> bool:
+def _affordable(estimator: Estimator, paths: int) -> bool:
     """Say whether all tests, with one more of this size, stay within their share of the effort."""
-    most = max(tuning.FREE_EFFORT, estimator.training_effort() / ratio)
+    most = max(tuning.FREE_EFFORT, estimator.training_effort() / tuning.TRAINING_PER_TEST)
     return estimator.testing_effort + estimator.effort(paths) <= most
 
 
@@ -141,13 +141,16 @@ class ConfidenceLimit(StatisticalRule):
 
     growth = tuning.PILOT_GROWTH
     next_pilot = 0.0  # the training effort before which no pilot is likely to be worth it
+    pilot_effort = 0.0  # of all pilots, which have a share of their own so that no test delays them
 
     def waits(self, estimator: Estimator) -> bool:
         if self.stalled:
             return False
-        if estimator.training_effort() < max(tuning.FREE_EFFORT, self.next_pilot):
+        training = estimator.training_effort()
+        if training < max(tuning.FREE_EFFORT, self.next_pilot):
             return True
-        return not _affordable(estimator, tuning.PILOT_PATHS, tuning.TRAINING_PER_PILOT)
+        most = max(tuning.FREE_EFFORT, training / tuning.TRAINING_PER_PILOT)
+        return self.pilot_effort + estimator.effort(tuning.PILOT_PATHS) > most
 
     def test(self, bound: float, estimator: Estimator) -> Termination | None:
         paths = self._pilot(bound, estimator)
@@ -171,7 +174,9 @@ class ConfidenceLimit(StatisticalRule):
         fewest = max(estimator.fewest_paths, self.options.samples or 0)
         sizes = [multiple * fewest for multiple in tuning.PILOT_MULTIPLES]
         cheap = (size for size in sizes if estimator.effort(size) <= tuning.PILOT_EFFORT)
-        if not (pilot := estimator(next(cheap, tuning.PILOT_PATHS), pilot=True)):
+        size = next(cheap, tuning.PILOT_PATHS)
+        self.pilot_effort += estimator.effort(size)
+        if not (pilot := estimator(size, pilot=True)):
             return 0
         excess = (abs(pilot.mean - bound) - pilot.half_width / 2) / self.allowed(pilot)
         wait = min(tuning.LONGEST_WAIT, max(1.0, excess) ** tuning.WAIT_POWER)

@@ -17,7 +17,12 @@ from smagic.benders.sddp.compiled.structs import (
     decide,
     solve_outcome,
 )
-from smagic.benders.tuning import SELECTION_GROWTH, SMALLEST_SELECTED
+from smagic.benders.tuning import (
+    MOST_SPARED,
+    SELECTION_GROWTH,
+    SMALLEST_SELECTED,
+    SPARED_PER_SQUARE,
+)
 from smagic.graph import Floats, Ints
 from smagic.lp.cuts import Cuts
 from smagic.lp.kernel.jit.primitives import tail
@@ -249,17 +254,19 @@ def select_cuts(graph: GraphData, lane: Lane, first: int, end: int) -> int:
     for number in range(first, end):
         owner = graph.costs_to_go[number]
         cuts = owner.pool.optimality
-        if cuts.count > max(SMALLEST_SELECTED, SELECTION_GROWTH * owner.selected):
-            dropped += select(cuts, owner.states, lane.values)
+        spared = min(int(SPARED_PER_SQUARE * owner.states * owner.states), MOST_SPARED)
+        if cuts.count > max(SMALLEST_SELECTED, SELECTION_GROWTH * max(owner.selected, spared)):
+            dropped += select(cuts, owner.states, spared, lane.values)
             owner.selected = cuts.count
     return dropped
 
 
-def select(cuts: Cuts, states: int, values: Floats) -> int:
+def select(cuts: Cuts, states: int, spared: int, values: Floats) -> int:
     """Keep the cuts that are highest at some cut's witness, and give each such a witness.
 
-    So the states that are kept never outnumber the cuts. A cut with no witness stays. With one
-    theta the groups are all zero, so they serve meanwhile to hold 1 + the number of the witness.
+    So the states that are kept never outnumber the cuts. A cut with no witness stays, and so do the
+    `spared` latest ones, since witnesses cover a space of many states thinly. With one theta the
+    groups are all zero, so they serve meanwhile to hold 1 + the number of the witness.
     """
     marks, witnesses, count, kept = cuts.group, cuts.witnesses, cuts.count, 0
     for c in range(count):
@@ -271,6 +278,8 @@ def select(cuts: Cuts, states: int, values: Floats) -> int:
         )
         if best == c or (best >= 0 and marks[best] == 0):
             marks[best] = 1 + c
+    for c in range(max(0, count - spared), count):
+        marks[c] = marks[c] if marks[c] else 1 + c
     for c in range(count):
         if marks[c] and not (states and math.isnan(witnesses[c * states])):
             for t in range(states):

@@ -1,12 +1,7 @@
-"""Runs the compiled passes of a batch of paths, and divides them among the workers.
-
-The work alone decides how it is cut into tasks, and each task has a lane of its own. So the cuts
-are the same for any number of threads and ranks. Work that is not worth dividing is repeated by
-every rank, in one more lane, whose bases therefore stay the same on all of them.
-"""
+"""Runs the compiled passes of a batch of paths."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,14 +13,13 @@ from smagic.benders.sddp.compiled import backward, forward
 from smagic.benders.sddp.compiled.backward import DECLINED, OUTCOME, OWNER, SOLVED, STATE, Shares
 from smagic.benders.sddp.compiled.forward import Paths, Picks
 from smagic.benders.sddp.compiled.graph import CompiledGraph
+from smagic.benders.sddp.compiled.lanes import COMMON, Lanes
 from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.benders.sddp.compiled.structs import ENDED, Lane
 from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.graph.paths import latin_hypercube
 from smagic.lp.struct import address
-
-COMMON = -1  # the lane of the work that every rank repeats
 
 
 class CompiledPasses:
@@ -38,12 +32,8 @@ class CompiledPasses:
         if self.graph.cyclic:
             tail = math.ceil(2 * tuning.CYCLE_LENGTH / (1 - self.graph.mean_discount))
             self.stages = min(self.stages + tail, max(tuning.LONGEST_CYCLE, 2 * self.stages))
-        few, many = tuning.LANES
-        self.most_lanes = int(
-            np.clip(tuning.MOST_WORKSPACES // len(self.graph.subproblems), few, many)
-        )
+        self.lanes = Lanes(compiled, self.run)
         self.most_paths = max(1, tuning.MOST_IN_BATCH // (self.stages * (2 + self.data.width)))
-        self._lanes: dict[int, Lane] = {}
         self.made = self.dropped = 0  # cuts, in all
 
     def __call__(
@@ -55,18 +45,13 @@ class CompiledPasses:
         declines the root.
         """
         rng = self.run.rng(TRAINING, self.run.iteration, 1)
-        paths = self._forward(rng, min(count, max(size, self.most_paths)), uniform_share, root)
+        paths = self.forward(rng, min(count, max(size, self.most_paths)), uniform_share, root)
         return self._cut_along(rng, paths, size, decide_again=count > 1)
 
     def nudged_pass(self, count: int, turn: int, root: Floats | None, signs: Floats) -> int | None:
         """Cut along paths on which a tiny cost on each state, with these signs, breaks the ties."""
-        rng, usual = self.run.rng(TIES, self.run.iteration, turn), self._lanes
-        lanes, self.most_lanes = self.most_lanes, 1
-        self._lanes = {COMMON: self.compiled.new_lane(signs)}
-        try:
-            paths = self._forward(rng, count, 1.0, root)
-        finally:
-            self._lanes, self.most_lanes = usual, lanes
+        rng = self.run.rng(TIES, self.run.iteration, turn)
+        paths = self.forward(rng, count, 1.0, root, self.compiled.new_lane(signs))
         return self._cut_along(rng, paths, count, decide_again=False)
 
     def _cut_along(
@@ -76,100 +61,74 @@ class CompiledPasses:
         if (paths.lost == 0).any():
             return None
         shares = self._shares(self._pick(rng, paths, size), count)
-        shares.by_path = self._has_lanes(count)
+        shares.by_path = self.lanes.one_for_each(count)
         shares.stale *= decide_again
         self._backward(paths, shares)
         self.made += self.python.added - before
         return self.python.added - before
 
-    def lane(self, number: int) -> Lane:
-        if number not in self._lanes:
-            self._lanes[number] = self.compiled.new_lane()
-        return self._lanes[number]
-
-    def _tasks(self, parts: int, effort: float) -> int:
-        """Return the number of tasks for some work, which is a power of two if it can be."""
-        worth = max(1, int(effort / tuning.TASK_EFFORT))
-        return min(parts, self.most_lanes, 1 << worth.bit_length() - 1)
-
-    def _has_lanes(self, paths: int) -> bool:
-        """Say whether each of so many paths gets a lane of its own."""
-        return paths == 1 or (
-            paths <= self.most_lanes and self.compiled.cut_effort >= tuning.TASK_EFFORT
-        )
-
-    def _divide(
+    def forward(
         self,
-        job: Callable[[int], object],
-        parts: Callable[[int], list[np.ndarray]],
-        tasks: Sequence[int],
-    ) -> None:
-        """Run each task in its lane. Ranks then pass on the parts of arrays that they wrote."""
-        run, shared = self.run, self.run.workers.ranks > 1
-
-        def task(number: int) -> tuple[int, list[np.ndarray]]:
-            (lane := self.lane(number)).solves = 0
-            job(number)
-            return lane.solves, parts(number) if shared else []
-
-        for number, (solves, found) in zip(tasks, run.workers.map(task, tasks, tasks), strict=True):
-            run.count(solves)
-            for part, values in zip(parts(number) if shared else (), found, strict=True):
-                part[...] = values
-
-    def _forward(
-        self, rng: np.random.Generator, count: int, uniform_share: float, root: Floats | None
+        rng: np.random.Generator,
+        count: int,
+        uniform_share: float,
+        root: Floats | None,
+        lane: Lane | None = None,
     ) -> Paths:
-        """Draw a Latin hypercube of paths, and follow the policy along them."""
-        data, stages = self.data, self.stages
-        uniforms = latin_hypercube(rng, 1 + stages, count)
-        paths = Paths(count=count, stages=stages, uniform_share=uniform_share)
-        paths.uniforms, paths.life = uniforms[1:], uniforms[0] * self.graph.cyclic
-        paths.child, paths.reached = (
-            np.zeros((stages, count), np.int64),
-            np.full((stages, count), ENDED),
-        )
-        paths.states, paths.slopes = np.zeros((2, stages, count, data.width))
-        paths.lost, paths.order, paths.theta = np.full(count, -1), np.arange(count), np.zeros(count)
-        tasks = self._tasks(
-            -(-count // tuning.PATHS_IN_A_TASK), count * stages * self.compiled.solve_effort
-        )
-        if rooted := int(root is not None):
-            paths.reached[0], state = self.compiled.after_root(root)
-            paths.states[0, :, : len(state)] = state
-            paths.life /= self.compiled.every[paths.reached[0, 0]].probabilities.sum()
-        tasks = count if self._has_lanes(count) else tasks
+        """Draw a Latin hypercube of paths, and follow the policy along them.
+
+        If a `lane` is given, every rank follows all the paths in that.
+        """
+        paths, lanes = self._new_paths(rng, count, uniform_share, root), self.lanes
+        effort = count * self.stages * self.compiled.solve_effort
+        tasks = lanes.tasks(math.ceil(count / tuning.PATHS_IN_A_TASK), effort)
+        tasks = 1 if lane else count if lanes.one_for_each(count) else tasks
         ends = np.cumsum([0, *even_sizes(count, tasks)]).tolist()
         step = 1 + int(tuning.CALL_EFFORT / (ends[1] * self.compiled.solve_effort))
 
-        def follow(task: int) -> None:
-            mine = ends if task == COMMON else ends[task : task + 2]
-            where = data.address, self.lane(task).address, paths.address, *mine
-            for start in range(rooted, stages, step):
-                self._heed_halt(task)
-                if not KERNEL[forward.go_forward](*where, start, min(stages, start + step)):
+        def follow(lane: Lane, task: int, heed_halt: Callable[[], None]) -> None:
+            where = self.data.address, lane.address, paths.address, ends[task], ends[task + 1]
+            for start in range(int(root is not None), self.stages, step):
+                heed_halt()
+                if not KERNEL[forward.go_forward](*where, start, min(self.stages, start + step)):
                     break
 
         def written(task: int) -> list[np.ndarray]:
-            mine, by_visit = (
-                slice(*ends[task : task + 2]),
-                (paths.child, paths.reached, paths.states, paths.slopes),
-            )
+            mine = slice(ends[task], ends[task + 1])
+            by_visit = paths.child, paths.reached, paths.states, paths.slopes
             return [paths.lost[mine], *(array[:, mine] for array in by_visit)]
 
         if tasks > 1:
-            self._divide(follow, written, range(tasks))
+            check = self.run.halt.check
+            lanes.divide(lambda task: follow(lanes[task], task, check), written, range(tasks))
         else:
-            (lane := self.lane(COMMON)).solves = 0
-            follow(COMMON)
+            lane = lane or lanes[COMMON]
+            lane.solves = 0
+            follow(lane, 0, self._halt_together)
             self.run.count(lane.solves)
         return paths
 
-    def _heed_halt(self, task: int) -> None:
+    def _new_paths(
+        self, rng: np.random.Generator, count: int, uniform_share: float, root: Floats | None
+    ) -> Paths:
+        """Return paths that stand before the root, or after it if its decisions are given."""
+        stages = self.stages
+        uniforms = latin_hypercube(rng, 1 + stages, count)
+        paths = Paths(count=count, stages=stages, uniform_share=uniform_share)
+        paths.uniforms, paths.life = uniforms[1:], uniforms[0] * self.graph.cyclic
+        paths.child = np.zeros((stages, count), np.int64)
+        paths.reached = np.full((stages, count), ENDED)
+        paths.states, paths.slopes = np.zeros((2, stages, count, self.data.width))
+        paths.lost, paths.order, paths.theta = np.full(count, -1), np.arange(count), np.zeros(count)
+        if root is not None:
+            paths.reached[0], state = self.compiled.after_root(root)
+            paths.states[0, :, : len(state)] = state
+            paths.life /= self.compiled.every[paths.reached[0, 0]].probabilities.sum()
+        return paths
+
+    def _halt_together(self) -> None:
         """Raise if the run is halted. In work that they all repeat, the ranks must agree on it."""
-        if task != COMMON:
-            self.run.halt.check()
-        elif self.run.halted():
+        if self.run.halted():
             raise HaltedError
 
     def _pick(self, rng: np.random.Generator, paths: Paths, size: int) -> Picks:
@@ -181,10 +140,8 @@ class CompiledPasses:
             _pick_all_distinct(paths, picks)  # spreading would take time quadratic in the paths
             return picks
         effort = size * paths.count * (2 + self.data.width) * tuning.NUMBER_EFFORT  # of a stage
-        tasks, step = (
-            self._tasks(max(1, stages), stages * effort),
-            1 + int(tuning.CALL_EFFORT / effort),
-        )
+        tasks = self.lanes.tasks(max(1, stages), stages * effort)
+        step = 1 + int(tuning.CALL_EFFORT / effort)
         ends = np.cumsum([0, *(even_sizes(stages, tasks) if stages else [0])]).tolist()
 
         def pick(task: int) -> None:
@@ -199,16 +156,14 @@ class CompiledPasses:
         def written(task: int) -> list[np.ndarray]:
             return [array[slice(*ends[task : task + 2])] for array in (picks.counts, picks.visits)]
 
-        self._divide(pick, written, range(tasks))
+        self.lanes.divide(pick, written, range(tasks))
         return picks
 
     def _shares(self, picks: Picks, count: int) -> Shares:
         """Cut each stage's picks into shares, and put the last stage first."""
-        counts, each = (
-            picks.counts[::-1],
-            max(tuning.SMALLEST_SHARE, -(-picks.most // tuning.SHARES)),
-        )
-        each = picks.most if self._has_lanes(count) else each + each % 2
+        counts = picks.counts[::-1]
+        each = max(tuning.SMALLEST_SHARE, math.ceil(picks.most / tuning.SHARES))
+        each = picks.most if self.lanes.one_for_each(count) else each + each % 2
         made = np.arange(picks.most) < counts[:, None]
         place = np.nonzero(made)[1]
         firsts = np.flatnonzero(place % each == 0)
@@ -227,9 +182,9 @@ class CompiledPasses:
         effort = (
             min(len(shares.records), len(shares.visits) / max(1, count)) * self.compiled.cut_effort
         )
-        lane, step = self.lane(COMMON), 1 + int(tuning.CALL_EFFORT / max(effort, 1.0))
+        lane, step = self.lanes[COMMON], 1 + int(tuning.CALL_EFFORT / max(effort, 1.0))
         divided = (
-            paths.count > 1 if shares.by_path else self._tasks(len(shares.records), effort) > 1
+            paths.count > 1 if shares.by_path else self.lanes.tasks(len(shares.records), effort) > 1
         )
         where = self.data.address, lane.address, paths.address, shares.address
         while share < count:
@@ -240,7 +195,7 @@ class CompiledPasses:
                     self._make_room(shares)
                 following = share + 1
             else:
-                self._heed_halt(COMMON)
+                self._halt_together()
                 # Python looks at each share's records if a cut selection of its own wants them.
                 end = min(count, share + (1 if self.python.select else step))
                 following = KERNEL[backward.cut_shares](*where, share, end)
@@ -253,11 +208,8 @@ class CompiledPasses:
             share = following
 
     def _solve_share(self, paths: Paths, shares: Shares, share: int) -> None:
-        visits, solve = (
-            shares.visits[slice(*shares.starts[share : share + 2])],
-            KERNEL[backward.solve_share],
-        )
-        tasks = self._tasks(len(visits), len(visits) * self.compiled.cut_effort)
+        visits = shares.visits[shares.starts[share] : shares.starts[share + 1]]
+        tasks = self.lanes.tasks(len(visits), len(visits) * self.compiled.cut_effort)
         rows = {task: slice(task, len(visits), tasks) for task in range(tasks)}
         if shares.by_path:
             tasks = paths.count
@@ -265,17 +217,10 @@ class CompiledPasses:
 
         def job(task: int) -> None:
             self.run.halt.check()
-            solve(
-                self.data.address,
-                self.lane(task).address,
-                paths.address,
-                shares.address,
-                share,
-                task,
-                tasks,
-            )
+            where = self.data.address, self.lanes[task].address, paths.address, shares.address
+            KERNEL[backward.solve_share](*where, share, task, tasks)
 
-        self._divide(job, lambda task: [shares.records[rows[task]]], list(rows))
+        self.lanes.divide(job, lambda task: [shares.records[rows[task]]], list(rows))
 
     def _make_room(self, shares: Shares) -> None:
         cuts = self.graph.costs_to_go[shares.full].pool.optimality
@@ -299,8 +244,7 @@ class CompiledPasses:
         effort = 1 + each**2 * (1 + self.data.width) * tuning.NUMBER_EFFORT
         wave = tuning.LANES[1] + int(tuning.CALL_EFFORT / effort)
         # A lane is only scratch space here, so any will do.
-        self.lane(COMMON)
-        lanes = list(self._lanes.values())
+        lanes = list(self.lanes.made.values()) or [self.lanes[COMMON]]
 
         def select(task: tuple[Lane, int, int]) -> int:
             lane, first, end = task
