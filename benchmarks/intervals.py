@@ -1,6 +1,9 @@
-"""Counts how often claims and intervals hold where the cost lies in rare outcomes.
+"""Counts how often claims and intervals hold. Prints Markdown tables.
 
 python benchmarks/intervals.py [--seeds N] [--case NAME] [OPTION=VALUE ...]
+
+One table is for costs that lie in rare outcomes, and one for the control variate of unfinished
+cuts. The growing cycle is slow, and runs only if `--case` names it.
 
 The figures depend on the seeds alone. The models, with their exact costs, are those of the tests.
 """
@@ -8,16 +11,18 @@ The figures depend on the seeds alone. The models, with their exact costs, are t
 import argparse
 import sys
 import tempfile
+from itertools import product
 
 import numpy as np
 from common import PROJECT, table
 
 sys.path.insert(0, str(PROJECT))
-from tests.heavy_tails import CASES, judged
+from tests.heavy_tails import CASES, SHAPES, Case, judged
+
+EARLY = {"method": "sddp", "engine": "kernel", "stop": "none"}
 
 
-def row(name: str, seeds: int, options: dict) -> list[object]:
-    case = CASES[name]
+def row(name: str, case: Case, seeds: int, options: dict) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         results = [case.solve(folder, seed=seed, **options) for seed in range(seeds)]
     counts = np.sum([judged(case, result) for result in results], axis=0)
@@ -33,8 +38,15 @@ def main() -> None:
     pairs = (option.split("=") for option in given.options)
     options = {name: int(value) if value.isdigit() else value for name, value in pairs}
     counts = ["converged", "with a policy beyond the gap", "intervals given", "that cover"]
-    rows = (row(name, given.seeds, options) for name in given.case or CASES)
-    table(["model", "method", "optimum", *counts], rows)
+    header = ["model", "method", "optimum", *counts]
+    names = given.case or [name for name in CASES if name != "growing cycle"]
+    table(header, (row(name, CASES[name], given.seeds, options) for name in names))
+    early = (
+        row(f"{name}, {count} iterations", case, given.seeds, EARLY | {"iterations": count})
+        for (name, case), count in product(SHAPES.items(), (3, 20))
+    )
+    if not given.case:
+        table(header, early)
 
 
 if __name__ == "__main__":

@@ -136,12 +136,7 @@ def trained(graph: Graph, seconds: float, **options) -> list[str]:
     report = solution.report
     start = time.perf_counter()
     OutOfSample(policy, Run(Options(), Workers(1))).final(1000)
-    counts = (
-        report.iterations,
-        report.lp_solves,
-        solution.pivots,
-        policy.cuts // len(policy.costs_to_go),
-    )
+    counts = report.iterations, report.lp_solves, policy.cuts // len(policy.costs_to_go)
     figures = f"{report.bound:,.0f}", f"{time.perf_counter() - start:.2f}"
     return [*(f"{count:,}" for count in counts), *figures]
 
@@ -154,13 +149,14 @@ def pfeiffer() -> None:
     }
     if model("cascade").with_name("brazil").is_dir():
         graphs["brazil, 12 stages"] = load(model("brazil"), T=12)
-    variants = ("none", "none"), ("territory", "none"), ("usefulness", "none"), ("none", "mean")
+    prunings = "auto", "none", "territory", "usefulness"
+    variants = [*product(prunings, ["none"]), ("auto", "mean")]
     table(
         (
             "Problem",
             "Pruning",
             "Start",
-            *WORK[:3],
+            *WORK[:2],
             "Cuts a pool",
             "Bound at 10 s",
             "1,000 paths (s)",

@@ -21,7 +21,7 @@ from published import by_highs
 import smagic
 from smagic.benders.sddp.compiled.library import KERNEL
 
-Rows = Iterator[tuple[str, str, str, str, str]]
+Rows = Iterator[tuple[str, str, str, str]]
 TRAINING = "--method", "sddp", "--stop", "none", "--evaluate", 0, "--json"
 REPEATS = 3
 
@@ -44,15 +44,11 @@ def side_by_side(*work) -> list[list[float]]:
 
 
 def training() -> Rows:
-    for work, target in (
-        (("cascade", 12, 200), "10 times, 95%"),
-        (("brazil", 12, 200), "30 times, 99%"),
-        (("brazil", 120, 50), "30 times"),
-    ):
+    for work in ("cascade", 12, 200), ("brazil", 12, 200), ("brazil", 120, 50):
         (ours, bound), (theirs, their_bound) = side_by_side(*work)
         ratio = f"{theirs / ours:.1f} times faster, {bound / their_bound:.1%} of its bound"
         name = "{}, {} stages, {} iterations".format(*work)
-        yield name, f"{ours:.2f} s", f"baseline, {theirs:.1f} s", ratio, target
+        yield name, f"{ours:.2f} s", f"baseline, {theirs:.1f} s", ratio
 
 
 def logged(stages: int, **options) -> tuple:
@@ -70,31 +66,45 @@ def bound() -> Rows:
     [[ours]] = medians(REPEATS, reach)
     peer = f"baseline's first 50 iterations, {theirs:.1f} s"
     name = "brazil, 120 stages, to a bound of 190e6"
-    yield name, f"{ours:.1f} s", peer, f"{ours / theirs:.2f} of its time", "at most 1"
+    yield name, f"{ours:.1f} s", peer, f"{ours / theirs:.2f} of its time"
 
 
 def growth() -> Rows:
-    def whole(iterations: int) -> list[float]:
-        return [1000 * train("brazil", 12, iterations)[0] / iterations]
+    """How the time of an iteration grows with the iterations, and with the stages."""
 
-    def latest() -> list[float]:
-        seconds = [line.seconds for line in logged(12, iterations=2050)]
-        return [10 * (seconds[at + 49] - seconds[at - 51]) for at in (200, 2000)]
+    def milliseconds(name: str, stages: int, iterations: int) -> list[float]:
+        return [1000 * train(name, stages, iterations)[0] / iterations]
 
-    [short], [long], near = medians(REPEATS, partial(whole, 200), partial(whole, 2000), latest)
-    for name, peer, (early, late) in (
-        ("an iteration in a run of 2,000", "in a run of 200", (short, long)),
-        ("an iteration near the 2,000th", "near the 200th", near),
+    for name, peer, large, small in (
+        (
+            "brazil, 12 stages, an iteration in a run of 2,000",
+            "in a run of 200",
+            ("brazil", 12, 2000),
+            ("brazil", 12, 200),
+        ),
+        (
+            "hourly, an iteration of 100 at 8,760 stages",
+            "at 876 stages",
+            ("hourly", 8760, 100),
+            ("hourly", 876, 100),
+        ),
+        (
+            "brazil, an iteration of 100 at 1,200 stages",
+            "at 120 stages",
+            ("brazil", 1200, 100),
+            ("brazil", 120, 100),
+        ),
     ):
-        name, peer = f"brazil, 12 stages, {name}", f"{peer}, {early:.1f} ms"
-        yield name, f"{late:.1f} ms", peer, f"{late / early:.2f} times", "at most 2"
+        measures = (partial(milliseconds, *work) for work in (large, small))
+        [slow], [quick] = medians(REPEATS, *measures)
+        yield name, f"{slow:.1f} ms", f"{peer}, {quick:.1f} ms", f"{slow / quick:.1f} times"
 
 
 def workers() -> Rows:
     """Two separate runs at once show what the machine's second core is worth."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-    for work in ("cascade", 12, 200), ("brazil", 120, 100):
-        on = partial(train, *work, "--paths", 4, "--threads")
+    for work in ("brazil", 120, 1000), ("cascade", 120, 100):
+        on = partial(train, *work, "--threads")
 
         def twice(on=on) -> list[float]:
             with ThreadPoolExecutor(2) as pool:
@@ -105,12 +115,11 @@ def workers() -> Rows:
         if mpiexec:
             ways = {"two ranks": partial(on, 1, launcher=(mpiexec, "-n", 2))} | ways
         (alone, same), *others = medians(REPEATS, partial(on, 1), *ways.values())
-        for (way, measure), (seconds, reached) in zip(ways.items(), others, strict=True):
-            name = "{}, {} stages, {} iterations of 4 paths, ".format(*work) + way
+        for way, (seconds, reached) in zip(ways, others, strict=True):
+            name = "{}, {} stages, {} iterations, ".format(*work) + way
             alike = "the same" if reached == same else "ANOTHER"
             ratio = f"{alone / seconds:.2f} times faster, {alike} bound"
-            target = "-" if measure is twice else "1.7 times"
-            yield name, f"{seconds:.2f} s", f"one, {alone:.2f} s", ratio, target
+            yield name, f"{seconds:.2f} s", f"one, {alone:.2f} s", ratio
 
 
 def exact() -> Rows:
@@ -128,7 +137,6 @@ def exact() -> Rows:
         f"{ours:.2f} s",
         peer,
         f"{theirs / ours:.1f} times faster",
-        "5 times",
     )
 
 
@@ -152,7 +160,7 @@ def generate() -> Rows:
     )
     ratio = f"{theirs[0] / ours[0]:.1f} times faster, {ours[1] / theirs[1]:.0%} of its memory"
     costs = ["{:.1f} s, {:.0f} MB".format(*figures) for figures in (ours, theirs)]
-    yield "`generate` network, 1e6 columns", costs[0], f"linopy, {costs[1]}", ratio, "2 times, 100%"
+    yield "`generate` network, 1e6 columns", costs[0], f"linopy, {costs[1]}", ratio
 
 
 def scaling() -> Rows:
@@ -169,7 +177,6 @@ def scaling() -> Rows:
             costs[0],
             f"usual size, {costs[1]}",
             ratio,
-            "at most 12",
         )
 
 
@@ -184,7 +191,6 @@ def compiling() -> Rows:
         f"{ours:.2f} s",
         peer,
         f"{ours / theirs:.2f} of its time",
-        "at most 1",
     )
 
 
@@ -196,7 +202,7 @@ def startup() -> Rows:
         lambda: [process(sys.executable, "-c", imports).seconds],
     )
     name, peer = "`smagic solve farmer.smg`, whole process", f"`{imports}`, {theirs:.2f} s"
-    yield name, f"{ours:.2f} s", peer, f"{ours / theirs:.2f} times", "at most 2"
+    yield name, f"{ours:.2f} s", peer, f"{ours / theirs:.2f} times"
 
 
 PARTS = training, bound, growth, workers, exact, generate, scaling, compiling, startup
@@ -217,4 +223,4 @@ if __name__ == "__main__":
     options = parser.parse_args()
     REPEATS = options.repeats
     KERNEL.load()
-    table(("Work", "smagic", "Beside", "Ratio", "Target"), rows(options.names))
+    table(("Work", "smagic", "Beside", "Ratio"), rows(options.names))

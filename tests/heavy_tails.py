@@ -97,6 +97,12 @@ CASES = {
     "run of droughts": _store(20, 0.999, (0.05, 0.25), 3, 20, 1e6),
     "growing cycle": Case(GROWTH, lambda reserve: 1 / (1 - 0.95 * 1.04)),
 }
+# No outcome of these is rare. They are for estimates that are made long before the cuts are exact.
+SHAPES = {
+    "chain": _store(12, 0.97, (0.45, 0.45), 1, 20, 200),
+    "lattice": _store(12, 0.97, (0.3, 0.7), 1, 20, 200),
+    "cycle": _store(None, 0.85, (0.3, 0.7), 1, 20, 200),
+}
 
 
 def judged(case, result, gap=0.01):

@@ -132,7 +132,7 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 # ---- Batches of SDDP ----
 # Evidence: `benchmarks/gap.py` measures the time to a gap. With 4 and 12 states, large batches
 # are far ahead; with 22 and 33, small ones are. Each single number is judgement.
-BATCH_GROWTH, STALE_POWER = 0.3, 2.0  # of the paths so far, times this power of the stale share
+BATCH_GROWTH, STALE_POWER = 0.45, 2.0  # of the paths so far, times this power of the stale share
 FEW_STATES, STATES_POWER = 12, 4.0  # with more states, a batch shrinks by this power of the ratio
 DRIFT_PATHS, DRIFT_GROWTH = 4, 1.3  # that measure the drift; of the iterations until the next time
 DRIFT_STATES, LEAST_NOISE = 4.0, 0.1  # for each power of the noise's share; that power for a pair
@@ -227,7 +227,7 @@ PILOT_PATHS, PILOT_EFFORT, PILOT_GROWTH = 48, 5e4, 1.1  # the fewest; of a large
 LONGEST_WAIT, WAIT_POWER = 2.5, 0.7  # at k times the gap, the next pilot waits for k^0.7 the effort
 STEADY_COSTS, MOST_IMPORTANCE = 4.0, 1e12  # on a cycle, a cost above so many means counts as growth
 FINAL_EFFORT, FINAL_PATHS = 2e6, (100, 2000)  # of the final estimate, unless --evaluate is given
-FINAL_SECONDS, FINAL_SHARE = 1.3, 0.09  # its time under a limit: seconds, or a share if more
+FINAL_SECONDS, FINAL_SHARE = 1.3, 0.09  # its time under a limit; the share of training, if more
 BLOCK_TIME, PROBE_TIME = 0.05, 0.3  # shares of that time: for the effort of a block; for the probe
 LAST_ROOT_SECONDS = 0.3  # past the time limit, to solve the root under the last cuts
 FIRST_TEST, TEST_GROWTH = 10, 1.25  # the iteration of the first test, and of the next

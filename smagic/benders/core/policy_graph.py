@@ -228,7 +228,7 @@ class PolicyGraph:
         return sum(cost_to_go.pool.feasibility.count for cost_to_go in self.costs_to_go)
 
     def engine_counts(self) -> tuple[int, int]:
-        """Return this process's pivots in training, and the solves that the kernel declined."""
+        """Return this process's pivots outside the compiled passes, and the solves declined."""
         workspaces = [w for subproblem in self.subproblems for w in subproblem.workspaces.values()]
         return sum(w.pivots for w in workspaces), sum(w.fallbacks for w in workspaces)
 

@@ -154,8 +154,10 @@ class Sddp(Method):
         if self.risk_averse or run.options.evaluate == 0:
             return replace(end, estimate=None)
         self.estimator.root = self.first_stage()
-        affordable = 1000 * tuning.FINAL_EFFORT / self.estimator.effort(1000)
-        paths = int(np.clip(affordable, *tuning.FINAL_PATHS))
+        # While the gap is open, the interval is a part of it, and worth a share of the effort.
+        share = 0.0 if end.status == "converged" else tuning.FINAL_SHARE
+        effort = max(tuning.FINAL_EFFORT, share * self.estimator.training_effort())
+        paths = int(np.clip(1000 * effort / self.estimator.effort(1000), *tuning.FINAL_PATHS))
         end = self.result(final_estimate(end, run, self.estimator, paths))
         if end.estimate and self.graph.flat.paths == 1 and crosses(end.bound, end.estimate.mean):
             return withdrawn(end, CROSSED)  # with one scenario, the estimate is an exact cost
