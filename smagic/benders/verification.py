@@ -29,6 +29,12 @@ def fault_in(graph: Graph, end: Termination) -> str | None:
     return None
 
 
+def verified(graph: Graph, end: Termination) -> Termination:
+    """Return the result if it passes the check against the model, and else why it did not."""
+    fault = fault_in(graph, end)
+    return withdrawn(end, fault) if fault else end
+
+
 def withdrawn(end: Termination, fault: str) -> Termination:
     """Return a result without the decisions that failed their check, and all that rests on them."""
     return Termination("stopped", fault, -np.inf if fault == CROSSED else end.bound)
