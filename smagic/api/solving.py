@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from smagic.api.policy import Policy
 from smagic.api.problem import Problem, agreed
+from smagic.api.runs import trained_of
 from smagic.errors import InputError, UsageError
 from smagic.parallel import mpi
 from smagic.policy.record import Record, plain
@@ -20,6 +21,7 @@ from smagic.wording import did_you_mean
 if TYPE_CHECKING:
     from smagic.benders import Options, Solution
     from smagic.benders.result import Progress, Status
+    from smagic.benders.reuse import EarlierRun
     from smagic.policy.trained import Trained
 
 
@@ -48,6 +50,7 @@ class Result:
     log: "tuple[Progress, ...]" = field(repr=False)
     policy: Policy = field(repr=False, compare=False)
     output: Path | None = field(default=None, repr=False, compare=False)  # where it was saved
+    kept: Record | None = None  # what was taken from the run of `start_from`
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object. A number that is not finite is None."""
@@ -65,6 +68,7 @@ def solve(
     *,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
+    start_from: str | PathLike[str] | Policy | None = None,
     progress: "Callable[[Progress], None] | None" = None,
     **options: Any,
 ) -> Result:
@@ -72,6 +76,9 @@ def solve(
 
     `output` is a folder in which the run is saved, at its end and now and then on the way. With
     `resume`, training goes on from the run that is there.
+
+    `start_from` is a run of any problem, as a folder or a policy. Its cuts are kept wherever they
+    are still valid, and `result.kept` says how many.
 
     `progress` is called with each line of the iteration log. In the main thread, Ctrl-C or SIGTERM
     ends the run with the best so far and `interrupted` set; a second one raises KeyboardInterrupt.
@@ -81,7 +88,11 @@ def solve(
     chosen = options_of(options)
     if progress and not callable(progress):
         raise UsageError("progress is a function of one line of the log, such as print")
-    solved = agreed(graph, "solve", (replace(chosen, threads=None), output is None, resume))
+    if resume and start_from is not None:
+        raise UsageError("a solve either resumes its own run or starts from another, not both")
+    asked = replace(chosen, threads=None), output is None, resume, start_from is None
+    solved = agreed(graph, "solve", asked)
+    earlier = None if start_from is None else _earlier(start_from)
     start, checkpoint, wrap = None, None, partial(_trained, graph)
     if resume and output is None:
         raise UsageError("resuming needs the folder of the run: give -o, or output=")
@@ -104,6 +115,7 @@ def solve(
             stop,
             limits=graph.limits,
             start=start,
+            earlier=earlier,
             checkpoint=checkpoint,
             warn_of_options=True,
         )
@@ -123,6 +135,13 @@ def solve(
     return result
 
 
+def _earlier(run: str | PathLike[str] | Policy) -> "EarlierRun":
+    """Return the run to start from. All ranks get the first one's."""
+    from smagic.policy.earlier import earlier_run
+
+    return earlier_run(mpi.on_first(lambda: trained_of(run, "start_from")))
+
+
 def _trained(problem: Problem, solution: "Solution", folded: bool | None = None) -> "Trained":
     from smagic.policy.trained import Trained
 
@@ -137,6 +156,7 @@ def _result(trained: "Trained", interrupted: bool) -> Result:
     report = replace(trained.solution.report, interrupted=interrupted)
     values = {f.name: getattr(report, f.name) for f in fields(Result) if hasattr(report, f.name)}
     values["estimate"] = report.estimate and Record(asdict(report.estimate))
+    values["kept"] = report.kept and Record(asdict(report.kept))
     values["seconds"] = Record(report.seconds)
     return Result(**values, graph=trained.sizes, policy=Policy(trained))
 

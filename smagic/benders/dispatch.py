@@ -14,6 +14,7 @@ from smagic.benders.extensive import NO_PROGRESS, extensive, logged
 from smagic.benders.loop import Method
 from smagic.benders.one_program import OneProgram, Result
 from smagic.benders.result import INTERRUPTED, Solution, Termination
+from smagic.benders.reuse import EarlierRun, Reuse
 from smagic.benders.training import Job, Training
 from smagic.benders.verification import verified
 from smagic.errors import HaltedError, NumericalError, warn
@@ -34,12 +35,20 @@ class HandOverError(Exception):
 class Dispatcher:
     """Knows which `method` has the job, and `why` if it was not given."""
 
-    def __init__(self, graph: Graph, run: Run, limits: Limits, resumed: Solution | None) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        run: Run,
+        limits: Limits,
+        resumed: Solution | None,
+        earlier: EarlierRun | None,
+    ) -> None:
         options, traits = run.options, Traits.of(graph)
         iterative = bool(run.strategies or resumed)
         self.method, self.why = choose_method(graph, traits, options, limits, iterative)
         source = graph if options.fold or self.method == "extensive" else unfolded(graph)
-        self.job, self.run = Job(source, traits, run, resumed), run
+        reuse = Reuse(earlier, source, run) if earlier else None
+        self.job, self.run = Job(source, traits, run, resumed, reuse), run
         self.program = OneProgram(source, traits, run)
         # Cuts make the better policy, so the one large program is only the last resort.
         chosen = self.method == "nested" and options.method == "auto"

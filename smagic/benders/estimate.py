@@ -61,6 +61,7 @@ class OutOfSample:
         self.latest: Estimate | None = None
         self._training_effort = 0.0
         self._charged = run.lp_solves  # the solves that are in an effort, or were not this method's
+        self._charged -= run.inherited_solves  # so that a run from kept cuts is tested at once
         self._mean_efforts: dict[tuple[object, float], float] = {}
         # Enough paths to meet the rarest outcome a few times, as far as that is brief.
         paths = int(min(tuning.RAREST_HITS / rarest(graph.source), tuning.MOST_FOR_RAREST))

@@ -43,4 +43,5 @@ def report_of(end: Termination, root: Node, run: Run, method: str, why: str) -> 
         choice=why,
         interrupted=end.reason == INTERRUPTED or run.stop.is_set(),
         log=tuple(run.log),
+        kept=run.kept,
     )

@@ -57,6 +57,22 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Kept:
+    """What a solve took from the earlier run that it started from."""
+
+    cuts: int = 0
+    earlier_cuts: int = 0  # all that it had
+    futures: int = 0  # the costs-to-go of the new problem
+    unchanged: int = 0  # those that the earlier problem has too
+    restarted: int = 0  # those that were cut at states of the earlier policy
+    trial_states: int = 0
+    note: str = ""  # why cuts of unchanged futures were not kept
+    # The training behind the start, by which SDDP sizes its batches and schedules its tests:
+    earlier_lp_solves: int = 0
+    earlier_batch: int = 0
+
+
+@dataclass(frozen=True)
 class Report:
     """The result of a solve, in the model's own sense and under the user's names."""
 
@@ -78,6 +94,7 @@ class Report:
     explanation: str | None = None  # why the problem is infeasible or unbounded
     interrupted: bool = False
     log: tuple[Progress, ...] = ()
+    kept: Kept | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +124,10 @@ class StoredCuts:
     groups: Ints
     feasibility_intercepts: Floats
     feasibility_slopes: Floats
+
+    @property
+    def count(self) -> int:
+        return len(self.intercepts) + len(self.feasibility_intercepts)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from smagic.benders.loop import Method
 from smagic.benders.options import Options
 from smagic.benders.reporting import report_of
 from smagic.benders.result import UNFINISHED, Progress, Solution, Termination
+from smagic.benders.reuse import EarlierRun
 from smagic.errors import warn
 from smagic.graph import Graph
 from smagic.limits import Limits
@@ -33,6 +34,7 @@ def solve(
     *,
     limits: Limits | None = None,
     start: Solution | None = None,
+    earlier: EarlierRun | None = None,
     checkpoint: Checkpoint | None = None,
     heuristics: tuning.Heuristics | None = None,
     strategies: Mapping[str, Any] | None = None,
@@ -40,14 +42,15 @@ def solve(
 ) -> Solution:
     """Solve a graph. Setting `stop` ends the run with the best so far.
 
-    `start` is a solution to go on from. `strategies` maps the name of an option to a strategy that
-    takes the place of that option's choice.
+    `start` is a solution of this problem to go on from. `earlier` is a run of any problem, of which
+    all that still holds is kept. `strategies` maps the name of an option to a strategy that takes
+    the place of that option's choice.
     """
     options, heuristics = options or Options(), heuristics or tuning.Heuristics()
     with Workers(options.threads) as workers:
         sign, stop = graph.root.sign, stop or Event()
         run = Run(options, workers, sign, progress, stop, heuristics, strategies or {})
-        dispatcher = Dispatcher(graph, run, limits or Limits(), start)
+        dispatcher = Dispatcher(graph, run, limits or Limits(), start, earlier)
         if checkpoint:
             dispatcher.checkpoint = lambda method: checkpoint(partial(_so_far, dispatcher, method))
         traits = dispatcher.method, dispatcher.job.traits, graph.risk_averse, start is not None

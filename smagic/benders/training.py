@@ -16,6 +16,7 @@ from smagic.benders.loop import Method, train
 from smagic.benders.nested.algorithm import NestedBenders
 from smagic.benders.nested.tree_pass import TreeTooLargeError
 from smagic.benders.result import Solution, Termination
+from smagic.benders.reuse import Reuse
 from smagic.benders.sddp.lookahead import LookaheadSddp
 from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
 from smagic.benders.strategies.cut_families.strengthening import Strengthening
@@ -37,6 +38,7 @@ class Job:
     traits: Traits
     run: Run
     resumed: Solution | None  # of this very problem, to go on from
+    reuse: Reuse | None  # of another problem's run
 
 
 class Training:
@@ -59,11 +61,14 @@ class Training:
                 f"the saved cuts come from samples, so {self.name} cannot prove a bound with"
                 " them; resume with --method sampled, or start afresh"
             )
-        end, graph = self._train_on(self._first_graph(self._first_engines()))
+        end, graph = self._train_on(self._first_graph(self._first_engines(), self.job.reuse))
         failed = self.name == "nested" and end.status == "stopped" and not self.run.limit()
         if failed and graph.tree_size <= tuning.MOST_REPAIRED and not self.run.has_own_rule:
             careful = Engines(replace(self.engines.settings, careful=True))
-            graph = self._first_graph(careful) if end.reason == CROSSED else graph
+            if end.reason == CROSSED:
+                graph = self._first_graph(careful, reuse=None)
+                if self.job.reuse:
+                    self.job.reuse.keep_nothing("a cut proved wrong, so the solve began afresh")
             graph.use(careful)
             return self._train_on(graph)
         return end, graph
@@ -80,6 +85,8 @@ class Training:
         if resumed and resumed.cuts is not None:
             candidate = problem.resume(resumed.cuts)
             self.run.resume(resumed.report)
+        if self.job.reuse:
+            problem.feasibility_cuts += self.job.reuse.feasibility_cuts()
         if self.options.sampling == "importance":
             try:
                 return self._train(Infanger(problem, candidate))
@@ -88,7 +95,7 @@ class Training:
         two_stage = self.job.traits.master_and_recourse
         return self._train(SampleAverageApproximation(problem, candidate, two_stage))
 
-    def _first_graph(self, engines: Engines) -> PolicyGraph:
+    def _first_graph(self, engines: Engines, reuse: Reuse | None) -> PolicyGraph:
         """Return the policy graph with the cuts of the run to go on from, or with initial cuts."""
         run, resumed = self.run, self.job.resumed
         if resumed and resumed.cuts is not None:
@@ -97,9 +104,12 @@ class Training:
             self._strengthen_cuts_of(graph)
             return graph
         thetas = choose_thetas(self.source, self.options, self.name)
+        thetas = reuse.thetas(thetas) if reuse else thetas
         graph = with_lower_bounds(PolicyGraph(self.source, engines, thetas, run.halted))
         self._strengthen_cuts_of(graph)
         with suppress(HaltedError):
+            if reuse:
+                reuse.start(graph, self.backward)
             run.strategy("warm_start", INITIAL_CUTS)(graph, self.backward)
         return graph
 
@@ -109,8 +119,8 @@ class Training:
             self.backward.strengthen = Strengthening(graph, self.run, families)
 
     def _train_on(self, graph: PolicyGraph) -> tuple[Termination, PolicyGraph]:
-        resumed = self.job.resumed
-        sddp = partial(LookaheadSddp, saved=resumed.lookahead if resumed else None)
+        before = self.job.resumed or self.job.reuse
+        sddp = partial(LookaheadSddp, saved=before.lookahead if before else None)
         kind = NestedBenders if self.name == "nested" else sddp
         try:
             return self._train(kind(graph, self.backward, UnboundednessCheck(graph, self.run)))
@@ -132,6 +142,8 @@ class Training:
     def _first_engines(self) -> Engines:
         traits, cached = self.job.traits, self.engines.cached
         work = sure_solves(self.source, traits, self.options, self.name, cached)
+        if self.job.reuse:  # its cuts make each solve as dear for HiGHS as they did in that run
+            work = max(work, self.job.reuse.lp_solves)
         return self._loaded(self.engines(work))
 
     def _loaded(self, engines: Engines) -> Engines:

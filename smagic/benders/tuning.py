@@ -199,6 +199,13 @@ FAR_BOUND = 1e10  # scaled; a bound beyond this stands for none, and gives no tr
 MEAN_PASSES, MEAN_GAIN = 30, 1e-3  # the mean-value start ends when a pass gains less
 SMALLEST_POOL, POOL_GROWTH = 50, 1.3  # cuts are selected above this size, and after this growth
 
+# ---- Starting from an earlier run ----
+# Evidence: on brazil at 24 stages, from a new initial state, a first batch of 64 passes the test
+# sooner than one of the earlier run's 256. With all of that run's solves to its credit, a run
+# that is not yet within the gap spends too much on tests. The rest is judgement.
+FIRST_INHERITED_BATCH, EARLIER_CREDIT = 64, 0.2  # paths; of its solves
+EARLIER_SHARE, EARLIER_PATHS = 0.1, (4, 512)  # of its solves, to cut at its states; paths for that
+
 # ---- Integer cuts ----
 # Judgement. Gains are shares of the gap that is asked for.
 ENOUGH_GAIN = 0.1  # for `auto` to be content with a cheaper family

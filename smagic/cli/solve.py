@@ -24,10 +24,21 @@ from smagic.cli.terminal import Exit, show, show_json, tell
         help="Save the run in this folder, at its end and now and then on the way.",
     ),
     click.Option(["--resume"], is_flag=True, help="Go on from the run that -o names."),
+    path_option(
+        "--from",
+        "start_from",
+        metavar="RUN",
+        help="Start from a run of an earlier problem, and keep the cuts that still hold.",
+    ),
     *solver_options(),
 )
 def solve(
-    load: Callable[[], api.Problem], as_json: bool, output: Path | None, resume: bool, **rest: Any
+    load: Callable[[], api.Problem],
+    as_json: bool,
+    output: Path | None,
+    resume: bool,
+    start_from: Path | None,
+    **rest: Any,
 ) -> Exit:
     """Solve a problem, and print the first-stage decisions.
 
@@ -36,10 +47,14 @@ def solve(
     Options(**rest)  # a slip here should not wait for a long compilation
     if resume and not output:
         raise click.UsageError("--resume needs the run's folder: give -o RUN")
+    if resume and start_from:
+        raise click.UsageError("--resume goes on from -o RUN, so it cannot start --from another")
     problem = load()
     try:
         with abortable(as_json), watching() as watch:
-            result = api.solve(problem, output=output, resume=resume, progress=watch, **rest)
+            result = api.solve(
+                problem, output=output, resume=resume, start_from=start_from, progress=watch, **rest
+            )
     except UnsavedError as error:
         (tell if as_json else show)(result_text(error.result))
         raise

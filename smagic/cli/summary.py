@@ -6,6 +6,7 @@ from typing import Any
 
 from smagic.api import Problem, Result
 from smagic.cli.terminal import table
+from smagic.policy.record import Record
 from smagic.wording import counted, scientific
 
 DECISIONS_SHOWN = 40
@@ -59,11 +60,26 @@ def result_text(result: Result) -> str:
     rows += [
         ("method", f"{result.method} ({result.choice})" if result.choice else result.method),
         ("graph", graph_line(result.graph)),
+        *(_kept(result.kept) if result.kept else ()),
         ("work", f"{work}, engine {result.engine}"),
         ("time", ", ".join(times)),
     ]
     parts = [table(rows), result.explanation, _decisions(result.first_stage or {})]
     return "\n\n".join(filter(None, parts))
+
+
+def _kept(kept: Record) -> list[tuple[str, str]]:
+    """Say what was taken from the run of --from."""
+    cuts = f"{kept.cuts:,} of {counted(kept.earlier_cuts, 'cut')}"
+    futures = f"{kept.unchanged:,} of {counted(kept.futures, 'future cost')} unchanged"
+    rows = [("kept", f"{cuts}; {futures}")]
+    if kept.note:
+        rows.append(("not kept", kept.note))
+    if kept.restarted:
+        states = counted(kept.trial_states, "state")
+        futures = counted(kept.restarted, "future cost")
+        rows.append(("restarted", f"{futures}, at {states} of the earlier policy"))
+    return rows
 
 
 def _parts_of_gap(result: Result) -> str:

@@ -67,6 +67,17 @@ def with_lower_bounds(graph: PolicyGraph) -> PolicyGraph:
     return graph
 
 
+def boxes_of_affine_bounds(graph: PolicyGraph) -> list[Box] | None:
+    """Return the boxes on which a cycle's affine bounds hold, or None if the bounds are constant.
+
+    The graph has its bounds, or is restored from one that had. The boxes are found again.
+    """
+    constant = all(np.isfinite(c.pool.lower_bound).all() for c in graph.costs_to_go)
+    if constant or not graph.cyclic:
+        return None
+    return mpi.on_all(lambda: _minorants(graph, graph.source.root)[1])
+
+
 def _after(cost_to_go: CostToGo) -> list[int]:
     return [s.cost_to_go.index if s.cost_to_go else -1 for s in cost_to_go.subproblems]
 
@@ -110,7 +121,7 @@ def _cuts(graph: PolicyGraph, unlimited: Node) -> list[tuple[Floats, Floats]]:
     """Return the intercepts and the slopes of each pool's first cuts, or nothing if halted."""
     every = graph.costs_to_go
     try:
-        found = _minorants(graph, unlimited)
+        found, _ = _minorants(graph, unlimited)
     except HaltedError:
         return []
     costs = [np.array([found[child].intercept for child in c.successors.children]) for c in every]
@@ -118,8 +129,10 @@ def _cuts(graph: PolicyGraph, unlimited: Node) -> list[tuple[Floats, Floats]]:
     return [_aggregated(cost_to_go, found, totals) for cost_to_go in every]
 
 
-def _minorants(graph: PolicyGraph, unlimited: Node) -> list[Minorant]:
-    """Return an affine function below each node's value, or raise InputError with the reason.
+def _minorants(graph: PolicyGraph, unlimited: Node) -> tuple[list[Minorant], list[Box]]:
+    """Return an affine function below each node's value, and the states' boxes on which they hold.
+
+    Raise InputError with the reason if there are none.
 
     The first try holds for every state that a node can hand on, whatever it was given. The second
     holds for the states that the initial one can lead to. No method visits any other, and a cut
@@ -138,7 +151,7 @@ def _minorants(graph: PolicyGraph, unlimited: Node) -> list[Minorant]:
         boxes = invariant_boxes(graph, boxes, halt) if reachable else boxes
         stages = stages_in(boxes)
         if found := minorants(graph, stages, slope_limits(graph, stages, boxes), visits, halt):
-            return found
+            return found, boxes
     size = sum(node.parameters * table_size(node) for node in nodes)
     if size <= tuning.LARGEST_CYCLE_PROGRAM and (grows := outgrowing_state(graph, stages, halt)):
         node = nodes[grows[0]]

@@ -12,7 +12,15 @@ import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.options import Options
-from smagic.benders.result import INTERRUPTED, Estimate, Progress, Report, finite, relative_gap
+from smagic.benders.result import (
+    INTERRUPTED,
+    Estimate,
+    Kept,
+    Progress,
+    Report,
+    finite,
+    relative_gap,
+)
 from smagic.halting import Halt
 from smagic.parallel import mpi
 from smagic.parallel.workers import Workers
@@ -22,7 +30,7 @@ R = TypeVar("R")
 
 # Streams of random numbers. A generator is seeded by (seed, stream, ...), never by the worker.
 TRAINING, TESTING, EVALUATING, SAMPLES, CALIBRATING, TIES = 0, 1, 2, 11, 12, 13
-RAYS, PROBING = 14, 15
+RAYS, PROBING, EARLIER_PATHS = 14, 15, 16
 MARGINS = 31
 # The options in whose place a strategy may be passed.
 STRATEGIES = (
@@ -62,15 +70,28 @@ class Run:
         self.iteration = self.lp_solves = 0
         self.resumed_at = 0  # the iterations of the run that this one goes on from
         self.earlier_bound = -math.inf  # and what that run had proved
+        self.kept: Kept | None = None  # of the run of another problem that this one starts from
         self.evaluation_seconds = self._earlier_seconds = 0.0
         self.estimate_seconds = math.inf  # that the final estimate may take, once it has begun
 
     def resume(self, report: Report) -> None:
         """Go on counting and logging where an earlier run ended."""
         self.log, self.lp_solves = list(report.log), report.lp_solves
+        self.kept = report.kept
         self.iteration = self.resumed_at = report.iterations
         self.earlier_bound = -math.inf if report.bound is None else self.sign * report.bound
         self._earlier_seconds = self.log[-1].seconds if self.log else 0.0
+
+    @property
+    def inherited_solves(self) -> int:
+        """The solves of an earlier problem's run that count as training, and so pay for tests."""
+        return int(tuning.EARLIER_CREDIT * self.kept.earlier_lp_solves) if self.kept else 0
+
+    @property
+    def inherited_batch(self) -> int:
+        """The least size of a batch. It doubles up to that of the earlier problem's run."""
+        doubled = max(tuning.FIRST_INHERITED_BATCH, self.iteration)
+        return min(self.kept.earlier_batch, doubled) if self.kept else 0
 
     def side_run(self, options: Options, seconds: float = math.inf) -> "Run":
         """Return a run for a side problem, with a log of its own. It ends when this one must."""

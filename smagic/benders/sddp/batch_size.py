@@ -28,6 +28,7 @@ class BatchSize:
         simple = min(1.0, tuning.FEW_STATES / max(1, passes.data.width)) ** tuning.STATES_POWER
         wanted = max(tuning.BATCH_GROWTH * stale**tuning.STALE_POWER * simple * run.iteration, 1)
         wanted = max(wanted, min(tuning.SMALLEST_BATCH, run.iteration / tuning.SINGLE_PATHS))
+        wanted = max(wanted, run.inherited_batch)
         size = int(
             min(
                 wanted,

@@ -1,0 +1,138 @@
+"""Starts a solve from an earlier run of another problem, and keeps the account of that.
+
+A cost-to-go keeps the earlier cuts that are valid for it. One that gets none is cut at the states
+that the earlier policy visits. No bound carries over: the root is solved anew under the cuts.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from smagic.benders import tuning
+from smagic.benders.core.backward import BackwardPass, FeasibilityCut
+from smagic.benders.core.policy_graph import PolicyGraph
+from smagic.benders.core.run import EARLIER_PATHS, Run
+from smagic.benders.earlier_states import Counterpart, EarlierStates, Visits, counterparts
+from smagic.benders.kept_cuts import EarlierCuts, Match
+from smagic.benders.result import Kept, LookaheadPolicy, Solution
+from smagic.benders.validity import valid_domains
+from smagic.graph import Graph
+from smagic.graph.jensen import objection_to_means
+from smagic.graph.sharing import share
+
+NEW_STATES = "states can now arise at which the earlier cuts are not proved"
+OWN_SAMPLES = "the method sampled makes its optimality cuts from its own samples"
+ONE_PROGRAM = "the deterministic equivalent has no use for cuts or trial states"
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierRun:
+    """A run to start from. `follow(paths, rng, engine)` samples its policy, if it has one."""
+
+    solution: Solution
+    follow: Callable[[int, np.random.Generator, str], Iterable[Visits]] | None = None
+
+
+class Reuse:
+    """Brings what holds of an earlier run into a new one, and says what in `run.kept`."""
+
+    def __init__(self, earlier: EarlierRun, source: Graph, run: Run) -> None:
+        self.earlier, self.source, self.run = earlier, source, run
+        self.cuts = EarlierCuts(earlier.solution, source, run)
+        report = earlier.solution.report
+        before = report.kept or Kept()  # that run may have had little to do itself
+        self.lp_solves = max(report.lp_solves, before.earlier_lp_solves)
+        logged = [0, *(line.iteration for line in report.log)]
+        self.batch = max([before.earlier_batch, *(end - start for start, end in pairwise(logged))])
+        self.keep_nothing(ONE_PROGRAM)  # unless a method asks
+
+    def keep_nothing(self, why: str) -> None:
+        """Begin the account anew."""
+        self.run.kept = Kept(
+            earlier_cuts=sum(pool.count for pool in self.earlier.solution.cuts or ()),
+            futures=len(self.cuts.matches),
+            unchanged=sum(map(bool, self.cuts.matches)),
+            note=why,
+        )
+
+    def _account(self, **figures: int | str) -> None:
+        assert self.run.kept
+        self.run.kept = replace(self.run.kept, **figures)  # type: ignore[arg-type]
+
+    def thetas(self, usual: Callable[[int], int]) -> Callable[[int], int]:
+        """Return the number of thetas for each node: as many as its cuts were made for."""
+        return lambda node: self.cuts.thetas(node) or usual(node)
+
+    def start(self, graph: PolicyGraph, backward: BackwardPass) -> None:
+        """Give a graph that has its lower bounds the kept cuts, and new ones where it gets none."""
+        self.keep_nothing(self.cuts.objection)
+        domains, kept, lacking = valid_domains(graph), list[Match](), []
+        for cost_to_go, matches in zip(graph.costs_to_go, self.cuts.matches, strict=True):
+            number, pool = cost_to_go.index, cost_to_go.pool
+            valid = self.cuts.valid(number, domains[number], pool.groups)
+            for cuts in (match.cuts for match in valid):
+                pool.add(cuts.intercepts, cuts.slopes, cuts.groups)
+                pool.feasibility.append(cuts.feasibility_intercepts, cuts.feasibility_slopes)
+            pool.inherited = pool.optimality.count
+            kept += valid
+            if not any(len(match.cuts.intercepts) for match in valid):
+                lacking.append(cost_to_go)
+            if not valid and any(match.cuts.count for match in matches):
+                self._account(note=NEW_STATES)
+        self._account(cuts=_distinct_cuts(kept))
+        paired = counterparts(self.earlier.solution.graph, graph) if lacking else {}
+        for cost_to_go in lacking:
+            if matches := self.cuts.matches[cost_to_go.index]:
+                paired[cost_to_go] = Counterpart(matches[0].number, matches[0].places)
+        states = EarlierStates(graph, {c: paired[c] for c in lacking if c in paired}, domains)
+        try:
+            if states.paired and (follow := self.earlier.follow):
+                rng = self.run.rng(EARLIER_PATHS)
+                states.cut(follow(self._paths(graph), rng, graph.engine), backward)
+        finally:
+            self._account(trial_states=sum(states.counts.values()), restarted=len(states.counts))
+            if kept or states.counts:
+                self._account(earlier_lp_solves=self.lp_solves, earlier_batch=self.batch)
+
+    def _paths(self, graph: PolicyGraph) -> int:
+        """Return how many paths it takes a share of the earlier run's solves to cut along."""
+        stages = len(graph.levels) + (1 / (1 - graph.mean_discount) if graph.cyclic else 0)
+        children = np.mean([self.source.realizations(c.successors) for c in graph.costs_to_go])
+        paths = tuning.EARLIER_SHARE * self.lp_solves / (stages * children)
+        return int(np.clip(paths, *tuning.EARLIER_PATHS))
+
+    def feasibility_cuts(self) -> list[FeasibilityCut]:
+        """Return all that a method on samples can keep.
+
+        A sample's cost-to-go may lie below the true one's cuts. Feasibility cuts are valid at
+        every state, since such a method takes no integers below the root.
+        """
+        self.keep_nothing(OWN_SAMPLES)
+        found, counts = [], {}
+        for number, matches in enumerate(self.cuts.matches):
+            for match in matches:
+                intercepts = match.cuts.feasibility_intercepts.tolist()
+                pairs = zip(intercepts, match.cuts.feasibility_slopes, strict=True)
+                found += [FeasibilityCut(number, *pair) for pair in pairs]
+                counts[match.number] = len(intercepts)
+        self._account(cuts=sum(counts.values()))
+        return found
+
+    @property
+    def lookahead(self) -> LookaheadPolicy | None:
+        """How the earlier policy looked ahead, if a policy can do so on the new problem."""
+        policy, source = self.earlier.solution.lookahead, self.source
+        if not policy or source.risk_averse or not share(source).successor_sets:
+            return None
+        integers = any(node.program.integer.any() for node in source.nodes[1:])
+        return None if integers or objection_to_means(source) else policy
+
+
+def _distinct_cuts(kept: Iterable[Match]) -> int:
+    """Count each earlier cut once, though several new costs-to-go may keep it."""
+    counts: dict[int, int] = {}
+    for match in kept:
+        counts[match.number] = max(counts.get(match.number, 0), match.cuts.count)
+    return sum(counts.values())
