@@ -8,6 +8,7 @@ from smagic.limits import Limits
 
 if TYPE_CHECKING:
     from smagic.api import Policy, Problem, Result, Value, load, load_policy, solve, value
+    from smagic.api.runs import compare, cuts
     from smagic.policy.decide import Decision
     from smagic.policy.simulation.paths import Paths
 
@@ -24,6 +25,8 @@ __all__ = [
     "SmagicError",
     "UsageError",
     "Value",
+    "compare",
+    "cuts",
     "load",
     "load_policy",
     "solve",

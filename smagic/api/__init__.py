@@ -2,7 +2,19 @@
 
 from smagic.api.policy import Policy, load_policy
 from smagic.api.problem import Problem, load
+from smagic.api.runs import compare, cuts
 from smagic.api.solving import Result, solve
 from smagic.api.valuing import Value, value
 
-__all__ = ["Policy", "Problem", "Result", "Value", "load", "load_policy", "solve", "value"]
+__all__ = [
+    "Policy",
+    "Problem",
+    "Result",
+    "Value",
+    "compare",
+    "cuts",
+    "load",
+    "load_policy",
+    "solve",
+    "value",
+]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from smagic.api.policy import Policy
 from smagic.api.problem import Problem, agreed
-from smagic.api.runs import trained_of
+from smagic.api.runs import Run, trained_of
 from smagic.errors import InputError, UsageError
 from smagic.parallel import mpi
 from smagic.policy.record import Record, plain
@@ -68,7 +68,7 @@ def solve(
     *,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
-    start_from: str | PathLike[str] | Policy | None = None,
+    start_from: Run | None = None,
     progress: "Callable[[Progress], None] | None" = None,
     **options: Any,
 ) -> Result:
@@ -135,7 +135,7 @@ def solve(
     return result
 
 
-def _earlier(run: str | PathLike[str] | Policy) -> "EarlierRun":
+def _earlier(run: Run) -> "EarlierRun":
     """Return the run to start from. All ranks get the first one's."""
     from smagic.policy.earlier import earlier_run
 

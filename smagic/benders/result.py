@@ -68,6 +68,7 @@ class Kept:
     trial_states: int = 0
     note: str = ""  # why cuts of unchanged futures were not kept
     # The training behind the start, by which SDDP sizes its batches and schedules its tests:
+    earlier_iterations: int = 0
     earlier_lp_solves: int = 0
     earlier_batch: int = 0
 

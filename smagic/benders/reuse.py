@@ -4,23 +4,28 @@ A cost-to-go keeps the earlier cuts that are valid for it. One that gets none is
 that the earlier policy visits. No bound carries over: the root is solved anew under the cuts.
 """
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass, FeasibilityCut
+from smagic.benders.core.cost_to_go import CostToGo
 from smagic.benders.core.policy_graph import PolicyGraph
 from smagic.benders.core.run import EARLIER_PATHS, Run
 from smagic.benders.earlier_states import Counterpart, EarlierStates, Visits, counterparts
-from smagic.benders.kept_cuts import EarlierCuts, Match
-from smagic.benders.result import Kept, LookaheadPolicy, Solution
+from smagic.benders.kept_cuts import EarlierCuts
+from smagic.benders.result import Kept, LookaheadPolicy, Solution, Termination
+from smagic.benders.strategies.stopping import Estimator, StoppingRule
 from smagic.benders.validity import valid_domains
 from smagic.graph import Graph
 from smagic.graph.jensen import objection_to_means
 from smagic.graph.sharing import share
+from smagic.lp.highs.lagrangian import StateDomain
 
 NEW_STATES = "states can now arise at which the earlier cuts are not proved"
 OWN_SAMPLES = "the method sampled makes its optimality cuts from its own samples"
@@ -43,9 +48,11 @@ class Reuse:
         self.cuts = EarlierCuts(earlier.solution, source, run)
         report = earlier.solution.report
         before = report.kept or Kept()  # that run may have had little to do itself
+        self.iterations = max(report.iterations, before.earlier_iterations)
         self.lp_solves = max(report.lp_solves, before.earlier_lp_solves)
         logged = [0, *(line.iteration for line in report.log)]
         self.batch = max([before.earlier_batch, *(end - start for start, end in pairwise(logged))])
+        self._credit = 0.0  # the share of that training which counts as this run's
         self.keep_nothing(ONE_PROGRAM)  # unless a method asks
 
     def keep_nothing(self, why: str) -> None:
@@ -57,9 +64,9 @@ class Reuse:
             note=why,
         )
 
-    def _account(self, **figures: int | str) -> None:
+    def _account(self, **figures: Any) -> None:
         assert self.run.kept
-        self.run.kept = replace(self.run.kept, **figures)  # type: ignore[arg-type]
+        self.run.kept = replace(self.run.kept, **figures)
 
     def thetas(self, usual: Callable[[int], int]) -> Callable[[int], int]:
         """Return the number of thetas for each node: as many as its cuts were made for."""
@@ -68,33 +75,63 @@ class Reuse:
     def start(self, graph: PolicyGraph, backward: BackwardPass) -> None:
         """Give a graph that has its lower bounds the kept cuts, and new ones where it gets none."""
         self.keep_nothing(self.cuts.objection)
-        domains, kept, lacking = valid_domains(graph), list[Match](), []
-        for cost_to_go, matches in zip(graph.costs_to_go, self.cuts.matches, strict=True):
-            number, pool = cost_to_go.index, cost_to_go.pool
-            valid = self.cuts.valid(number, domains[number], pool.groups)
-            for cuts in (match.cuts for match in valid):
-                pool.add(cuts.intercepts, cuts.slopes, cuts.groups)
-                pool.feasibility.append(cuts.feasibility_intercepts, cuts.feasibility_slopes)
-            pool.inherited = pool.optimality.count
-            kept += valid
-            if not any(len(match.cuts.intercepts) for match in valid):
-                lacking.append(cost_to_go)
-            if not valid and any(match.cuts.count for match in matches):
-                self._account(note=NEW_STATES)
-        self._account(cuts=_distinct_cuts(kept))
-        paired = counterparts(self.earlier.solution.graph, graph) if lacking else {}
-        for cost_to_go in lacking:
-            if matches := self.cuts.matches[cost_to_go.index]:
-                paired[cost_to_go] = Counterpart(matches[0].number, matches[0].places)
-        states = EarlierStates(graph, {c: paired[c] for c in lacking if c in paired}, domains)
+        domains = valid_domains(graph)
+        lacking = self._keep_cuts(graph, domains)
+        states = EarlierStates(graph, self._counterparts(graph, lacking), domains)
+        before = self.run.lp_solves
         try:
             if states.paired and (follow := self.earlier.follow):
                 rng = self.run.rng(EARLIER_PATHS)
                 states.cut(follow(self._paths(graph), rng, graph.engine), backward)
-        finally:
+        finally:  # a halt leaves the cuts so far
             self._account(trial_states=sum(states.counts.values()), restarted=len(states.counts))
-            if kept or states.counts:
-                self._account(earlier_lp_solves=self.lp_solves, earlier_batch=self.batch)
+        with_cuts = len(graph.costs_to_go) - len(lacking)
+        if with_cuts or states.counts:
+            self._account(
+                earlier_iterations=self.iterations,
+                earlier_lp_solves=self.lp_solves,
+                earlier_batch=self.batch,
+            )
+            self._credit = tuning.EARLIER_CREDIT * with_cuts / len(graph.costs_to_go)
+            own = self.run.lp_solves - before
+            self.run.inherited_solves = own + int(self._credit * self.lp_solves)
+
+    def _keep_cuts(self, graph: PolicyGraph, domains: Sequence[StateDomain]) -> list[CostToGo]:
+        """Add the valid cuts to their pools, and return those that got no optimality cut."""
+        counts: dict[int, int] = {}  # an earlier cut counts once, however many pools keep it
+        lacking = []
+        for cost_to_go, matches in zip(graph.costs_to_go, self.cuts.matches, strict=True):
+            pool = cost_to_go.pool
+            valid = self.cuts.valid(cost_to_go.index, domains[cost_to_go.index], pool.groups)
+            for match in valid:
+                cuts = match.cuts
+                pool.add(cuts.intercepts, cuts.slopes, cuts.groups)
+                pool.feasibility.append(cuts.feasibility_intercepts, cuts.feasibility_slopes)
+                counts[match.number] = max(counts.get(match.number, 0), cuts.count)
+            pool.inherited = pool.optimality.count
+            if not any(len(match.cuts.intercepts) for match in valid):
+                lacking.append(cost_to_go)
+            if not valid and any(match.cuts.count for match in matches):
+                self._account(note=NEW_STATES)
+        self._account(cuts=sum(counts.values()))
+        return lacking
+
+    def _counterparts(
+        self, graph: PolicyGraph, lacking: Sequence[CostToGo]
+    ) -> dict[CostToGo, Counterpart]:
+        """Pair some costs-to-go with earlier ones: the same function, or else one by its names."""
+        by_name = counterparts(self.earlier.solution.graph, graph) if lacking else {}
+        paired = {}
+        for cost_to_go in lacking:
+            if matches := self.cuts.matches[cost_to_go.index]:
+                paired[cost_to_go] = Counterpart(matches[0].number, matches[0].places)
+            elif cost_to_go in by_name:
+                paired[cost_to_go] = by_name[cost_to_go]
+        return paired
+
+    def continuing(self, rule: StoppingRule) -> StoppingRule:
+        """Return a rule that counts a share of the iterations behind the kept cuts."""
+        return _Continuing(rule, int(self._credit * self.iterations))
 
     def _paths(self, graph: PolicyGraph) -> int:
         """Return how many paths it takes a share of the earlier run's solves to cut along."""
@@ -130,9 +167,18 @@ class Reuse:
         return None if integers or objection_to_means(source) else policy
 
 
-def _distinct_cuts(kept: Iterable[Match]) -> int:
-    """Count each earlier cut once, though several new costs-to-go may keep it."""
-    counts: dict[int, int] = {}
-    for match in kept:
-        counts[match.number] = max(counts.get(match.number, 0), match.cuts.count)
-    return sum(counts.values())
+class _Continuing(StoppingRule):
+    """Asks a rule as if some iterations with no bound had come first.
+
+    So its first test is due at once. And a bound that starts high and rises slowly does not pass
+    for a stalled one until this run has made as many iterations itself.
+    """
+
+    def __init__(self, rule: StoppingRule, iterations: int) -> None:
+        super().__init__(rule.options)
+        self.rule, self.iterations = rule, iterations
+        self.bounds = [-math.inf] * iterations
+
+    def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
+        self.bounds += bounds[len(self.bounds) - self.iterations :]
+        return self.rule.check(self.bounds, estimator)

@@ -22,7 +22,7 @@ from smagic.benders.strategies.cut_families.families import CUT_FAMILIES
 from smagic.benders.strategies.cut_families.strengthening import Strengthening
 from smagic.benders.strategies.cut_selection import CUT_SELECTIONS
 from smagic.benders.strategies.initial_cuts import INITIAL_CUTS
-from smagic.benders.strategies.stopping import STOPPING_RULES, BoundStalling
+from smagic.benders.strategies.stopping import STOPPING_RULES, BoundStalling, StoppingRule
 from smagic.benders.unbounded import UnboundednessCheck
 from smagic.benders.verification import CROSSED, verified
 from smagic.errors import HaltedError, KernelError, UsageError, warn
@@ -128,16 +128,21 @@ class Training:
             raise UsageError("a level of the tree does not fit in memory; use sddp") from None
 
     def _train(self, method: Method) -> tuple[Termination, PolicyGraph]:
-        """Run the loop. Only SDDP needs a stopping rule, but one that is passed in serves any."""
-        rule = STOPPING_RULES[self.options.stop] if self.name == "sddp" else None
-        if rule and self.source.risk_averse:
-            rule = BoundStalling  # the mean cost of paths says nothing about a risk-averse bound
-        rule = self.run.strategies.get("stop", rule)
-        end = train(method, rule(self.options) if rule else None, self._between_iterations)
+        """Run the loop, and check its result against the model."""
+        end = train(method, self._stopping_rule(), self._between_iterations)
         declined = method.graph.engine_counts()[1]
         if declined > max(tuning.WORTH_LOADING, self.run.lp_solves / 2):
             warn(f"the kernel left {declined:,} LPs to HiGHS, so --engine highs may be faster")
         return verified(self.source, end), method.policy()
+
+    def _stopping_rule(self) -> StoppingRule | None:
+        """Only SDDP needs a stopping rule, but one that is passed in serves any method."""
+        kind = STOPPING_RULES[self.options.stop] if self.name == "sddp" else None
+        if kind and self.source.risk_averse:
+            kind = BoundStalling  # the mean cost of paths says nothing about a risk-averse bound
+        kind = self.run.strategies.get("stop", kind)
+        rule = kind(self.options) if kind else None
+        return self.job.reuse.continuing(rule) if rule and self.job.reuse else rule
 
     def _first_engines(self) -> Engines:
         traits, cached = self.job.traits, self.engines.cached

@@ -16,8 +16,12 @@ from smagic.halting import jobs_given_up
 from smagic.parallel import mpi
 from smagic.wording import nearest
 
-COMMANDS = ("check", "generate", "solve", "simulate", "report", "value", "graph", "fit", "example")
-SHARED = ("solve", "simulate", "report", "value")  # among MPI ranks; the first alone runs the rest
+COMMANDS = (
+    *("check", "generate", "solve", "simulate", "report", "compare", "cuts", "value"),
+    *("graph", "fit", "example"),
+)
+# These are shared among MPI ranks, and the first alone runs the rest.
+SHARED = ("solve", "simulate", "report", "compare", "value")
 
 
 class Commands(click.Group):

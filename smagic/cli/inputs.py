@@ -178,6 +178,11 @@ def _paths(_: object, __: object, value: str | None) -> int | str | None:
     return value if value in (None, "all") else whole_number(value or "")
 
 
+def paths_option() -> click.Option:
+    text = "Sample N paths, or list them all.  [default: all of a small tree, else 1000]"
+    return click.Option(["--paths"], metavar="N|all", callback=_paths, help=text)
+
+
 def _names(_: object, __: object, given: tuple[str, ...]) -> list[str] | None:
     """Commas part names, except within a name's brackets."""
     names = [name.strip() for text in given for name in re.findall(r"(?:\[[^]]*]|[^,])+", text)]
@@ -188,12 +193,7 @@ def run_command(*options: click.Parameter) -> Callable[[Callable[..., Any]], cli
     """Makes a command that simulates a saved RUN."""
     parameters = [
         click.Argument(["run"], type=_PATH),
-        click.Option(
-            ["--paths"],
-            metavar="N|all",
-            callback=_paths,
-            help="Sample N paths, or list them all.  [default: all of a small tree, else 1000]",
-        ),
+        paths_option(),
         click.Option(
             ["--select"],
             metavar="NAMES",

@@ -71,6 +71,7 @@ class Run:
         self.resumed_at = 0  # the iterations of the run that this one goes on from
         self.earlier_bound = -math.inf  # and what that run had proved
         self.kept: Kept | None = None  # of the run of another problem that this one starts from
+        self.inherited_solves = 0  # behind the cuts that it starts with, which count as training
         self.evaluation_seconds = self._earlier_seconds = 0.0
         self.estimate_seconds = math.inf  # that the final estimate may take, once it has begun
 
@@ -81,11 +82,6 @@ class Run:
         self.iteration = self.resumed_at = report.iterations
         self.earlier_bound = -math.inf if report.bound is None else self.sign * report.bound
         self._earlier_seconds = self.log[-1].seconds if self.log else 0.0
-
-    @property
-    def inherited_solves(self) -> int:
-        """The solves of an earlier problem's run that count as training, and so pay for tests."""
-        return int(tuning.EARLIER_CREDIT * self.kept.earlier_lp_solves) if self.kept else 0
 
     @property
     def inherited_batch(self) -> int:

@@ -101,6 +101,10 @@ class Simulation:
         options = self.count, self.options.seed, self.horizon, self.selection.names
         return fingerprint(self.graph), cuts, given, options
 
+    def draw_as(self, other: "Simulation") -> None:
+        """Take another simulation's blocks, and with them its random numbers."""
+        self._size = other._size
+
     def labels(self, block: PathBlock) -> Sequence[Any]:
         """Return what the table calls the paths of a block."""
         first, end = block.first, block.first + len(block.cost)

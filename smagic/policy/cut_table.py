@@ -1,0 +1,127 @@
+"""The future cost after one instance, as a table of cuts under the user's names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from smagic.benders.result import StoredCuts
+from smagic.errors import UsageError
+from smagic.graph import Floats, Node
+from smagic.graph.sharing import share
+from smagic.output import replacing_file
+from smagic.policy.policy import AppliedPolicy
+from smagic.policy.quantities import is_called
+from smagic.policy.simulation.export import cell
+from smagic.policy.trained import Trained, only_decisions
+from smagic.wording import did_you_mean
+
+KEYS = ("cut", "kind", "part", "intercept")
+FLOOR, OPTIMALITY, FEASIBILITY = "floor", "optimality", "feasibility"
+
+
+@dataclass(frozen=True, eq=False)
+class CutTable:
+    """Each row bounds its part of the future: from below where the instance minimizes.
+
+    The future is the sum of the parts from 1 on. Part 0 is the constant zero, so that a feasibility
+    cut is the same inequality as any other.
+    """
+
+    instance: str
+    sense: str
+    states: list[str]  # the columns of the slopes
+    parts: int
+    columns: dict[str, list[object]]
+    notes: list[str]
+
+    def write(self, path: Path) -> None:
+        """Write the table as CSV, whole or not at all. It replaces only an earlier such table."""
+        if path.suffix.lower() != ".csv" and not (path.is_fifo() or path.is_char_device()):
+            raise UsageError(f"the name of a table of cuts ends in .csv, and {path} does not")
+        rows = [list(self.columns), *zip(*self.columns.values(), strict=True)]
+        with replacing_file(path, ",".join(KEYS).encode()) as stream:
+            stream.writelines(",".join(map(cell, row)).encode() + b"\n" for row in rows)
+
+
+def cut_table(trained: Trained, instance: str | None) -> CutTable:
+    """Return the cuts on what an instance passes on, in its own sense. None is the root."""
+    graph = AppliedPolicy(trained).graph  # which refuses a run that has no policy
+    index = 0 if instance is None else _index_of(graph.nodes, instance)
+    node = graph.nodes[index]
+    if not node.successors:
+        raise UsageError(f"{node.name} calls nothing, so no future cost comes after it")
+    if trained.cuts is None:
+        raise only_decisions("it has no future cost to give")
+    stored = trained.cuts[share(graph).successors_of[index]]
+    parts = len(stored.lower_bound)
+    floors = np.flatnonzero(np.isfinite(stored.lower_bound))
+    if len(np.union1d(floors, stored.groups)) < parts:
+        raise UsageError(f"the cuts do not yet bound the future of {node.name}; train for longer")
+
+    states = _column_names([node.columns[j] for j in node.successors.state.tolist()])
+    counts = len(floors), len(stored.intercepts), len(stored.feasibility_intercepts)
+    part = np.concatenate([floors + 1, stored.groups + 1, np.zeros(counts[2], np.int64)])
+    coefficients = node.sign * _coefficients(stored) + 0.0
+    kinds = np.repeat([FLOOR, OPTIMALITY, FEASIBILITY], counts)
+    values = np.arange(1, len(part) + 1), kinds, part, *coefficients.T
+    columns = {name: own.tolist() for name, own in zip([*KEYS, *states], values, strict=True)}
+    sense = "maximize" if node.maximize else "minimize"
+    return CutTable(node.name, sense, states, parts, columns, _notes(trained, stored))
+
+
+def _index_of(nodes: Sequence[Node], name: str) -> int:
+    for index, node in enumerate(nodes):
+        if is_called(node, name):
+            return index
+    names = [node.name for node in nodes if node.successors]
+    listed = f"those with a future are {', '.join(names[:8]) or 'none'}{', ...' * (len(names) > 8)}"
+    advice = did_you_mean(str(name), names[:5000], listed)
+    raise UsageError(f"the run has no instance {name}; {advice}")
+
+
+def _coefficients(stored: StoredCuts) -> Floats:
+    """Return the intercept and the slopes of each floor, optimality cut and feasibility cut."""
+    floors = stored.lower_bound[np.isfinite(stored.lower_bound)]
+    flat = np.zeros((len(floors), stored.slopes.shape[1]))
+    intercepts = np.concatenate([floors, stored.intercepts, stored.feasibility_intercepts])
+    return np.column_stack(
+        [intercepts, np.vstack([flat, stored.slopes, stored.feasibility_slopes])]
+    )
+
+
+def _column_names(labels: list[str]) -> list[str]:
+    """A variable with the name of a key gets a prefix, as in the table of a simulation."""
+    return [f"variable.{label}" if label.lower() in KEYS else label for label in labels]
+
+
+def _notes(trained: Trained, stored: StoredCuts) -> list[str]:
+    """Return what a user of the cuts must know."""
+    graph, solution, notes = trained.graph, trained.solution, []
+    if (parts := len(stored.lower_bound)) > 1:
+        notes.append(
+            f"the future is the sum of {parts} parts, and each cut bounds only its own; a solve"
+            " with --cuts single gives one part"
+        )
+    if len(stored.feasibility_intercepts):
+        notes.append("the rows of part 0 are feasibility cuts: limits on the state, and not costs")
+    if solution.report.method == "sampled":
+        notes.append("the cuts come from samples, so they estimate the future and do not bound it")
+    if solution.report.status == "stopped":
+        notes.append(f"the run stopped ({solution.report.reason}), so the cuts may be weak")
+    if solution.lookahead:
+        notes.append(
+            "the policy looks ahead with the mean-value LP, which the table does not hold; the cuts"
+            " are valid, but alone they may be far from the future that the policy expects"
+        )
+    if any(node.program.integer.any() for node in graph.nodes[1:] or graph.nodes):
+        notes.append(
+            "with integers the future need not be convex: cuts may not reach it, and they are"
+            " valid only at states that this model can hand on"
+        )
+    if trained.sizes.scenarios_log10 is None and not np.isfinite(stored.lower_bound).all():
+        notes.append("the cuts are proved only for states that this model's start can lead to")
+    if graph.risk_averse:
+        notes.append("the future includes the aversion to risk, and is not a mean")
+    return notes

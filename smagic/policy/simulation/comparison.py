@@ -1,0 +1,141 @@
+"""Follows several policies along the same paths, and compares what they cost.
+
+The difference is taken path by path. What the paths have in common then cancels, and its interval
+is far narrower than those of the means (*common random numbers*).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from smagic.benders.core.statistics import estimate_of
+from smagic.errors import UsageError
+from smagic.formats import differences, fingerprint
+from smagic.graph.futures import have_same_paths
+from smagic.graph.risk import EXPECTATION
+from smagic.policy.policy import AppliedPolicy
+from smagic.policy.quantities import VARIABLE
+from smagic.policy.record import Record
+from smagic.policy.simulation.simulator import Simulation
+from smagic.policy.simulation.summary import Summary
+from smagic.policy.trained import unfolded_as_run
+from smagic.wording import counted
+
+TIE = 1e-9  # of a path's cost; a smaller difference is rounding
+
+
+def compared(policies: Mapping[str, AppliedPolicy], **options: Any) -> Record:
+    """Return the JSON object of `smagic compare`. The first policy is the one to compare with."""
+    notes = _check_comparable(policies)
+    simulations = [
+        Simulation(policy, select=VARIABLE, stages=1, **options) for policy in policies.values()
+    ]
+    first, runs, summaries = simulations[0], [], list[Summary]()
+    notes += first.history.notes if first.history else []
+    for name, simulation in zip(policies, simulations, strict=True):
+        simulation.draw_as(first)
+        summary, unbounded = Summary(simulation), 0
+        for block in simulation.blocks(lambda block: block):
+            summary.add(block)
+            unbounded += block.unbounded
+        difference = _difference(summary, summaries[0]) if summaries else None
+        summaries.append(summary)
+        runs.append(
+            Record(
+                run=name,
+                first_stage=_first_stage(summary),
+                infeasible=summary.infeasible,
+                estimate=summary.total,
+                difference=difference,
+            )
+        )
+        notes += [f"{name} {note}" for note in _notes(summary, unbounded)]
+    if first.graph.root.outcomes > 1:
+        notes.append("the first stage has random data, so its decisions are means over the paths")
+    sense = "maximize" if first.graph.root.maximize else "minimize"
+    return Record(mode=first.mode, sense=sense, paths=first.count, runs=runs, notes=notes)
+
+
+def _check_comparable(policies: Mapping[str, AppliedPolicy]) -> list[str]:
+    """Refuse problems that have no paths in common. Return a note for each that differs at all."""
+    (first, base), *others = policies.items()
+    notes = []
+    for name, policy in others:
+        if policy.graph.root.maximize != base.graph.root.maximize:
+            raise UsageError(f"one of {first} and {name} minimizes, and the other maximizes")
+        changes = "; ".join(differences(_costing(base, policy), _costing(policy, base)))
+        if not have_same_paths(base.graph, policy.graph):
+            raise UsageError(
+                f"{first} and {name} have no paths in common: their stages, branches or"
+                f" probabilities differ\n   = {changes}\n   = --on INPUT follows both on one"
+                " model, whose instances and states both must know"
+            )
+        if changes:
+            notes.append(
+                f"{name} is of another problem than {first}: {changes}. Each policy is followed on"
+                " its own problem, so the difference includes what that change is worth; --on"
+                " INPUT follows all on one"
+            )
+    return notes
+
+
+def _costing(policy: AppliedPolicy, other: AppliedPolicy) -> dict[str, Any]:
+    """Return the problem's fingerprint without risk and folding, which change no path's cost."""
+    graph = unfolded_as_run(other.trained, policy.graph) if policy.trained.folded else policy.graph
+    neutral = {links: replace(links, risk=EXPECTATION) for links in graph.successor_sets}
+    nodes = [
+        replace(n, successors=neutral[n.successors]) if n.successors else n for n in graph.nodes
+    ]
+    return fingerprint(replace(graph, nodes=tuple(nodes)))
+
+
+def _first_stage(summary: Summary) -> dict[str, float]:
+    """Return the root's decisions by name. Where it has one outcome, all paths agree on them."""
+    simulation, by_stage = summary.simulation, summary.by_stage
+    figure = "q50" if simulation.graph.root.outcomes == 1 else "mean"
+    return {
+        quantity.label: float(by_stage[quantity.name][figure][0]) + 0.0
+        for quantity in simulation.selection.quantities
+        if quantity.kind == VARIABLE and quantity.name in by_stage
+    }
+
+
+def _difference(summary: Summary, base: Summary) -> Record:
+    """Return the figures of one policy's cost less another's, on the paths feasible for both."""
+    both = ~np.isnan(summary.cost) & ~np.isnan(base.cost)
+    if not both.any():
+        return Record(mean=None, half_width=None, paths=0, better=None, worse=None)
+    excess, weights = (summary.cost - base.cost)[both], base.probability[both]
+    mode, half_width = base.simulation.mode, None
+    if mode == "all":
+        half_width = 0.0
+    elif mode == "sampled" and len(excess) > 1:
+        half_width = estimate_of(excess).half_width
+    loss, tie = base.simulation.graph.root.sign * excess, TIE * np.abs(base.cost[both]).clip(1.0)
+    return Record(
+        mean=float(np.average(excess, weights=weights)) + 0.0,
+        half_width=half_width,
+        paths=len(excess),
+        better=float(np.average(loss < -tie, weights=weights)),
+        worse=float(np.average(loss > tie, weights=weights)),
+    )
+
+
+def _notes(summary: Summary, unbounded: int) -> Sequence[str]:
+    """Return what a reader must know of one run, as the ends of sentences."""
+    policy, notes = summary.simulation.policy, []
+    if summary.infeasible:
+        notes.append(
+            f"is infeasible on {counted(summary.infeasible, 'path')}; its mean, and any difference"
+            " in which it has a part, leave those out"
+        )
+    if unbounded:
+        steps = counted(unbounded, "step")
+        notes.append(f"has cuts that leave {steps} unbounded, with arbitrary decisions")
+    if policy.trained.graph.risk_averse:
+        notes.append("is risk-averse, so the mean of its paths is not its objective")
+    if policy.trained.solution.report.method == "nested" and not policy.proved:
+        notes.append("decides from its cuts here, which may cost more than its proved decisions")
+    return notes
