@@ -52,7 +52,7 @@ class Reuse:
         self.lp_solves = max(report.lp_solves, before.earlier_lp_solves)
         logged = [0, *(line.iteration for line in report.log)]
         self.batch = max([before.earlier_batch, *(end - start for start, end in pairwise(logged))])
-        self._credit = 0.0  # the share of that training which counts as this run's
+        self._share = 0.0  # of the costs-to-go, that have kept cuts
         self.keep_nothing(ONE_PROGRAM)  # unless a method asks
 
     def keep_nothing(self, why: str) -> None:
@@ -92,9 +92,9 @@ class Reuse:
                 earlier_lp_solves=self.lp_solves,
                 earlier_batch=self.batch,
             )
-            self._credit = tuning.EARLIER_CREDIT * with_cuts / len(graph.costs_to_go)
+            self._share = with_cuts / len(graph.costs_to_go)
             own = self.run.lp_solves - before
-            self.run.inherited_solves = own + int(self._credit * self.lp_solves)
+            self.run.inherited_solves = own + int(self._share * self.lp_solves)
 
     def _keep_cuts(self, graph: PolicyGraph, domains: Sequence[StateDomain]) -> list[CostToGo]:
         """Add the valid cuts to their pools, and return those that got no optimality cut."""
@@ -131,7 +131,7 @@ class Reuse:
 
     def continuing(self, rule: StoppingRule) -> StoppingRule:
         """Return a rule that counts a share of the iterations behind the kept cuts."""
-        return _Continuing(rule, int(self._credit * self.iterations))
+        return _Continuing(rule, int(tuning.EARLIER_ITERATIONS * self._share * self.iterations))
 
     def _paths(self, graph: PolicyGraph) -> int:
         """Return how many paths it takes a share of the earlier run's solves to cut along."""
