@@ -52,7 +52,7 @@ class Reuse:
         self.lp_solves = max(report.lp_solves, before.earlier_lp_solves)
         logged = [0, *(line.iteration for line in report.log)]
         self.batch = max([before.earlier_batch, *(end - start for start, end in pairwise(logged))])
-        self._share = 0.0  # of the costs-to-go, that have kept cuts
+        self._credit = 0.0  # the share of that training which counts as this run's
         self.keep_nothing(ONE_PROGRAM)  # unless a method asks
 
     def keep_nothing(self, why: str) -> None:
@@ -92,9 +92,9 @@ class Reuse:
                 earlier_lp_solves=self.lp_solves,
                 earlier_batch=self.batch,
             )
-            self._share = with_cuts / len(graph.costs_to_go)
+            self._credit = tuning.EARLIER_CREDIT * with_cuts / len(graph.costs_to_go)
             own = self.run.lp_solves - before
-            self.run.inherited_solves = own + int(self._share * self.lp_solves)
+            self.run.inherited_solves = own + int(self._credit * self.lp_solves)
 
     def _keep_cuts(self, graph: PolicyGraph, domains: Sequence[StateDomain]) -> list[CostToGo]:
         """Add the valid cuts to their pools, and return those that got no optimality cut."""
@@ -131,7 +131,7 @@ class Reuse:
 
     def continuing(self, rule: StoppingRule) -> StoppingRule:
         """Return a rule that counts a share of the iterations behind the kept cuts."""
-        return _Continuing(rule, int(tuning.EARLIER_ITERATIONS * self._share * self.iterations))
+        return _Continuing(rule, int(self._credit * self.iterations))
 
     def _paths(self, graph: PolicyGraph) -> int:
         """Return how many paths it takes a share of the earlier run's solves to cut along."""
@@ -170,8 +170,8 @@ class Reuse:
 class _Continuing(StoppingRule):
     """Asks a rule as if some iterations with no bound had come first.
 
-    So its first test is due at once. And a bound that starts high and rises slowly does not pass
-    for a stalled one until this run has made as many iterations itself.
+    So its first test is due at once. Until this run has made as many iterations itself, a bound
+    that rises slowly does not pass for a stalled one, and a failed test does not put off the next.
     """
 
     def __init__(self, rule: StoppingRule, iterations: int) -> None:
@@ -181,4 +181,6 @@ class _Continuing(StoppingRule):
 
     def check(self, bounds: Sequence[float], estimator: Estimator) -> Termination | None:
         self.bounds += bounds[len(self.bounds) - self.iterations :]
+        if len(bounds) <= self.iterations:
+            estimator.testing_effort = 0.0
         return self.rule.check(self.bounds, estimator)
