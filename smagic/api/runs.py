@@ -26,7 +26,7 @@ def trained_of(run: Run, caller: str) -> "Trained":
         run = load_policy(run)
     if not isinstance(run, Policy):
         kind = type(run).__name__
-        raise UsageError(f"{caller} takes a run's folder or `result.policy`, not a {kind}")
+        raise UsageError(f"{caller} takes a run's folder or `result.policy`, and got {kind}")
     return run._trained
 
 

@@ -24,7 +24,6 @@ from smagic.benders.strategies.stopping import Estimator, StoppingRule
 from smagic.benders.validity import valid_domains
 from smagic.graph import Graph
 from smagic.graph.jensen import objection_to_means
-from smagic.graph.sharing import share
 from smagic.lp.highs.lagrangian import StateDomain
 
 NEW_STATES = "states can now arise at which the earlier cuts are not proved"
@@ -161,7 +160,8 @@ class Reuse:
     def lookahead(self) -> LookaheadPolicy | None:
         """How the earlier policy looked ahead, if a policy can do so on the new problem."""
         policy, source = self.earlier.solution.lookahead, self.source
-        if not policy or source.risk_averse or not share(source).successor_sets:
+        related = self.run.kept and (self.run.kept.cuts or self.run.kept.restarted)
+        if not (policy and related) or source.risk_averse:
             return None
         integers = any(node.program.integer.any() for node in source.nodes[1:])
         return None if integers or objection_to_means(source) else policy

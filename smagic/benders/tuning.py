@@ -204,7 +204,7 @@ SMALLEST_POOL, POOL_GROWTH = 50, 1.3  # cuts are selected above this size, and a
 # sooner than one of the earlier run's 256. With all of that run's solves to its credit, a run
 # that is barely within the gap spends too much on one test. The rest is judgement.
 FIRST_INHERITED_BATCH, EARLIER_CREDIT = 64, 0.2  # paths; of its solves and its iterations
-EARLIER_SHARE, EARLIER_PATHS = 0.1, (4, 512)  # of its solves, to cut at its states; paths for that
+EARLIER_SHARE, EARLIER_PATHS = 0.1, (8, 512)  # of its solves, to cut at its states; paths for that
 
 # ---- Integer cuts ----
 # Judgement. Gains are shares of the gap that is asked for.

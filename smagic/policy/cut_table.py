@@ -19,6 +19,7 @@ from smagic.wording import did_you_mean
 
 KEYS = ("cut", "kind", "part", "intercept")
 FLOOR, OPTIMALITY, FEASIBILITY = "floor", "optimality", "feasibility"
+ROUNDING = 1e-15  # of a cut's largest slope; a smaller one is a zero, and would upset a solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,9 @@ def _coefficients(stored: StoredCuts) -> Floats:
     floors = stored.lower_bound[np.isfinite(stored.lower_bound)]
     flat = np.zeros((len(floors), stored.slopes.shape[1]))
     intercepts = np.concatenate([floors, stored.intercepts, stored.feasibility_intercepts])
-    return np.column_stack(
-        [intercepts, np.vstack([flat, stored.slopes, stored.feasibility_slopes])]
-    )
+    slopes = np.vstack([flat, stored.slopes, stored.feasibility_slopes])
+    largest = np.abs(slopes).max(axis=1, keepdims=True, initial=0.0)
+    return np.column_stack([intercepts, np.where(np.abs(slopes) > ROUNDING * largest, slopes, 0.0)])
 
 
 def _column_names(labels: list[str]) -> list[str]:

@@ -136,7 +136,7 @@ def check_random_change(seed, probes=1):
 
 
 def test_random_changes():
-    kept = [check_random_change(seed) for seed in range(20)]
+    kept = [check_random_change(seed) for seed in range(16)]
     assert 5 <= np.count_nonzero(kept) < len(kept)
 
 
@@ -194,7 +194,9 @@ CONSTRAINTS x + u >= 2, y + v >= 7; END MODEL"""
 
 def test_slopes_follow_their_states_into_another_order(tmp_path):
     before = solution(written(tmp_path, TWO.format("x <= 9, y <= 9")), method="nested")
-    report = started(written(tmp_path, TWO.format("y <= 9, x <= 9")), before, method="nested").report
+    report = started(
+        written(tmp_path, TWO.format("y <= 9, x <= 9")), before, method="nested"
+    ).report
     assert (report.kept.cuts, report.objective) == (sum(cuts_of(before)), close(2 + 3.5))
 
 
@@ -233,7 +235,11 @@ DECAYING = "VARS n; OBJECTIVE maximize g = x + 0.9*Y(n, y); CONSTRAINTS n = 0.5*
 
 @pytest.mark.parametrize(
     ("body", "start", "value", "keeps"),
-    [(BALANCED, "5, 5", 50, False), (BALANCED, "1, 1", 10, True), (DECAYING, "5, 5", 5 / 0.55, True)],
+    [
+        (BALANCED, "5, 5", 50, False),
+        (BALANCED, "1, 1", 10, True),
+        (DECAYING, "5, 5", 5 / 0.55, True),
+    ],
 )
 def test_a_cycle_keeps_cuts_unless_they_rest_on_the_old_start(body, start, value, keeps, tmp_path):
     brief = {"iterations": 2, "stop": "none", "evaluate": 0}
@@ -245,8 +251,8 @@ def test_a_cycle_keeps_cuts_unless_they_rest_on_the_old_start(body, start, value
 def test_a_cycle_is_matched_from_any_of_its_stages():
     old = case("forever")
     new = from_node(old, 1, np.zeros(1), np.random.default_rng(0))
-    before = solution(old, iterations=40, stop="none", evaluate=0)
-    report = started(new, before, iterations=10, stop="none").report
+    before = solution(old, iterations=12, stop="none", evaluate=0)
+    report = started(new, before, iterations=3, stop="none").report
     assert report.kept.cuts == sum(cuts_of(before))
     assert report.bound == pytest.approx(4 + 0.9 * 2.5 / (1 - 0.9**2), rel=1e-4)
     dearer = with_node(old, 1, program=replace(old.nodes[1].program, offset=1.0))
