@@ -5,10 +5,12 @@ and a poor match costs only time.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from smagic.benders import tuning
 from smagic.benders.core.backward import BackwardPass
 from smagic.benders.core.children import TrialStates
 from smagic.benders.core.cost_to_go import CostToGo
@@ -48,7 +50,7 @@ def counterparts(old: Graph, graph: PolicyGraph) -> dict[CostToGo, Counterpart]:
         node = graph.source.nodes[owner]
         wanted = _state_names(node)
         if alike := by_stage.get(names := frozenset(wanted)):
-            index = by_name.get((names, node.name), -1)
+            index = by_name.get((names, node.name), alike.get(stages[owner], -1))
             if index < 0:
                 index = alike[min(alike, key=lambda stage: abs(stage - stages[owner]))]
             place = {name: at for at, name in enumerate(_state_names(old.nodes[index]))}
@@ -62,7 +64,7 @@ def _state_names(node: Node) -> list[str]:
 
 
 class EarlierStates:
-    """Makes one backward pass for some costs-to-go, and counts its trial states as it goes."""
+    """Makes backward passes for some costs-to-go, and counts their trial states as it goes."""
 
     def __init__(
         self,
@@ -75,33 +77,37 @@ class EarlierStates:
 
     def cut(self, stages: Iterable[Visits], backward: BackwardPass) -> None:
         """Cut from the last stage to the first. A cycle has no last, so there the paths say."""
-        visits = []
-        for stage in stages:
+        graph, visits = self.graph, []
+        for stage in islice(stages, max(tuning.LONGEST_CYCLE, len(graph.levels))):
             visits.append(stage)
             if backward.run.halted():
                 raise HaltedError
-        if self.graph.cyclic:
-            steps = [(self.graph.costs_to_go, stage) for stage in visits]
+        if graph.cyclic:
+            everyone = self._takers(graph.costs_to_go)
+            steps = [(everyone, stage) for stage in visits]
         else:
             merged = _merged(visits)
-            steps = [(level, merged) for level in self.graph.levels[1:]]
-        for costs_to_go, states in reversed(steps):
+            steps = [(self._takers(level), merged) for level in graph.levels[1:]]
+        for takers, states in reversed(steps):
             if backward.run.halted():
                 raise HaltedError
-            if trial_states := self._trial_states(costs_to_go, states):
+            if trial_states := self._dealt(takers, states):
                 backward.stage(trial_states)
             for cost_to_go, rows in trial_states:
                 self.counts[cost_to_go] = self.counts.get(cost_to_go, 0) + len(rows)
 
-    def _trial_states(self, costs_to_go: Iterable[CostToGo], visits: Visits) -> TrialStates:
-        """Deal each earlier cost-to-go's states out among the new ones that it is paired with."""
+    def _takers(self, costs_to_go: Iterable[CostToGo]) -> dict[int, list[CostToGo]]:
+        """Group those that have a counterpart by its number."""
         takers: dict[int, list[CostToGo]] = {}
-        for cost_to_go in costs_to_go:
-            if cost_to_go in self.paired and self.paired[cost_to_go].number in visits:
-                takers.setdefault(self.paired[cost_to_go].number, []).append(cost_to_go)
+        for cost_to_go in filter(self.paired.__contains__, costs_to_go):
+            takers.setdefault(self.paired[cost_to_go].number, []).append(cost_to_go)
+        return takers
+
+    def _dealt(self, takers: Mapping[int, list[CostToGo]], visits: Visits) -> TrialStates:
+        """Deal each earlier cost-to-go's states out among its takers, at least one to each."""
         dealt = []
-        for number, some in takers.items():
-            states = visits[number]
+        for number in sorted(takers.keys() & visits.keys()):
+            states, some = visits[number], takers[number]
             for turn, cost_to_go in enumerate(some):
                 own = states[turn % len(states) :: len(some), self.paired[cost_to_go].places]
                 dealt.append((cost_to_go, self._within_bounds(cost_to_go, own)))

@@ -51,7 +51,6 @@ class Reuse:
         self.lp_solves = max(report.lp_solves, before.earlier_lp_solves)
         logged = [0, *(line.iteration for line in report.log)]
         self.batch = max([before.earlier_batch, *(end - start for start, end in pairwise(logged))])
-        self._credit = 0.0  # the share of that training which counts as this run's
         self.keep_nothing(ONE_PROGRAM)  # unless a method asks
 
     def keep_nothing(self, why: str) -> None:
@@ -81,7 +80,8 @@ class Reuse:
         try:
             if states.paired and (follow := self.earlier.follow):
                 rng = self.run.rng(EARLIER_PATHS)
-                states.cut(follow(self._paths(graph), rng, graph.engine), backward)
+                for paths in self._passes(graph):
+                    states.cut(follow(paths, rng, graph.engine), backward)
         finally:  # a halt leaves the cuts so far
             self._account(trial_states=sum(states.counts.values()), restarted=len(states.counts))
         with_cuts = len(graph.costs_to_go) - len(lacking)
@@ -91,9 +91,9 @@ class Reuse:
                 earlier_lp_solves=self.lp_solves,
                 earlier_batch=self.batch,
             )
-            self._credit = tuning.EARLIER_CREDIT * with_cuts / len(graph.costs_to_go)
+            credit = tuning.EARLIER_CREDIT * with_cuts / len(graph.costs_to_go)
             own = self.run.lp_solves - before
-            self.run.inherited_solves = own + int(self._credit * self.lp_solves)
+            self.run.inherited_solves = own + int(credit * self.lp_solves)
 
     def _keep_cuts(self, graph: PolicyGraph, domains: Sequence[StateDomain]) -> list[CostToGo]:
         """Add the valid cuts to their pools, and return those that got no optimality cut."""
@@ -129,15 +129,21 @@ class Reuse:
         return paired
 
     def continuing(self, rule: StoppingRule) -> StoppingRule:
-        """Return a rule that counts a share of the iterations behind the kept cuts."""
-        return _Continuing(rule, int(self._credit * self.iterations))
+        """Return a rule that counts a share of the iterations behind the start."""
+        iterations = self.run.kept.earlier_iterations if self.run.kept else 0
+        return _Continuing(rule, int(tuning.EARLIER_CREDIT * iterations))
 
-    def _paths(self, graph: PolicyGraph) -> int:
-        """Return how many paths it takes a share of the earlier run's solves to cut along."""
+    def _passes(self, graph: PolicyGraph) -> list[int]:
+        """Return the paths of each backward pass, which take a share of the earlier run's solves.
+
+        A brief pass comes first, so that a time limit leaves no stage without cuts.
+        """
         stages = len(graph.levels) + (1 / (1 - graph.mean_discount) if graph.cyclic else 0)
         children = np.mean([self.source.realizations(c.successors) for c in graph.costs_to_go])
         paths = tuning.EARLIER_SHARE * self.lp_solves / (stages * children)
-        return int(np.clip(paths, *tuning.EARLIER_PATHS))
+        fewest, most = tuning.EARLIER_PATHS
+        rest = int(min(paths, most)) - fewest
+        return [fewest, rest] if rest > 0 else [fewest]
 
     def feasibility_cuts(self) -> list[FeasibilityCut]:
         """Return all that a method on samples can keep.

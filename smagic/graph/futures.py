@@ -15,7 +15,7 @@ from smagic.graph.arrays import Floats, Ints
 from smagic.graph.model import Graph, Node, Successors
 from smagic.graph.risk import EXPECTATION
 from smagic.graph.sharing import share
-from smagic.graph.walk import children_of, parents_first
+from smagic.graph.walk import before_any_cycle, children_of, parents_first
 
 PROBABILITY_DIGITS = 12  # to which paths must be equally likely; a discount leaves rounding in them
 
@@ -154,11 +154,4 @@ def _finite_vertices(children: Sequence[Sequence[int]]) -> list[int]:
     for vertex, below in enumerate(children):
         for child in below:
             parents[child].append(vertex)
-    waiting = [len(below) for below in children]
-    order = [vertex for vertex, count in enumerate(waiting) if not count]
-    for vertex in order:
-        for parent in parents[vertex]:
-            waiting[parent] -= 1
-            if not waiting[parent]:
-                order.append(parent)
-    return order
+    return before_any_cycle(parents)

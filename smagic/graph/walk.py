@@ -12,6 +12,12 @@ def children_of(graph: Graph) -> list[list[int]]:
 
 def parents_first(children: Sequence[Sequence[int]]) -> list[int] | None:
     """A topological order of the vertices of adjacency lists, or None if they have a cycle."""
+    order = before_any_cycle(children)
+    return order if len(order) == len(children) else None
+
+
+def before_any_cycle(children: Sequence[Sequence[int]]) -> list[int]:
+    """The vertices that no cycle leads to, each after all its parents."""
     waiting = [0] * len(children)
     for below in children:
         for child in below:
@@ -22,7 +28,7 @@ def parents_first(children: Sequence[Sequence[int]]) -> list[int] | None:
             waiting[child] -= 1
             if not waiting[child]:
                 order.append(child)
-    return order if len(order) == len(children) else None
+    return order
 
 
 def depths(graph: Graph) -> list[int]:
