@@ -33,7 +33,7 @@ class BatchSize:
         if run.options.paths or not run.heuristics.batches:
             return run.options.paths or 1, run.options.paths or 1
         limits = tuning.LARGEST_BATCH, passes.most_paths, run.iterations_left, self._in_time()
-        size = int(min(self._wanted(root), *limits))
+        size = int(min(max(self._wanted(root), run.inherited_batch), *limits))
         size -= size % 2 if size > 1 else 0
         self._last = run.seconds, size
         more = min(tuning.MORE_PATHS, 1 + passes.compiled.children // tuning.CHILDREN_PER_PATH)
