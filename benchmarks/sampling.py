@@ -8,6 +8,7 @@ Only `published` and `hydro` report times; the other figures depend on the seeds
 """
 
 import argparse
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -194,11 +195,12 @@ def _coverage(results: list[smagic.Result], cost: float) -> list[str]:
     if not passed:
         return ["0", "-", "-", "-"]
     covered = [r.bound <= cost * (1 + 1e-9) <= r.objective + r.estimate.half_width for r in passed]
+    tested = [int(re.findall(r"(\d+) fresh paths", result.reason)[0]) for result in passed]
     return [
         f"{len(passed)} of {len(results)}",
         f"{np.mean(covered):.0%}",
         f"{np.mean([result.iterations for result in passed]):.0f}",
-        f"{np.mean([result.estimate.paths for result in passed]):.0f} paths",
+        f"{np.mean(tested):.0f} paths",
     ]
 
 
