@@ -13,6 +13,7 @@ from smagic.graph.walk import scenarios_log10
 from smagic.limits import Limits
 from smagic.parallel import mpi
 from smagic.policy.record import Record
+from smagic.sources import ModelSource
 
 if TYPE_CHECKING:
     from smagic.expand.compiler import Discretization
@@ -29,6 +30,7 @@ class Problem:
     limits: Limits
     graph: Graph  # the arrays themselves, which may change between releases
     discretization: "Discretization | None" = None  # for the check of a finer grid; internal too
+    model: ModelSource | None = None  # the text and data of a .smg model; internal too
 
     @property
     def nodes(self) -> int:
@@ -91,16 +93,17 @@ def load(
         start, folder = time.perf_counter(), None if data_dir is None else Path(data_dir)
         compiled = compile_model(source, data=data, data_dir=folder, limits=limits)
         graph, warnings, target = compiled.graph, compiled.warnings, compiled.target
-        discretization = compiled.discretization
+        discretization, model = compiled.discretization, compiled.source
     elif data or data_dir is not None:
         raise UsageError(f"data can be replaced in a .smg model only, and {source} is not one")
     else:
         from smagic import formats
 
-        start, target, discretization = time.perf_counter(), None, None
+        start = time.perf_counter()
+        target = discretization = model = None
         graph, warnings = formats.read(source, limits)
     seconds = time.perf_counter() - start
-    return Problem(source, tuple(warnings), seconds, target, limits, graph, discretization)
+    return Problem(source, tuple(warnings), seconds, target, limits, graph, discretization, model)
 
 
 def agreed(problem: Problem, caller: str, options: object) -> Graph:

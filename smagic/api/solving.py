@@ -93,6 +93,7 @@ def solve(
         if resume:
             saved = mpi.on_first(lambda: load_run(folder))
             start, (solved, chosen) = saved.solution, resumed(saved, solved, chosen, folder)
+            wrap = partial(_trained, replace(graph, model=graph.model or saved.model))
             wrap = partial(wrap, folded=saved.folded)
         mpi.on_first(lambda: require_writable(folder))
         checkpoint = Checkpoints(folder, wrap, start)
@@ -130,7 +131,8 @@ def _trained(problem: Problem, solution: "Solution", folded: bool | None = None)
     report = replace(solution.report, seconds=seconds | solution.report.seconds)
     folded = solution.graph is problem.graph if folded is None else folded
     name = problem.source.absolute().name
-    return Trained(replace(solution, report=report), name, problem.sizes, folded, problem.limits)
+    solution = replace(solution, report=report)
+    return Trained(solution, name, problem.sizes, folded, problem.limits, problem.model)
 
 
 def _result(trained: "Trained", interrupted: bool) -> Result:

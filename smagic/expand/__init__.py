@@ -3,6 +3,7 @@
 Each layer imports only those below it:
 
     compiler    runs the steps in order
+    observing/  builds one instance again, with observed values in place of its data
     checks/     looks for growing cycles, clashing names and likely mistakes
     build/      turns one instance into one node
     instances/  finds the instances, and the calls between them

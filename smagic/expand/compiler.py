@@ -30,7 +30,8 @@ from smagic.graph.walk import depths
 from smagic.language.checker import Checked, check
 from smagic.language.messages import say
 from smagic.limits import Limits
-from smagic.tables import DataFiles
+from smagic.sources import Definition, ModelSource
+from smagic.tables import DataFiles, KeptFiles
 
 _EARLY_BUILD = 500  # instances found before any is built
 
@@ -64,6 +65,7 @@ class Compiled:
     graph: Graph
     warnings: tuple[Diagnostic, ...]  # and notes
     target: Path | None  # the folder after `>>`
+    source: ModelSource
     discretization: Discretization | None = None  # if the model has continuous distributions
 
 
@@ -79,16 +81,21 @@ def compile_model(
     `data` replaces the DATA and SET of modules, and `data_dir` the folder of data files.
     """
     path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
-    ctx = Context(path.parent, None if data_dir is None else Path(data_dir), limits)
+    data_files = KeptFiles()
+    data_dir = None if data_dir is None else Path(data_dir)
+    ctx = Context(path.parent, data_dir, limits, data_files.read)
     try:
-        return with_deep_stack(limits.nesting, lambda: _compile(ctx, path, data or {}))
+        return with_deep_stack(limits.nesting, lambda: _compile(ctx, path, data or {}, data_files))
     except MemoryError:
         raise InputError.at(path, say("memory")) from None
 
 
-def _compile(ctx: Context, path: Path, data: Mapping[str, object]) -> Compiled:
+def _compile(
+    ctx: Context, path: Path, data: Mapping[str, object], data_files: KeptFiles
+) -> Compiled:
     """Run both passes, and collect their warnings."""
-    checked = check(path, ctx.limits)
+    texts = KeptFiles()
+    checked = check(path, ctx.limits, texts.read)
     graph, discretization = _expanded(ctx, checked, data), None
     if huge := oversized_total(graph):
         raise InputError.at(path, str(huge), notes=(ADVICE,))
@@ -98,7 +105,23 @@ def _compile(ctx: Context, path: Path, data: Mapping[str, object]) -> Compiled:
             data = deepcopy(data)
         places = ctx.files, ctx.folder, ctx.data_dir
         discretization = Discretization(ctx.samples, checked, data, *places, ctx.limits)
-    return Compiled(graph, warnings, checked.target, discretization)
+    source = _source(ctx, checked, texts, data_files)
+    return Compiled(graph, warnings, checked.target, source, discretization)
+
+
+def _source(ctx: Context, checked: Checked, texts: KeptFiles, data_files: KeptFiles) -> ModelSource:
+    """Collect what a compilation has read and has been given."""
+    written = [(name, path) for name, path in ctx.written_paths.items() if path in data_files]
+    return ModelSource(
+        {ctx.relative(path): text for path, text in texts.items()},
+        {ctx.relative(name): data_files[path] for name, path in written},
+        tuple(
+            Definition(module.name, declaration.name, ctx.replaced[declaration])
+            for module in checked.modules
+            for declaration in module.declarations
+            if declaration in ctx.replaced
+        ),
+    )
 
 
 def _expanded(ctx: Context, checked: Checked, data: Mapping[str, object]) -> Graph:

@@ -21,6 +21,7 @@ from smagic.language.source import Span
 from smagic.language.tree import Declaration
 from smagic.limits import Limits
 from smagic.tables import DataFiles
+from smagic.tables.text import Reader, read_bytes
 
 T = TypeVar("T")
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -29,12 +30,16 @@ Array = TypeVar("Array", bound=NDArray[Any])
 class Context:
     """Holds what all instances share during one compilation, and enforces the limits on size."""
 
-    def __init__(self, folder: Path, data_dir: Path | None, limits: Limits) -> None:
+    def __init__(
+        self, folder: Path, data_dir: Path | None, limits: Limits, read: Reader = read_bytes
+    ) -> None:
         self.folder, self.data_dir, self.limits = folder, data_dir, limits
         self.strings = StringCodes()
         self.draws = Draws(limits.size)
-        self.files = DataFiles(limits)
+        self.files = DataFiles(limits, read)
+        self.written_paths: dict[Path, Path] = {}  # to where `data_dir` has sent each
         self.overrides: Mapping[Declaration, object] = {}
+        self.replaced: dict[Declaration, object] = {}  # the overrides, as plain values
         self.shared: dict[Declaration, float | Stored] = {}  # the same in every instance
         self.warnings: dict[tuple[str, Span], Diagnostic] = {}
         self.samples: dict[Continuous, int] = {}  # the fewest points that each has in any instance
@@ -128,6 +133,9 @@ class Context:
 
     def source(self, span: Span) -> Source:
         """Return the file and line of a span, relative to the model's folder if it is inside."""
-        path = span.file.path
+        return Source(self.relative(span.file.path), span.line)
+
+    def relative(self, path: Path) -> str:
+        """Return a path from the model's folder, if it begins with that."""
         inside = path.is_relative_to(self.folder)
-        return Source((path.relative_to(self.folder) if inside else path).as_posix(), span.line)
+        return (path.relative_to(self.folder) if inside else path).as_posix()

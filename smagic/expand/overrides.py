@@ -66,6 +66,14 @@ def replacement(ctx: Context, declaration: Declaration, domain: IndexDomain) -> 
     return convert(given, domain)
 
 
+def plain(ctx: Context, found: Numbers | Ragged) -> object:
+    """Return a replacement in a form that can be saved, and that `replacement` takes again."""
+    if isinstance(found, Ragged):
+        positions = [ctx.strings.decode(key).tolist() for key in found.keys]
+        return [list(member) for member in zip(*positions, strict=True)]
+    return ctx.strings.decode(found) if isinstance(found, np.ndarray) else ctx.strings.plain(found)
+
+
 class _Converter:
     """Converts Python objects to the value of one declaration, and names it in errors."""
 

@@ -14,6 +14,7 @@ from smagic.language.source import SourceFile, Span
 from smagic.language.tree import Unit
 from smagic.language.units import UnitChecker
 from smagic.limits import Limits
+from smagic.tables.text import Reader, read_bytes
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,11 @@ class Checked:
     warnings: list[Diagnostic]
 
 
-def check(path: Path, limits: Limits) -> Checked:
-    items, warnings = load(path, limits)
+def check(
+    path: Path, limits: Limits, read: Reader = read_bytes, observing: bool = False
+) -> Checked:
+    """Check a model. With `observing`, its data may later be given other values in any instance."""
+    items, warnings = load(path, limits, read)
     errors = Errors()
     units = _by_role([item for item in items if isinstance(item, Unit)], errors)
     modules, models = units["module"], units["model"]
@@ -37,7 +41,9 @@ def check(path: Path, limits: Limits) -> Checked:
             _match_parameters(model)
     for unit in [*order, *models.values()]:
         names = Namespace(unit, _reached(unit, uses), modules, models)
-        warnings += UnitChecker(names, errors, limits.nesting).unit(unit)
+        checker = UnitChecker(names, errors, limits.nesting)
+        checker.observing = observing and unit.role == "model"
+        warnings += checker.unit(unit)
     starts = [item for item in items if isinstance(item, tree.Generate)]
     with errors.gathering():
         checker = UnitChecker(Namespace(None, order, modules, models), errors, limits.nesting)

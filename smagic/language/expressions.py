@@ -29,6 +29,8 @@ class ExpressionChecker:
         self.names, self.errors, self.nesting = names, errors, nesting
         self.depth = 0
         self.callees: list[tree.Unit] = []
+        self.observing = False  # whether data may be given other values, instance by instance
+        self.arrays_read: list[tree.Name] = []  # each reference to an array of data, if observing
 
     @contextmanager
     def nested(self, place: Expr | tree.Statement) -> Iterator[None]:
@@ -89,6 +91,9 @@ class ExpressionChecker:
             raise error("subscripts", expr.span, name=expr.name, wanted=wanted, found=found)
         inherit(expr, given)
         expr.reads |= {symbol} if symbol.varying else set()
+        if self.observing and symbol.role == "data" and symbol.domain:
+            expr.reads |= {symbol}  # a module's array may be observed too
+            self.arrays_read.append(expr)
         expr.variable, expr.logical = symbol.role == "vars", symbol.logical
         expr.random |= symbol.random
         if symbol.role == "set":

@@ -11,7 +11,7 @@ from smagic.language.source import SourceFile, Span
 from smagic.language.tree import Generate, Include, Top, Unit
 from smagic.limits import Limits
 from smagic.output import recover
-from smagic.tables import read_text
+from smagic.tables.text import Reader, read_bytes, read_text
 
 
 def beside(folder: Path, name: str, span: Span) -> Path:
@@ -21,7 +21,9 @@ def beside(folder: Path, name: str, span: Span) -> Path:
     return folder / name.replace("\\", "/")
 
 
-def load(path: Path, limits: Limits) -> tuple[list[Unit | Generate], list[Diagnostic]]:
+def load(
+    path: Path, limits: Limits, read: Reader = read_bytes
+) -> tuple[list[Unit | Generate], list[Diagnostic]]:
     """The modules, models and `generate` statements of all files, each file read once."""
     found: list[Unit | Generate] = []
     notes: list[Diagnostic] = []
@@ -31,7 +33,7 @@ def load(path: Path, limits: Limits) -> tuple[list[Unit | Generate], list[Diagno
     def enter(file: Path, include: Include | None) -> None:
         try:
             recover(file.parent)  # it may be a fitted folder
-            text, remarks = read_text(file, limits)
+            text, remarks = read_text(file, limits, read)
         except InputError as failure:
             raise (
                 noted(failure, "included", place=include.span.place) if include else failure

@@ -247,6 +247,7 @@ class Unit:
     # From the checker:
     parameters: list[Declaration] = field(default_factory=list)  # in the header's order
     callees: list[Unit] = field(default_factory=list)
+    arrays_read: list[Name] = field(default_factory=list)  # if it was checked for observing
 
     @property
     def declarations(self) -> list[Declaration]:

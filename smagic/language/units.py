@@ -23,10 +23,11 @@ class UnitChecker(ExpressionChecker):
             self.names.own.setdefault(parameter.name, parameter)
         for declaration in unit.declarations:
             declaration.varying = declaration.parameter and declaration.role != "vars"
+            declaration.varying |= self.observing and declaration.role in ("data", "random")
         for item in unit.items:
             with self.errors.gathering():
                 self.item(unit, item)
-        unit.callees = self.callees
+        unit.callees, unit.arrays_read = self.callees, self.arrays_read
         if unit.role == "model":
             with self.errors.gathering():
                 _check_goals(unit)

@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, astuple, fields, replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -23,12 +24,12 @@ from smagic.graph.jensen import objection_to_means
 from smagic.graph.magnitudes import LARGEST_TOTAL
 from smagic.limits import Limits
 from smagic.output import Draft, RefusedError, checksum, recover, replacing_folder
-from smagic.policy import packing
+from smagic.policy import packing, saved_source
 from smagic.policy.record import Record, plain
 from smagic.policy.trained import Trained
 
 FORMAT, VERSION = "smagic run", 2
-PLAIN_VERSION = 1  # of a run that does not look ahead, which earlier releases can open too
+PLAIN_VERSION = 1  # of a run with no model and no lookahead, which earlier releases can open too
 MANIFEST, RESULT, LOG, GRAPH = "run.json", "result.json", "log.csv", "graph"
 CUTS, DECISIONS = "cuts.npz", "decisions.npz"
 _ROW = 1000  # bytes of memory for a line of the log
@@ -99,9 +100,11 @@ def writing(trained: Trained) -> Writer:
             draft.write(CUTS, packing.packed_cuts(solution.cuts))
         if solution.decisions:
             draft.write(DECISIONS, packing.packed_decisions(solution.decisions))
+        if trained.model:
+            saved_source.write_source(trained.model, draft)
         files, lookahead = dict(draft.files), solution.lookahead
         manifest = _Manifest(trained.source, trained.folded, trained.limits, files, lookahead)
-        head = {"format": FORMAT, "version": VERSION if lookahead else PLAIN_VERSION}
+        head = {"format": FORMAT, "version": VERSION if lookahead or trained.model else PLAIN_VERSION}
         draft.write(MANIFEST, _json(head | msgspec.to_builtins(manifest)))
 
     return write
@@ -126,10 +129,11 @@ def files_of(folder: Path) -> dict[str, bytes]:
 def remove_run(folder: Path) -> None:
     """Delete a run's own files, as far as that is allowed, and its folder if that is all."""
     with suppress(OSError, InputError):
-        for name in reversed(output.listed(folder, MANIFEST)):
+        names = output.listed(folder, MANIFEST)
+        for name in reversed(names):
             (folder / name).unlink()
-        (folder / GRAPH).rmdir()
-        folder.rmdir()
+        for inner in sorted({p for name in names for p in Path(name).parents}, reverse=True):
+            (folder / inner).rmdir()
 
 
 def holds_policy(folder: Path) -> bool:
@@ -151,7 +155,7 @@ def require_writable(folder: Path) -> None:
     """Fail now where `save_run` would fail after a long run, and leave the folder as it is."""
     with replacing_folder(folder, MANIFEST) as draft:
         draft.discarded = True
-        for name in (RESULT, LOG, CUTS, DECISIONS, f"{GRAPH}/graph.json"):
+        for name in (RESULT, LOG, CUTS, DECISIONS, f"{GRAPH}/graph.json", saved_source.INDEX):
             if os.path.lexists(folder / name) and not (folder / MANIFEST).exists():
                 message = "this is in the way, and is not part of a saved run"
                 raise InputError.at(folder / name, message, notes=("save the run elsewhere",))
@@ -227,8 +231,7 @@ def _read(folder: Path, text: bytes) -> Trained:
             # Version control may change line ends.
             data = data if name in (CUTS, DECISIONS) else data.replace(b"\r\n", b"\n")
             if checksum(data) != manifest.files[name]:
-                message = f"this file was edited or cut short: its checksum is not {MANIFEST}'s"
-                raise InputError.at(folder / name, message)
+                raise _edited(folder / name)
             return folder / name, data
 
         result = output.parse_json(*checked(RESULT, output.LARGEST_JSON))
@@ -242,10 +245,31 @@ def _read(folder: Path, text: bytes) -> Trained:
         if manifest.lookahead:
             _check_lookahead(manifest.lookahead, graph)
         solution = Solution(graph, report, cuts, proved, lookahead=manifest.lookahead)
-        sizes = Record(result["graph"])
+        sizes, model = Record(result["graph"]), None
+        if saved_source.INDEX in manifest.files:
+            path, index = checked(saved_source.INDEX)
+            memory.require_room(path, memory.parsed_size(index.decode("latin-1")), inf)
+            model = saved_source.read_source(json.loads(index), partial(_copy, folder, manifest))
     except (ValueError, LookupError, TypeError, csv.Error, RecursionError) as error:
         raise InputError.at(folder / MANIFEST, f"this run is damaged: {error}") from None
-    return Trained(solution, manifest.source, sizes, manifest.folded, manifest.limits)
+    return Trained(solution, manifest.source, sizes, manifest.folded, manifest.limits, model)
+
+
+def _copy(folder: Path, manifest: _Manifest, name: str) -> bytes:
+    """Return a file of the model as it was saved, though version control may change line ends."""
+    if not output.is_inside(folder, name):
+        raise ValueError(f"{name!r} is not a file within the run")
+    data = _bytes(folder / name, manifest.limits.file_size)
+    unix = data.replace(b"\r\n", b"\n")
+    for content in data, unix, unix.replace(b"\n", b"\r\n"):
+        if checksum(content) == manifest.files[name]:
+            return content
+    raise _edited(folder / name)
+
+
+def _edited(path: Path) -> InputError:
+    message = f"this file was edited or cut short: its checksum is not {MANIFEST}'s"
+    return InputError.at(path, message)
 
 
 def _manifest(path: Path, content: Any) -> _Manifest:

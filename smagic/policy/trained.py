@@ -8,6 +8,7 @@ from smagic.graph import Graph
 from smagic.graph.unfold import extensive_size, unfolded
 from smagic.limits import Limits
 from smagic.policy.record import Record
+from smagic.sources import ModelSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Trained:
     sizes: Record  # of the input's graph
     folded: bool  # whether the solution's graph is the input's, and not its tree
     limits: Limits  # under which the graph was read
+    model: ModelSource | None = None  # if the input was a .smg model
 
     @property
     def graph(self) -> Graph:

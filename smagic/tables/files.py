@@ -13,25 +13,36 @@ from smagic.tables.plain import Plain, plain_array
 from smagic.tables.selection import Request, Selection
 from smagic.tables.sets import plain_set, table_set
 from smagic.tables.table import Table
-from smagic.tables.text import read_text
+from smagic.tables.text import Reader, read_bytes, read_text
 from smagic.tables.workbook import read_sheet
 
 _TABLES = (".csv", ".tsv", ".xlsx")
 
 
-def read_table(path: Path, limits: Limits, sheet: str | None = None) -> Table:
+def read_table(
+    path: Path, limits: Limits, sheet: str | None = None, read: Reader = read_bytes
+) -> Table:
     """A workbook's sheet, or delimited text under any other extension."""
     if path.suffix.lower() == ".xlsx":
-        return Table(*read_sheet(path, sheet, limits))
+        return Table(*read_sheet(path, sheet, limits, read))
     if sheet is not None:
         raise InputError.at(path, "only an .xlsx workbook has sheets")
-    text, notes = read_text(path, limits)
+    text, notes = read_text(path, limits, read)
     return Table(split(str(path), text, limits), notes)
 
 
+class KeptFiles(dict[Path, bytes]):
+    """The bytes of each file that has been read through it."""
+
+    def read(self, path: Path, limits: Limits) -> bytes:
+        if path not in self:
+            self[path] = read_bytes(path, limits)
+        return self[path]
+
+
 class DataFiles:
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, limits: Limits, read: Reader = read_bytes) -> None:
+        self._limits, self._read = limits, read
         self._parsed: dict[tuple[Path, str | None], Table | Plain] = {}
         self._notes: list[Diagnostic] = []
 
@@ -76,10 +87,10 @@ class DataFiles:
 
     def _parse(self, path: Path, sheet: str | None) -> Table | Plain:
         if path.suffix.lower() not in _TABLES and sheet is None:
-            return Plain(str(path), *read_text(path, self._limits))
-        table = read_table(path, self._limits, sheet)
+            return Plain(str(path), *read_text(path, self._limits, self._read))
+        table = read_table(path, self._limits, sheet, self._read)
         if path.suffix.lower() != ".xlsx" and _is_plain(table):
-            return Plain(str(path), *read_text(path, self._limits))
+            return Plain(str(path), *read_text(path, self._limits, self._read))
         return table
 
 

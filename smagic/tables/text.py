@@ -5,6 +5,7 @@ import re
 import stat
 import unicodedata
 from itertools import islice
+from collections.abc import Callable
 from pathlib import Path
 
 from smagic.errors import Diagnostic, InputError, Location
@@ -49,6 +50,10 @@ _STRAY = re.compile(r"[\udc80-\udcff]")  # a byte that UTF-8 could not decode
 _ACCENT_IN_WORD = re.compile(r"[A-Za-z][\xc0-\u017f]|[\xc0-\u017f][a-z]")
 
 
+Reader = Callable[[Path, Limits], bytes]
+"""Gives the bytes of a file: `read_bytes`, or what stands in for the disk."""
+
+
 def read_bytes(path: Path, limits: Limits) -> bytes:
     try:
         status = path.stat()
@@ -79,9 +84,11 @@ def _near_file(path: Path) -> tuple[str, ...]:
         return (f"there is no folder {path.parent}",)
 
 
-def read_text(path: Path, limits: Limits) -> tuple[str, list[Diagnostic]]:
+def read_text(
+    path: Path, limits: Limits, read: Reader = read_bytes
+) -> tuple[str, list[Diagnostic]]:
     """The file's text in NFC with `\\n` line ends, and a note if its encoding is a guess."""
-    data = read_bytes(path, limits)
+    data = read(path, limits)
     for start, kind in _BINARY.items():
         if data.startswith(start):
             hint = "a table must be .csv, .tsv, or an .xlsx workbook whose name ends in .xlsx"

@@ -17,14 +17,16 @@ from smagic.tables.cells import UNCOMPUTED
 from smagic.tables.dates import spell_date
 from smagic.tables.grid import Grid, collect
 from smagic.tables.numbers import Exact
-from smagic.tables.text import check_size, read_bytes
+from smagic.tables.text import Reader, check_size, read_bytes
 from smagic.tables.words import listing, matches, quote, suggestion, untypeset
 
 _LAST_ROW = 1_048_576
 
 
-def read_sheet(path: Path, sheet: str | None, limits: Limits) -> tuple[Grid, list[Diagnostic]]:
-    data = read_bytes(path, limits)
+def read_sheet(
+    path: Path, sheet: str | None, limits: Limits, read: Reader = read_bytes
+) -> tuple[Grid, list[Diagnostic]]:
+    data = read(path, limits)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(path, sum(p.file_size for p in archive.infolist()), limits, "unpacks to")

@@ -41,18 +41,34 @@ class Auxiliaries:
     """
 
     slot: int
-    places: dict[Expression, int] = field(default_factory=dict)
+    expressions: list[Expression] = field(default_factory=list)
     origins: list[tuple[str, Span]] = field(default_factory=list)  # the parameter each is for
+    _columns: dict[Expression, int] = field(default_factory=dict)
 
     def column(self, expression: Expression, name: str, span: Span) -> int:
         """Return the column that holds an expression: its variable, or an auxiliary one."""
         constant, terms = expression
         if not constant and len(terms) == 1 and terms[0][1:] == (0, 1.0):
             return terms[0][0]
-        if expression not in self.places:
-            self.places[expression] = len(self.origins)
-            self.origins.append((name, span))
-        return (self.slot << SLOT_BITS) + self.places[expression]
+        if expression not in self._columns:
+            self._columns[expression] = self.add(expression, name, span)
+        return self._columns[expression]
+
+    def add(self, expression: Expression, name: str, span: Span) -> int:
+        """Return a new column for an expression."""
+        self.expressions.append(expression)
+        self.origins.append((name, span))
+        return (self.slot << SLOT_BITS) + len(self.origins) - 1
+
+    def expression(self, column: int) -> Expression:
+        """Return what a column holds, be it a variable or an auxiliary one."""
+        place = column - (self.slot << SLOT_BITS)
+        return self.expressions[place] if place >= 0 else (0.0, ((column, 0, 1.0),))
+
+    def shared(self, instance: Instance) -> "Auxiliaries":
+        """Return one object for all instances that pass equal expressions."""
+        key = instance.template, *self.expressions, *self.origins
+        return instance.scope.ctx.once(key, lambda: self)
 
 
 @dataclass(eq=False)
@@ -149,7 +165,7 @@ def _arrays(scope: Scope, argument: tree.Expr, table: Bindings) -> list[Ragged]:
     return [each[owner] for owner in which.tolist()]
 
 
-def _maps(scope: Scope, call: Call, aux: Auxiliaries) -> list[Ints]:
+def state_maps(scope: Scope, call: Call, aux: Auxiliaries) -> list[Ints]:
     """Return the columns that each row of a call passes. Rows that pass the same share an array."""
     ctx, site = scope.ctx, call.site
     pairs = zip(site.model.parameters, site.arguments, strict=True)
@@ -182,7 +198,7 @@ def connect(instance: Instance) -> CallLinks:
     firsts: dict[tuple[Instance, int], tuple[Ints, CallSite, int]] = {}
     for call in instance.calls.made:
         row_weights = full(call.site.rows.weight, len(call.children)).tolist()
-        links = zip(call.children, _maps(scope, call, aux), row_weights, strict=True)
+        links = zip(call.children, state_maps(scope, call, aux), row_weights, strict=True)
         for row, (child, columns, weight) in enumerate(links):
             key = child, id(columns)
             before = weights.get(key, 0.0)
@@ -195,7 +211,7 @@ def connect(instance: Instance) -> CallLinks:
             raise _bad_weight(instance, key[0], weight, *firsts[key][1:])
     check_probabilities(ctx, [call.site for call in instance.calls.made])
     if aux.origins:  # instances that pass equal expressions share their columns and rows
-        aux = ctx.once((instance.template, *aux.places, *aux.origins), lambda: aux)
+        aux = aux.shared(instance)
     return CallLinks(
         np.array([child.number for child, _ in kept], np.int64),
         np.abs(np.array(list(kept.values()), np.float64)),

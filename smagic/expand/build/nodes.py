@@ -24,12 +24,17 @@ from smagic.language.messages import error
 from smagic.language.source import Span
 
 
-def build_node(instance: Instance) -> tuple[Node, ColumnLayout, list[RowFamily]]:
-    """Build an instance's node, and return it with its column layout and its row families."""
+def build_node(
+    instance: Instance, links: CallLinks | None = None
+) -> tuple[Node, ColumnLayout, list[RowFamily]]:
+    """Build an instance's node, and return it with its column layout and its row families.
+
+    Its links are those of its calls, unless others are given.
+    """
     scope, template, ctx = instance.scope, instance.template, instance.scope.ctx
     assert instance.objective
     declare(scope, template.varying)
-    links = ctx.once(instance.calls, connect, instance)
+    links = links or ctx.once(instance.calls, connect, instance)
     aux = links.aux if links.aux.origins else None
     layout = layout_of(scope, template, aux)
     families, height = _families(instance, aux)

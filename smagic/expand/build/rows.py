@@ -27,12 +27,12 @@ def auxiliary_family(aux: Auxiliaries) -> RowFamily:
     size, span = len(aux.origins), aux.origins[0][1]
     numbers = np.arange(size)
     blocks = [Terms(numbers, numbers + (aux.slot << SLOT_BITS), np.ones(size))]
-    terms = [(row, *term) for row, (_, some) in enumerate(aux.places) for term in some]
+    terms = [(row, *term) for row, (_, some) in enumerate(aux.expressions) for term in some]
     for random in (False, True):
         if chosen := [term for term in terms if bool(term[2]) == random]:
             row, column, atom, coefficient = map(np.array, zip(*chosen, strict=True))
             blocks.append(Terms(row, column, -coefficient, atom if random else None))
-    constant = -np.array([constant for constant, _ in aux.places])
+    constant = -np.array([constant for constant, _ in aux.expressions])
     body = Part.of(Linear(size, constant, blocks), span)
     return RowFamily(None, Bindings(size), [body], [], [], span)
 

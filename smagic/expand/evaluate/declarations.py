@@ -80,6 +80,7 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
         return ctx.once((declaration, "columns", domain), Stored, domain)
     if declaration in ctx.overrides:
         found = overrides.replacement(ctx, declaration, domain)
+        ctx.replaced[declaration] = overrides.plain(ctx, found)
     elif isinstance(expr, tree.File):
         found = _read(scope, declaration, expr, domain)
     elif isinstance(expr, tree.Distribution):
@@ -120,6 +121,7 @@ def _read(
     if not is_string(name):
         raise ctx.fail("not text", file.span, UNIT, 0, value=strings.show(name))
     path = beside(_folder(ctx, file.span.file.path), strings.by_code[name], file.span)
+    ctx.written_paths[beside(file.span.file.path.parent, strings.by_code[name], file.span)] = path
     given = {word: [strings.plain(scope.one(e)) for e in exprs] for word, exprs in file.options}
     selection = Selection(
         column=spell(given["column"][0]) if "column" in given else None,

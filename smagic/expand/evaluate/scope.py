@@ -40,8 +40,7 @@ class Scope:
         self, key: Hashable, reads: Iterable[Declaration], make: Callable[..., T], *arguments: Any
     ) -> T:
         """Compute `make(self, ...)` once for all instances in which `reads` have equal values."""
-        values = self.values
-        return self.ctx.once((key, *[values[name] for name in reads]), make, self, *arguments)
+        return self.ctx.once((key, *map(self.values.get, reads)), make, self, *arguments)
 
     def value(self, expr: Expr, table: Bindings) -> Value:
         """Evaluate a single-valued expression in each row. With no rows, nothing is evaluated."""

@@ -29,17 +29,18 @@ class Weighted(NamedTuple):
     table: Bindings
     weight: Numbers
     multiplicands: tuple[Numbers, ...] = ()
+    keeps_zeros: bool = False  # whether rows of weight 0 stay, though they make no call
 
     def on(self, table: Bindings, rows: Ints | None) -> "Weighted":
         """Carry the weights over to another table, whose rows come from `rows` of this one."""
         if rows is None:
-            return Weighted(table, self.weight, self.multiplicands)
+            return self._replace(table=table)
         kept = tuple(at(values, rows) for values in self.multiplicands)
-        return Weighted(table, at(self.weight, rows), kept)
+        return Weighted(table, at(self.weight, rows), kept, self.keeps_zeros)
 
     def signed(self, sign: str) -> "Weighted":
         """Negate the weights if `sign` is "-"."""
-        return Weighted(self.table, -self.weight, self.multiplicands) if sign == "-" else self
+        return self._replace(weight=-self.weight) if sign == "-" else self
 
 
 class CallSite(NamedTuple):
@@ -91,7 +92,7 @@ def _multiplicands(product: tree.Operation) -> Iterator[tuple[str, tree.Expr]]:
 
 def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weighted:
     """Multiply the weights by a product's operands that hold no call. Drop rows of weight 0."""
-    ctx, (table, weight, multiplicands) = scope.ctx, rows
+    ctx, (table, weight, multiplicands, keeps_zeros) = scope.ctx, rows
     for name, operand in _multiplicands(product):
         if not operand.calls:
             value = scope.numbers(operand, table)
@@ -103,8 +104,8 @@ def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weight
         raise ctx.fail(
             "not finite", product.span, table, row, what="the weight of a call", value=shown
         )
-    rows = Weighted(table, weight, multiplicands)
-    return rows.on(*conditions.where(table, weight))
+    rows = Weighted(table, weight, multiplicands, keeps_zeros)
+    return rows if keeps_zeros else rows.on(*conditions.where(table, weight))
 
 
 def check_probabilities(ctx: Context, made: Sequence[CallSite]) -> None:
