@@ -19,7 +19,8 @@ from tests.paths import PROJECT
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```+([^\n]*)\n(.*?)^\1```+$", re.MULTILINE | re.DOTALL)
-pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+NAMES = [page.relative_to(PROJECT).as_posix() for page in PAGES]
+pages = pytest.mark.parametrize("page", PAGES, ids=[name.removeprefix("docs/") for name in NAMES])
 
 
 def output_of(line):
@@ -81,8 +82,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    names = [page.relative_to(PROJECT).as_posix() for page in PAGES[1:]]
-    assert [name for name in names if f"({name})" not in readme] == []
+    assert [name for name in NAMES[1:] if f"({name})" not in readme] == []
 
 
 @pytest.mark.parametrize(
