@@ -1,5 +1,6 @@
 """`smagic fit`."""
 
+import os
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -7,37 +8,69 @@ from typing import Any
 
 import click
 
+from smagic.cli.fit_report import report
 from smagic.cli.inputs import whole_number
-from smagic.cli.terminal import show, show_json, table, tell
+from smagic.cli.terminal import show, show_json, tell
 from smagic.limits import Limits
 from smagic.scenarios import (
     Chain,
     HistoricalSeries,
+    HistoryFile,
+    Par,
     Tree,
     fit_markov,
+    fit_par,
     fit_tree,
-    read_history,
+    read_histories,
     write_chain,
+    write_par,
     write_tree,
 )
-from smagic.wording import counted
+from smagic.scenarios.par import MAX_ORDER, NOISES, SAMPLES
+from smagic.scenarios.periods import CYCLES, PERIODS
+from smagic.scenarios.write import OBSERVED, par_usage
 
 _PATH = click.Path(path_type=Path, readable=False)
-_STATISTICS = {
-    "mean": ("mean", ".5g"),
-    "spread": ("spread", ".5g"),
-    "serial_correlation": ("with next period", ".2f"),
-    "cross_correlation": ("with other series", ".2f"),
-}
+_READING = ("sheet", "keys", "columns", "period", "cycle")
+
+Fitted = Chain | Par | Tree
 
 
 @click.group()
 def fit() -> None:
-    """Fit a Markov chain or a scenario tree to a history.
+    """Fit a Markov chain, an autoregression or a scenario tree to a history.
 
     HISTORY is a table with the year (or path) and the period in its first two columns, or a date
-    in the first, and then a column for each series.
+    in the first, and then a column for each series. Several files give several series, and
+    NAME=FILE names a file's only series.
     """
+
+
+def _files(_: object, __: object, words: tuple[str, ...]) -> list[HistoryFile]:
+    files = []
+    for word in words:
+        name, equals, file = word.partition("=")
+        if not equals or os.path.exists(word):
+            files.append(HistoryFile(Path(word)))
+        elif name.strip() and name.isprintable() and file:
+            files.append(HistoryFile(Path(os.path.expanduser(file)), name.strip()))
+        else:
+            raise click.BadParameter(f"write FILE or NAME=FILE, not {word}")
+    return files
+
+
+def _orders(_: object, __: object, words: tuple[str, ...]) -> dict[str | None, list[int]]:
+    """Return the orders by the name of their series, with None for all the others."""
+    orders: dict[str | None, list[int]] = {}
+    for word in words:
+        name, _, numbers = word.rpartition("=")
+        if (name or None) in orders:
+            raise click.BadParameter(f"it is given twice for {name or 'all series'}")
+        try:
+            orders[name or None] = [int(number) for number in numbers.split(",")]
+        except ValueError:
+            raise click.BadParameter(f"write 2, 1,1,2,... or SERIES=2, not {word}") from None
+    return orders
 
 
 def _list_of(kind: type[float]) -> Callable[[object, object, str | None], list[float] | None]:
@@ -56,7 +89,9 @@ def _shared_parameters(name: str) -> list[click.Parameter]:
         return click.Option([option], type=whole_number, metavar="N", default=default, help=text)
 
     return [
-        click.Argument(["source"], metavar="HISTORY", type=_PATH),
+        click.Argument(
+            ["files"], metavar="[NAME=]HISTORY...", nargs=-1, required=True, callback=_files
+        ),
         click.Option(
             ["-o", "--output", "folder"],
             metavar="FOLDER",
@@ -77,7 +112,19 @@ def _shared_parameters(name: str) -> list[click.Parameter]:
             help="A series to fit. May be repeated. Default: all.",
         ),
         click.Option(["--sheet"], metavar="NAME", help="The sheet of a workbook."),
-        click.Option(["--seed"], type=click.IntRange(0), default=0, help="Seed of the clustering."),
+        click.Option(
+            ["--period"],
+            type=click.Choice(PERIODS),
+            help="Average the dates into these periods.  [default: month]",
+        ),
+        click.Option(
+            ["--cycle"],
+            type=click.Choice(CYCLES),
+            help="The periods recur in this time.  [default: day for hours, else year]",
+        ),
+        click.Option(
+            ["--seed"], type=click.IntRange(0), default=0, help="Seed of the fit's random draws."
+        ),
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
         limit("--max-size", Limits.size, "The most values in the history."),
         limit("--max-file-size", Limits.file_size, "The most bytes in its file."),
@@ -86,28 +133,41 @@ def _shared_parameters(name: str) -> list[click.Parameter]:
 
 def _fitting(
     write: Callable[[Any, Path, str], Path],
-) -> Callable[[Callable[..., Chain | Tree]], click.Command]:
+) -> Callable[[Callable[..., Fitted]], click.Command]:
     """Makes a command that reads HISTORY, has its function fit it, and writes and reports that."""
 
-    def decorate(function: Callable[..., Chain | Tree]) -> click.Command:
+    def decorate(function: Callable[..., Fitted]) -> click.Command:
         @wraps(function)
-        def run(source: Path, folder: Path | None, name: str, as_json: bool, **rest: Any) -> None:
+        def run(
+            files: list[HistoryFile], folder: Path | None, name: str, as_json: bool, **rest: Any
+        ) -> None:
             limits = Limits(size=rest.pop("max_size"), file_size=rest.pop("max_file_size"))
-            reading = {option: rest.pop(option) for option in ("sheet", "keys", "columns")}
-            fitted = function(read_history(source, limits, **reading), **rest)
+            reading = {option: rest.pop(option) for option in _READING}
+            fitted = function(read_histories(files, limits, **reading), **rest)
             for note in fitted.notes:
                 tell(f"{note}\n")
             summary = fitted.summary()
-            summary["module"] = None if folder is None else str(write(fitted, folder, name))
+            module = None if folder is None else write(fitted, folder, name)
+            summary |= _written(fitted, module, name)
             summary["notes"] = [note.message for note in fitted.notes]
             if as_json:
                 show_json(summary)
             else:
-                show(_report(summary, name))
+                show(report(summary, name))
 
         return fit.command(params=_shared_parameters(function.__name__))(run)
 
     return decorate
+
+
+def _written(fitted: Fitted, module: Path | None, name: str) -> dict[str, str | None]:
+    """Return the summary's fields that say what was written, and how to use it."""
+    written = {"module": None if module is None else str(module)}
+    if isinstance(fitted, Par):
+        written["usage"] = None if module is None else par_usage(module, name, len(fitted.order))
+    if isinstance(fitted, Par) or (isinstance(fitted, Chain) and fitted.history.files):
+        written["observed"] = None if module is None else str(module.with_name(OBSERVED))
+    return written
 
 
 @_fitting(write_chain)
@@ -134,6 +194,44 @@ def markov(history: HistoricalSeries, **options: Any) -> Chain:
     return fit_markov(history, **options)
 
 
+@_fitting(write_par)
+@click.option(
+    "--order",
+    metavar="[SERIES=]N[,N...]",
+    multiple=True,
+    callback=_orders,
+    help="The number of lags, or one for each period. May be repeated.  [default: from the data]",
+)
+@click.option(
+    "--max-order",
+    type=int,
+    default=MAX_ORDER,
+    show_default=True,
+    metavar="N",
+    help="The highest order that is chosen from the data.",
+)
+@click.option(
+    "--noise",
+    type=click.Choice(NOISES),
+    default=NOISES[0],
+    show_default=True,
+    help="The residuals of all series in one year, or draws from three-parameter lognormals.",
+)
+@click.option(
+    "--samples",
+    type=int,
+    metavar="N",
+    help=f"The number of lognormal draws in each period.  [default: {SAMPLES}]",
+)
+def par(history: HistoricalSeries, **options: Any) -> Par:
+    """Fit a periodic autoregression.
+
+    In each period, a series is a linear function of its own earlier values, plus noise. Those
+    values are states of the model, which has one node a stage.
+    """
+    return fit_par(history, **options)
+
+
 @_fitting(write_tree)
 @click.option(
     "--branches",
@@ -156,37 +254,3 @@ def tree(history: HistoricalSeries, **options: Any) -> Tree:
     the paths' weights.
     """
     return fit_tree(history, **options)
-
-
-def _report(summary: dict[str, Any], name: str) -> str:
-    sizes = {key: counted(n, key[:-1]) for key, n in summary.items() if isinstance(n, int)}
-    if summary["fit"] == "markov":
-        title = "Markov chain of {states} and {periods}, by {method}, from {years}"
-    else:
-        title = "Tree of {stages}, {nodes} and {scenarios}, from {paths}"
-    series, worst = summary["kept"]["series"], summary["kept"]["worst"]
-    errors = f"mean {worst['mean']:.1%}, spread {worst['spread']:.1%}"
-    if len(series) > 1:
-        errors += f", correlation between series {worst['cross_correlation']:.2f}"
-    lines = [
-        title.format_map(summary | sizes),
-        "",
-        "Means, spreads and correlations, history -> fitted, averaged over the periods:",
-        _statistics(series),
-        f"Largest errors in one period: {errors}",
-    ]
-    if module := summary["module"]:
-        usage = f'include "{Path(module).as_posix()}"; and in a model: use module {name};'
-        lines += ["", f"Wrote {module}. To use it: {usage}"]
-    return "\n".join(lines)
-
-
-def _statistics(series: dict[str, Any]) -> str:
-    columns = []
-    for key, (heading, form) in _STATISTICS.items():
-        pairs = [kept[key] for kept in series.values()]
-        if pairs[0]["history"] is not None:
-            cells = [heading, *(f"{p['history']:{form}} -> {p['fitted']:{form}}" for p in pairs)]
-            columns.append([cell.ljust(max(map(len, cells))) for cell in cells])
-    rows = map("   ".join, zip(*columns, strict=True))
-    return table(zip(["series", *series], rows, strict=True), "  ")

@@ -9,7 +9,8 @@ import numpy as np
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Bools, Floats, Ints, Members, spell
 from smagic.limits import Limits
-from smagic.scenarios.timeline import Timeline, key_column, read_timeline
+from smagic.scenarios.periods import Calendar
+from smagic.scenarios.timeline import Labels, Timeline, key_column, read_timeline
 from smagic.tables import Table, read_table
 from smagic.tables.cells import absent, refuse_sheet_error
 from smagic.tables.words import fold, matches, quote
@@ -26,6 +27,15 @@ class HistoricalSeries:
     continues: Bools  # for each path but the last: whether the next one follows it in time
     weights: Floats  # of the paths
     notes: tuple[Diagnostic, ...] = ()
+    path_labels: Labels = ()  # as in the file; for dates, the numbers of their cycles
+    period_labels: Labels = ()
+    calendar: Calendar | None = None  # by which the dates were divided, if there are dates
+    files: tuple[str, ...] = ()  # if it was joined from several
+
+    @property
+    def cycle(self) -> str:
+        """What a path is: a year, a week or a day."""
+        return self.calendar.cycle if self.calendar else "year"
 
     @property
     def known(self) -> Bools:
@@ -41,6 +51,18 @@ class HistoricalSeries:
         paths = np.flatnonzero(known[:-1, period] & known[1:, 0] & self.continues)
         return paths, paths + 1
 
+    def windows(self, period: int, lags: int) -> Floats:
+        """Return each path's values in this period and in the `lags` periods before it.
+
+        The result is paths by lags, from 0, by series. It is NaN where there is no record.
+        """
+        paths, periods, _ = self.values.shape
+        back, earlier = np.divmod(period - np.arange(lags + 1), periods)
+        path = np.arange(paths)[:, None] + back
+        stretch = np.append(0, np.cumsum(~self.continues))  # of paths that follow each other
+        unbroken = (path >= 0) & (stretch[np.maximum(path, 0)] == stretch[:, None])
+        return np.where(unbroken[:, :, None], self.values[np.maximum(path, 0), earlier], np.nan)
+
     def note(self, message: str) -> Diagnostic:
         return Diagnostic(message, Location(self.file), severity="note")
 
@@ -52,21 +74,24 @@ def read_history(
     sheet: str | None = None,
     keys: Sequence[str] = (),
     columns: Sequence[str] = (),
+    period: str | None = None,
+    cycle: str | None = None,
 ) -> HistoricalSeries:
-    """`keys` names the columns of the year and the period, or of the date; `columns` the series."""
+    """Read one file, whose dates, if it has any, are divided by `period` and `cycle`.
+
+    `keys` names the columns of the year and the period, or of the date; `columns` the series.
+    """
     table = read_table(path, limits, sheet)
     if table.bare_numbers and table.header[0]:
         raise table.header_error("a history needs a header that names its columns")
     if not len(table):
         raise table.header_error("the history has no rows")
     weight = [i for i in matches("probability", table.header) if i][:1]
-    timeline = read_timeline(table, [table.find(key) for key in keys], weight)
+    timeline = read_timeline(table, [table.find(key) for key in keys], weight, period, cycle)
     rest = [i for i, name in enumerate(table.header) if name and i not in timeline.columns + weight]
     series, source, place, numbers = _observations(table, timeline, rest, columns)
     shape = (len(timeline.continues) + 1, timeline.periods, len(series))
-    if shape[0] * shape[1] * shape[2] > limits.size:
-        message = f"the history spans more than {limits.size:,} values, which is the limit"
-        raise InputError.at(path, message, notes=("raise it with --max-size",))
+    check_size(path, shape[0] * shape[1] * shape[2], limits)
     notes = list(timeline.notes)
     values = _arrange(table, timeline, source, place, numbers, shape)
     gaps = np.isnan(values).any(axis=2)
@@ -74,12 +99,36 @@ def read_history(
         message = f"left out {counted(partial, 'record')} in which some series have no value"
         notes.append(Diagnostic(message, Location(table.file), severity="note"))
     values[gaps] = np.nan
-    for period in np.flatnonzero(gaps.all(axis=0))[:1].tolist():
-        raise InputError.at(path, f"period {period + 1} has no record with a value of every series")
+    check_periods(path, gaps, timeline.calendar)
     weights = _weights(table, weight[0], timeline) if weight else np.ones(len(values))
     return HistoricalSeries(
-        table.file, series, values, timeline.continues, weights, (*table.notes, *notes)
+        table.file,
+        series,
+        values,
+        timeline.continues,
+        weights,
+        (*table.notes, *notes),
+        timeline.path_labels,
+        timeline.period_labels,
+        timeline.calendar,
     )
+
+
+def check_size(file: str | Path, size: int, limits: Limits) -> None:
+    """Refuse a history of more values than the limit."""
+    if size > limits.size:
+        message = f"the history spans more than {limits.size:,} values, which is the limit"
+        raise InputError.at(file, message, notes=("raise it with --max-size",))
+
+
+def check_periods(file: str | Path, gaps: Bools, calendar: Calendar | None) -> None:
+    """Refuse a history in which some period has a gap in every path."""
+    for period in np.flatnonzero(gaps.all(axis=0))[:1].tolist():
+        message = f"period {period + 1} has no record with a value of every series"
+        if calendar is None:
+            raise InputError.at(file, message)
+        hint = f"the periods are the {calendar.period}s of a {calendar.cycle}"
+        raise InputError.at(file, message, notes=(f"{hint}; --period and --cycle choose others",))
 
 
 def _observations(
