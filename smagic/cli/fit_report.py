@@ -38,7 +38,10 @@ def report(summary: dict[str, Any], name: str) -> str:
     sections = [_title(summary), _moments(summary["kept"])]
     if summary["fit"] == "par":
         sections.insert(1, _orders(summary["order"]))
-        sections += [_spells(summary["kept"]["dry_spells"]), _negatives(summary["kept"]["negative"])]
+        sections += [
+            _spells(summary["kept"]["dry_spells"]),
+            _negatives(summary["kept"]["negative"]),
+        ]
     if summary["module"]:
         sections.append(_usage(summary, name))
     return "\n\n".join(sections)
@@ -96,11 +99,16 @@ def _comparison(series: dict[str, Any], figures: Columns) -> str:
     columns = []
     for key, (heading, form) in figures.items():
         pairs = [kept[key] for kept in series.values()]
-        if pairs[0]["history"] is not None:
-            cells = [heading, *(f"{p['history']:{form}} -> {p['fitted']:{form}}" for p in pairs)]
+        if any(value is not None for pair in pairs for value in pair.values()):
+            cells = [heading, *(_change(pair, form) for pair in pairs)]
             columns.append([cell.ljust(max(map(len, cells))) for cell in cells])
     rows = map("   ".join, zip(*columns, strict=True))
     return table(zip(["series", *series], rows, strict=True), "  ")
+
+
+def _change(pair: dict[str, float | None], form: str) -> str:
+    values = pair["history"], pair["fitted"]
+    return " -> ".join("none" if value is None else format(value, form) for value in values)
 
 
 def _usage(summary: dict[str, Any], name: str) -> str:

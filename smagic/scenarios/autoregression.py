@@ -1,6 +1,7 @@
 """A periodic autoregression as a stochastic process: its long-run moments, and its simulation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
@@ -15,7 +16,8 @@ _WARM_UP = 500  # periods that a simulation runs first, to forget that it starte
 class Autoregression:
     """The process z[t] = sum over k of phi[p, k] z[t - k] + noise, for each series.
 
-    Here p is the period of time t, and z is the value less mean[p], divided by scale[p].
+    Here p is the period of time t, and z is the value less mean[p], divided by spread[p].
+    Where a series is constant, z is 0.
     """
 
     mean: Floats  # periods by series
@@ -23,30 +25,26 @@ class Autoregression:
     phi: Floats  # periods by lags, from 1, by series
     noise: tuple[Floats, ...]  # for each period: equally likely draws by series, of mean 0
 
-    @property
-    def scale(self) -> Floats:
-        """The spread, or 1 where a series is constant."""
-        return np.where(self.spread > 0, self.spread, 1.0)
+    @cached_property
+    def earlier_mean(self) -> Floats:
+        """The mean of the period that each lag of each period reaches, in the shape of `phi`."""
+        return self._at_lags(self.mean)
 
-    def before(self, periodic: Floats) -> Floats:
-        """Return a table of periods by series as each period sees it at each lag, like `phi`."""
-        periods, lags, _ = self.phi.shape
-        return periodic[(np.arange(periods)[:, None] - np.arange(1, lags + 1)) % periods]
-
-    @property
+    @cached_property
     def slope(self) -> Floats:
         """The coefficients of the earlier values themselves, in the history's units."""
-        return self.phi * self.scale[:, None] / self.before(self.scale)
+        divisor = np.where(self.spread > 0, self.spread, np.inf)
+        return self.phi * self.spread[:, None] / self._at_lags(divisor)
 
-    @property
+    @cached_property
     def intercept(self) -> Floats:
         """The constant that goes with `slope`, by period and series."""
-        return np.asarray(self.mean - (self.slope * self.before(self.mean)).sum(axis=1))
+        return np.asarray(self.mean - (self.slope * self.earlier_mean).sum(axis=1))
 
     def growth(self) -> Floats:
         """Return the factor by which a disturbance of each series grows in a cycle, in the end."""
         cycle = self._over_a_cycle()
-        finite = np.isfinite(cycle).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(cycle).all(axis=(1, 2)))
         radius = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], cycle, 0))).max(axis=1)
         return np.where(finite, radius, np.inf)
 
@@ -86,6 +84,11 @@ class Autoregression:
             past = in_time[:, time - lags : time]
             in_time[:, time] += np.einsum("rks,ks->rs", past, oldest_first[time % periods])
         return self.mean + self.spread * scores[:, warm_up:]
+
+    def _at_lags(self, periodic: Floats) -> Floats:
+        periods, lags, _ = self.phi.shape
+        earlier = (np.arange(periods)[:, None] - np.arange(1, lags + 1)) % periods
+        return np.asarray(periodic[earlier])
 
     def _companion(self, period: int) -> Floats:
         """Return each series' matrix that takes its latest values one period on, but for noise."""

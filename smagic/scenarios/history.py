@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,7 @@ class HistoricalSeries:
         """What a path is: a year, a week or a day."""
         return self.calendar.cycle if self.calendar else "year"
 
-    @property
+    @cached_property
     def known(self) -> Bools:
         """Paths by periods."""
         return ~np.isnan(self.values[:, :, 0])
@@ -94,7 +95,7 @@ def read_history(
     check_size(path, shape[0] * shape[1] * shape[2], limits)
     notes = list(timeline.notes)
     values = _arrange(table, timeline, source, place, numbers, shape)
-    gaps = np.isnan(values).any(axis=2)
+    gaps = np.asarray(np.isnan(values).any(axis=2))
     if partial := int((gaps & ~np.isnan(values).all(axis=2)).sum()):
         message = f"left out {counted(partial, 'record')} in which some series have no value"
         notes.append(Diagnostic(message, Location(table.file), severity="note"))

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from smagic.errors import InputError
-from smagic.graph import Bools, Floats, spell
+from smagic.errors import Diagnostic, InputError
+from smagic.graph import Floats, spell
 from smagic.limits import Limits
 from smagic.scenarios.history import HistoricalSeries, check_periods, check_size, read_history
 from smagic.scenarios.timeline import Labels
@@ -82,16 +82,15 @@ def _joined(parts: list[HistoricalSeries]) -> HistoricalSeries:
             raise InputError.at(part.file, message, notes=(hint,))
     labels = tuple(label for label in first.path_labels if label in shared)
     values = np.concatenate([part.values[_rows(part, labels)] for part in parts], axis=2)
-    gaps = np.isnan(values).any(axis=2)
+    gaps = np.asarray(np.isnan(values).any(axis=2))
     values[gaps] = np.nan
     files = tuple(dict.fromkeys(part.file for part in parts))
     check_periods(", ".join(files), gaps, first.calendar)
-    used = ~gaps.all(axis=1)
+    used = np.asarray(~gaps.all(axis=1))
     labels = tuple(label for label, is_used in zip(labels, used, strict=True) if is_used)
     rows = np.array(_rows(first, labels))
     notes = [note for part in parts for note in part.notes]
-    for part in parts:
-        notes += map(part.note, _losses(part, labels, ~gaps[used]))
+    notes += _left_out(parts)
     return replace(
         first,
         file=", ".join(files),
@@ -123,18 +122,23 @@ def _check_same_periods(first: HistoricalSeries, other: HistoricalSeries) -> Non
         raise InputError.at(other.file, message, notes=(hint,))
 
 
-def _losses(part: HistoricalSeries, labels: Labels, kept: Bools) -> list[str]:
-    """Say which of a file's records the joined history lacks, if any."""
-    lost = part.known
-    lost[_rows(part, labels)] &= ~kept
+def _left_out(parts: list[HistoricalSeries]) -> list[Diagnostic]:
+    """Return a note on the records that some files have and others lack, if there are any."""
+    labels = tuple(dict.fromkeys(label for part in parts for label in part.path_labels))
+    position = {label: row for row, label in enumerate(labels)}
+    known = np.zeros((len(parts), len(labels), parts[0].values.shape[1]), np.bool_)
+    for own, part in zip(known, parts, strict=True):
+        own[[position[label] for label in part.path_labels]] = part.known
+    lost = np.asarray(known.any(axis=0) & ~known.all(axis=0))
     if not lost.any():
         return []
-    message = f"left out {counted(int(lost.sum()), 'record')} that another file lacks"
-    if part.cycle != "year":
-        return [message]
-    years = [spell(part.path_labels[row]) for row in np.flatnonzero(lost.any(axis=1))]
-    more = f" and {len(years) - 4} more" if len(years) > 4 else ""
-    return [f"{message}, in {', '.join(years[:4])}{more}"]
+    lacking = [part.file for own, part in zip(known, parts, strict=True) if (lost & ~own).any()]
+    message = f"left out {counted(int(lost.sum()), 'record')} for which some files have no value"
+    if parts[0].cycle == "year":
+        years = sorted(spell(labels[row]) for row in np.flatnonzero(lost.any(axis=1)))
+        message += f", in {', '.join(years[:4])}"
+        message += f" and {len(years) - 4} more" if len(years) > 4 else ""
+    return [Diagnostic(message, notes=(f"those files: {', '.join(lacking)}",), severity="note")]
 
 
 def _weights(parts: list[HistoricalSeries], labels: Labels) -> Floats:

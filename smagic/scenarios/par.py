@@ -58,7 +58,7 @@ class Par:
         process = self.process
         windows = self.history.windows(period, process.phi.shape[1])
         past = windows[:, 1:]
-        np.copyto(past, process.before(process.mean)[period], where=np.isnan(past))
+        np.copyto(past, process.earlier_mean[period], where=np.isnan(past))
         expected = process.intercept[period] + (process.slope[period] * past).sum(axis=1)
         return windows, windows[:, 0] - expected
 
@@ -157,7 +157,7 @@ def _asked_orders(
     asked = np.full((periods, len(history.series)), _CHOSEN)
     if order is None:
         return asked
-    by_name = order if isinstance(order, Mapping) else {None: order}
+    by_name: Mapping[str | None, Order] = order if isinstance(order, Mapping) else {None: order}
     for name in sorted(by_name, key=lambda name: name is not None):
         given = by_name[name]
         orders = list(given) if isinstance(given, Sequence) else [given]
@@ -191,7 +191,7 @@ def _yule_walker(windows: Floats) -> tuple[Floats, float]:
     the gaps. The equations are then those of least squares, and are solved as such.
     """
     now, past = windows[:, 0], windows[:, 1:]
-    phi = np.linalg.lstsq(past, now, rcond=np.sqrt(_EXACT))[0]
+    phi = np.asarray(np.linalg.lstsq(past, now, rcond=np.sqrt(_EXACT))[0], np.float64)
     return phi, float(np.mean((now - past @ phi) ** 2))
 
 
@@ -244,7 +244,7 @@ def _notes(history: HistoricalSeries, asked: Ints, orders: Ints) -> tuple[Diagno
         )
     fewest = int(history.known.sum(axis=0).min())
     if fewest <= _RECORDS_PER_LAG and (asked == _CHOSEN).any():
-        notes.append(f"a period has only {fewest} records, too few to choose an order; give --order")
+        notes.append(f"a period has {fewest} records, too few to choose an order; give --order")
     return (*history.notes, *map(history.note, notes))
 
 
@@ -256,5 +256,5 @@ def _compare_negatives(history: HistoricalSeries, simulated: Floats) -> dict[str
             own = values[..., series]
             negative = own[own < -_EXACT * np.abs(own).max()]
             found[name]["share"][source] = negative.size / own.size
-            found[name]["mean"][source] = float(negative.mean()) if negative.size else 0.0
+            found[name]["mean"][source] = float(negative.mean()) if negative.size else None
     return found

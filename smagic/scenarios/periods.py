@@ -22,7 +22,8 @@ _LENGTHS = {
 }
 _USUAL_CYCLE = {"hour": "day", "day": "year", "week": "year", "month": "year"}
 _USUAL_PERIOD = {"day": "hour", "week": "day", "year": "month"}
-_HOUR = re.compile(r"(?:[T ]([01]?\d|2[0-4])(?::[\d:.]+)?(?: ?(?:Z|[A-Z]{3,4})?[-+\d:]*))?")
+_ZONE = r" ?(?:Z|[A-Z]{3,4})?(?:[-+][\d:]+)?"  # which is passed over: hours are the clock's
+_HOUR = re.compile(rf"(?:[T ](2[0-4]|[01]?\d)(?::[\d:.]+)?{_ZONE})?")
 _COMMON_YEAR = 2001
 
 

@@ -212,7 +212,7 @@ def _refuse_short_hourly(table: Table, monthly: Timeline) -> None:
             "of records are too few to average into the months of a year"
         )
         hints = (
-            "for the 24 hours of a day, give --period hour; for the 168 of a week, add --cycle week",
+            "for the hours of a day, give --period hour; for those of a week, add --cycle week",
             "to average them all the same, give --period month",
         )
         raise InputError.at(table.file, message, notes=hints)

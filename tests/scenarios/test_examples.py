@@ -1,6 +1,8 @@
 """The large bundled models, checked against their data files by plain arithmetic."""
 
 import csv
+import re
+import runpy
 import subprocess
 import sys
 from collections import defaultdict
@@ -57,6 +59,20 @@ def test_the_script_makes_the_bundled_data(model, tmp_path):
     subprocess.run([sys.executable, script, tmp_path], check=True)
     bundled = {path.name: path.read_bytes() for path in (PROJECT / "data" / model).iterdir()}
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == bundled
+
+
+def test_the_script_makes_the_bundled_rivers(tmp_path, monkeypatch):
+    """A regression's last digits differ between machines, so numbers are compared as numbers."""
+    script, bundled = PROJECT / "scripts" / "make_rivers_data.py", PROJECT / "data" / "rivers"
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(script)["main"](tmp_path)
+    for made in [*tmp_path.rglob("*.csv"), tmp_path / "inflows" / "par.smg"]:
+        files = made, bundled / made.relative_to(tmp_path)
+        new, old = (
+            re.split(r"(-?\d+(?:\.\d+)?(?:e-\d+)?)", file.read_text("utf-8")) for file in files
+        )
+        assert new[::2] == old[::2]
+        np.testing.assert_allclose(*np.array([new[1::2], old[1::2]], float), atol=1e-6)
 
 
 def test_hydro_folds():
