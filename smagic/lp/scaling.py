@@ -92,6 +92,7 @@ def choose_scales(
     high: Floats,
     integer: Bools,
     memo: Memo | None = None,
+    highest_cost: Floats | None = None,
 ) -> Scales:
     """Return scale factors that bring the coefficients near 1, and bounds and costs into range.
 
@@ -102,13 +103,17 @@ def choose_scales(
 
     The matrix is scaled first, then the bounds are looked at, and last the costs. LPs with one
     `memo` share each step for which they have the same data.
+
+    Where costs are guesses, `highest_cost` holds high ones. A part is scaled up to make its cost
+    show only if that is faint even then.
     """
     memo, given = memo or Memo(), (row, column, entry, integer, len(low))
     matrix = memo.once(given, _ScaledMatrix, *given)
     bounds = memo.once((matrix, low, high), _ScaledBounds, matrix, low, high)
-    cost, factors = np.where(cost < np.inf, cost, 0.0), matrix.factors
-    if not bounds.in_range or _any_faint(cost * factors.exact):
-        factors = bounds.shifted_for(cost)
+    cost, factors = _finite(cost), matrix.factors
+    highest = cost if highest_cost is None else _finite(highest_cost)
+    if not bounds.in_range or _any_faint(highest * factors.exact):
+        factors = bounds.shifted_for(highest)
     costs = cost * factors.columns
     objective = max(lower_quartile(costs) / 2**SMALL_COST, costs.max(initial=0.0) / 2**LARGE_COST)
     return Scales(factors.columns.copy(), factors.rows, float(_power_of_two(objective or 1.0)))

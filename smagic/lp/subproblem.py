@@ -38,9 +38,11 @@ class SubproblemLp:
         groups: int,
         slopes: Floats,
         memo: Memo | None = None,
+        steepest: Floats | None = None,
     ) -> None:
         """Build the LP. `slopes` are rough sizes of the cost-to-go's slope in each state.
 
+        They err on the low side. `steepest` are the same sizes if they err on the high side.
         LPs that are built with one `memo` share the arrays that they have in common.
         """
         self.nodes, self.state, self.groups, memo = nodes, state, groups, memo or Memo()
@@ -56,16 +58,19 @@ class SubproblemLp:
         self.row, self.column, self.row_start = structure.row, structure.column, structure.row_start
         self.varying = structure.varying
         self.least, self.most = structure.arranged(hull[0]), structure.arranged(hull[1])
-        self._scale(slopes, memo)
+        self._scale(slopes, slopes if steepest is None else steepest, memo)
 
-    def _scale(self, slopes: Floats, memo: Memo) -> None:
-        """Choose the scale factors, and set `data` and `slopes`."""
+    def _scale(self, slopes: Floats, steepest: Floats, memo: Memo) -> None:
+        """Choose the scale factors, and set `data`, `slopes` and `steepest`."""
         at = self.layout
         cost, _, _, entries = at.split(np.maximum(np.abs(self.least), np.abs(self.most)))
-        own_cost = cost.copy()
+        own_cost, highest = cost.copy(), cost.copy()
         cost[self.state] = np.maximum(cost[self.state], slopes)
+        highest[self.state] = np.maximum(cost[self.state], steepest)
         tightest = self.most[at.lower : at.upper], self.least[at.upper : at.offset]
-        scales = choose_scales(self.row, self.column, entries, cost, *tightest, self.integer, memo)
+        scales = choose_scales(
+            self.row, self.column, entries, cost, *tightest, self.integer, memo, highest
+        )
         self.column_scale, self.row_scale, self.objective_scale = scales
         self.theta_scale = THETA_COST * self.objective_scale
         self.column_scale[self.node_columns :] = self.theta_scale
@@ -79,6 +84,10 @@ class SubproblemLp:
         here = lower_quartile(own_cost * self.column_scale)
         typical = min(here, max(later, here / SLOPE_RANGE)) if here and later else here or later
         self.slopes: Floats = typical / self.column_scale[: self.parameters]
+        # That estimate sinks from stage to stage. A state that is only handed on, such as a lag,
+        # would be scaled up to match it until its value fell below the tolerance.
+        high = here or lower_quartile(steepest * self.column_scale[self.state])
+        self.steepest: Floats = high / self.column_scale[: self.parameters]
 
     def _factors(self) -> tuple[Floats, Floats]:
         """Return what scales each entry of the data, and each of those that vary."""

@@ -101,3 +101,13 @@ def test_no_ray_is_found_where_the_gain_falls_just_short(tmp_path):
     text = FUND.format(**RAYS["from the root to the end"] | {"gain": -3.13})
     found = report(written(tmp_path, text), stop="none", iterations=10, evaluate=0)
     assert found.bound == close(10 * 1.11**12)
+
+
+def test_states_that_are_only_handed_on_keep_their_values():
+    past, total = np.full(6, 100.0), 0.0
+    for t in range(1, 61):
+        weights = [0.6, 0.03, 0.02, 0.01, 0.01, 0.02] if t % 4 == 0 else [0.5, 0, 0, 0, 0, 0]
+        past = np.append(100 + past @ weights, past[:-1])
+        total += past[0]  # which is bought at the lowest price, 1
+    found = report(fault("lags"), method="nested", engine="highs", iterations=10)
+    assert (found.status, found.objective) == ("optimal", close(total))

@@ -132,11 +132,14 @@ class PolicyGraph:
         """Build the LP of some nodes, scaled to suit the cost-to-go that comes after it."""
         state, pool = (after.state, after.pool) if after else (np.zeros(0, np.int64), CutPool(0, 0))
         slopes = np.zeros(len(state))  # rough sizes of the cost-to-go's slopes
+        steepest = np.zeros(len(state))
         links = (after.successors.children, after.successors.weights, after.passed) if after else ()
         for child, weight, passed in zip(*links, strict=True):
             if made := self._made.get(self.subproblem_numbers[child]):
                 slopes[passed] += weight * made.lp.slopes
-        lp = SubproblemLp([self.source.nodes[n] for n in members], state, pool.groups, slopes, memo)
+                steepest[passed] += weight * made.lp.steepest
+        nodes = [self.source.nodes[n] for n in members]
+        lp = SubproblemLp(nodes, state, pool.groups, slopes, memo, steepest)
         subproblem = Subproblem(index, members, Solver(lp, pool, self.engines.settings), after)
         if after:
             after.callers.append(subproblem)
