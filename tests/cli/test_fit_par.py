@@ -86,6 +86,23 @@ def test_the_shown_lines_are_a_model_with_the_historys_means(noise):
     assert run_json("solve", "m.smg")["objective"] == pytest.approx(values.mean(axis=0).sum())
 
 
+def test_the_observed_table_gives_the_history_from_any_year():
+    """The shown equations are followed by hand, from the written tables alone."""
+    run("fit", "par", *RIVERS, "--order", 1, "--order", "south=4", "-o", ".")
+    intercept = {(row["period"], row["series"]): row["intercept"] for row in rows("periods.csv")}
+    observed, lags = rows("observed.csv"), rows("coefficients.csv")
+    slope = {(row["period"], row["series"], int(row["lag"])): float(row["slope"]) for row in lags}
+    history = {row["year"]: list(row.values()) for row in rows(RIVERS[2])}
+    assert [row["year"] for row in observed[::12]] == [year for year in history if year != "1994"]
+    for start in range(0, len(observed), 12):
+        past = [float(observed[start][f"known[south,{k}]"]) for k in (1, 2, 3, 4)]
+        for row in observed[start + 1 : start + (12 if observed[start]["year"] == "1993" else 24)]:
+            p = row["period"]
+            trend = sum(slope[p, "south", k] * past[k - 1] for k in (1, 2, 3, 4))
+            past.insert(0, float(intercept[p, "south"]) + trend + float(row["noise[south]"]))
+            assert past[0] == pytest.approx(float(history[row["year"]][int(p)]), rel=1e-9)
+
+
 def test_a_file_whose_name_has_an_equals_sign_is_a_file():
     Path("a=b.csv").write_text("year,q\n1,1\n2,5\n3,2")
     assert list(run_json("fit", "markov", "a=b.csv")["kept"]["series"]) == ["q"]
