@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +52,28 @@ def test_brazil_agrees_with_yule_and_walker_in_the_language():
     # With those years back in, only January and February, which need the year before, may differ.
     all_years = text.replace(", (y - 1 in Years)", "").replace("y + (m - 1) div 12", "y")
     np.testing.assert_allclose(fitted[:, 2:], phi_of(all_years)[:, 2:], atol=1e-9)
+
+
+def test_from_the_published_files_to_prices_in_every_window():
+    shutil.copy(PROJECT / "tests" / "scenarios" / "brazil_fitted.smg", "brazil.smg")
+    shutil.copytree(shared("bench/brazil"), "brazil")
+    observed = ["--observed", "inflows/observed.csv"]
+    run("fit", "par", *published(), "-o", "inflows")
+    run("solve", "brazil.smg", "-D", "T=3", "--iterations", 1, "--evaluate", 0, "-o", "run")
+    run("simulate", "run", *observed, "--select", "inflow,price.power", "-o", "paths.csv")
+    run("report", "run", *observed, "--select", "power[SE]", "-o", "prices.html")
+
+    assert "82, as observed" in Path("prices.html").read_text("utf-8")
+    paths = rows("paths.csv")
+    starts = [year for year in range(1931, 2014) if year != 1983]
+    assert [int(row["path"]) for row in paths[::3]] == starts
+    records = np.loadtxt("brazil/inflow.csv", delimiter=",", skiprows=1)
+    history = {12 * year + month: inflows for year, month, *inflows in records.tolist()}
+    np.testing.assert_allclose(
+        [[float(row[f"inflow[{region}]"]) for region in REGIONS] for row in paths],
+        [history[12 * int(row["path"]) + int(row["stage"])] for row in paths],
+        rtol=1e-8,
+    )
 
 
 def test_four_files_give_the_chain_of_the_one_table():
