@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from smagic.graph import Floats
 from smagic.scenarios.moments import Moments
@@ -113,6 +112,8 @@ class Autoregression:
 
 def _stationary(left: Floats, right: Floats, added: Floats) -> Floats:
     """Solve X = left X right' + added, as one block of a Lyapunov equation."""
+    from scipy.linalg import solve_discrete_lyapunov  # slow to load, and only a fit needs it
+
     zeros, size = np.zeros_like(added), len(added)
     both = np.block([[left, zeros], [zeros, right]])
     corner = np.block([[zeros, added], [zeros, zeros]])

@@ -142,7 +142,7 @@ def _observations(
         chosen = rest
     if not chosen:
         raise table.header_error("the history has no column of values")
-    if not timeline.across and len(rest) == 2 and not wanted and _all_names(table, rest[0]):
+    if not timeline.across and len(rest) == 2 and not wanted and holds_names(table, rest[0]):
         return _long(table, timeline, *rest)
     numbers = np.column_stack([_numbers(table, column) for column in chosen]).ravel()
     source, place = np.repeat(rows, len(chosen)), np.tile(np.arange(len(chosen)), len(table))
@@ -155,7 +155,7 @@ def _observations(
     return series, source, timeline.period[source] * len(series) + place, numbers
 
 
-def _all_names(table: Table, column: int) -> bool:
+def holds_names(table: Table, column: int) -> bool:
     """Whether the column says which series a row belongs to, by its contents or its heading."""
     named = fold(table.header[column]) in ("series", "site", "station", "plant", "reservoir")
     return named or all(isinstance(value, str) for value in table.column(column))

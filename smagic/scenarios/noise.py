@@ -1,7 +1,6 @@
 """The noise of an autoregression in one period, as equally likely draws of all series at once."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from smagic.graph import Floats
 from smagic.scenarios.moments import Moments
@@ -17,6 +16,8 @@ def lognormal_draws(residuals: Floats, count: int, rng: np.random.Generator) -> 
     if its residuals are not skewed to the right. Its draws are the means of equally likely slices,
     stretched to the residuals' spread, and they are paired so as to keep the correlations.
     """
+    from scipy.special import ndtr, ndtri  # slow to load, and only a fit needs it
+
     moments = _moments(residuals)
     spread, correlation = moments.spread[0], moments.cross[0]
     scores = (residuals - moments.mean[0]) / np.where(spread > 0, spread, np.inf)

@@ -18,7 +18,7 @@ from smagic.wording import counted
 
 _DATE = re.compile(r"(\d{4})-(0[1-9]|1[0-2])(?:-\d\d.*)?")
 _YEAR = re.compile(r"\d{4}(?=[/-])")  # 1931/32
-_PERIODS = ("month", "week", "day", "quarter", "season", "period", "stage", "hour")
+PERIOD_HEADINGS = ("month", "week", "day", "quarter", "season", "period", "stage", "hour")
 _FEWEST_YEARS = 5  # of each month, for hours to be averaged into months unasked
 
 Labels = tuple[float | str, ...]
@@ -76,9 +76,9 @@ def _numbered(table: Table, keys: list[int], ignored: list[int]) -> Timeline:
         return yearly
     if not keys:
         names = [fold(table.header[i]) for i in (first, others[0])]
-        if once and names[1] not in _PERIODS:
+        if once and names[1] not in PERIOD_HEADINGS:
             return yearly
-        swapped = names[0] in _PERIODS and names[1] not in _PERIODS
+        swapped = names[0] in PERIOD_HEADINGS and names[1] not in PERIOD_HEADINGS
         keys = [others[0], first] if swapped else [first, others[0]]
     yearly = _paths(table, keys[0])
     period, labels, notes = _periods(table, keys[1])
@@ -90,7 +90,7 @@ def _numbered(table: Table, keys: list[int], ignored: list[int]) -> Timeline:
 def _named_keys(table: Table) -> list[int]:
     """Columns that say by their headings that they tell the time, wherever they stand."""
     names = [fold(heading) for heading in table.header]
-    periods = [i for i, name in enumerate(names) if name in _PERIODS]
+    periods = [i for i, name in enumerate(names) if name in PERIOD_HEADINGS]
     if "year" in names and periods:
         return [names.index("year"), periods[0]]
     return [names.index("date")] if "date" in names and not periods else []
