@@ -1,21 +1,29 @@
 """A trained policy, and what can be done with it."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from smagic.api.problem import Problem, agreed
+from smagic.errors import UsageError
 from smagic.parallel import mpi
 
 if TYPE_CHECKING:
     from smagic.policy.decide import Decision
+    from smagic.policy.decide_observed import ObservingPolicy
     from smagic.policy.policy import AppliedPolicy
     from smagic.policy.simulation.paths import Paths
+    from smagic.policy.simulation.simulator import Simulation
     from smagic.policy.trained import Trained
+
+    Observed = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any]
+
+_ONE_OBSERVER = threading.Lock()  # a compiled model is not for two threads at once
 
 
 class Policy:
@@ -49,6 +57,20 @@ class Policy:
 
         return AppliedPolicy(self._trained)
 
+    @cached_property
+    def _observing(self) -> "ObservingPolicy":
+        from smagic.policy.decide_observed import ObservingPolicy
+
+        return ObservingPolicy(self._applied)
+
+    def _applied_to(self, on: Problem | None, start: Mapping[str, Any] | None) -> "AppliedPolicy":
+        from smagic.policy.policy import AppliedPolicy
+
+        if on is not None:
+            graph = agreed(on, "on=", ())
+            return AppliedPolicy(self._trained, graph, str(on.source), on.model, start)
+        return AppliedPolicy(self._trained, start=start) if start is not None else self._applied
+
     def save(self, path: str | PathLike[str]) -> Path:
         """Writes the folder that `smagic solve -o` does, whole or not at all, and returns it.
 
@@ -64,6 +86,11 @@ class Policy:
         *,
         seed: int = 0,
         history: "str | PathLike[str] | Mapping[str, Any] | None" = None,
+        observed: "Observed | None" = None,
+        roll: int | None = None,
+        period: str | None = None,
+        cycle: str | None = None,
+        start: Mapping[str, Any] | None = None,
         on: Problem | None = None,
         select: str | Iterable[str] | None = None,
         stages: int | None = None,
@@ -72,27 +99,26 @@ class Policy:
         engine: str = "auto",
         progress: Callable[[int, int], None] | None = None,
     ) -> "Paths":
-        """Follows the policy along sampled paths, all paths, or those of a `history`.
+        """Follows the policy along sampled paths, all paths, a `history` or what was `observed`.
 
         By default that is every path of a small tree, and else a sample of 1,000. `on` is another
         problem with the same instances and states. `select` names the quantities to keep, and
         `stages` limits the stages that are shown. With `output`, a .csv or .parquet file, the table
         streams there and only its summary stays in memory; `os.devnull` keeps just the summary.
         `progress` is called with the paths that are done, and their total.
+
+        `observed` gives the model's data any values, stage after stage: a file, several files, or
+        columns by name. It has a path for each starting year, or with `roll` one path that starts
+        again at stage 1 every so many stages. `period` and `cycle` divide its dates, as in `fit`.
+        `start` replaces entries of the initial state, by name.
         """
-        from smagic.policy.policy import AppliedPolicy
         from smagic.policy.simulation.export import written
         from smagic.policy.simulation.paths import Paths
-        from smagic.policy.simulation.simulator import Simulation
         from smagic.policy.simulation.summary import Summary
 
-        if on is None:
-            policy = self._applied
-        else:
-            policy = AppliedPolicy(self._trained, agreed(on, "on=", ()), str(on.source))
-        simulation = Simulation(
-            policy,
-            paths,
+        simulation = _simulating(observed, roll, period, cycle)(
+            self._applied_to(on, start),
+            paths=paths,
             seed=seed,
             history=history,
             select=select,
@@ -117,15 +143,31 @@ class Policy:
         instance: str | None = None,
         state: Mapping[str, Any] | None = None,
         outcome: Mapping[str, Any] | None = None,
+        *,
+        observed: Mapping[str, Any] | None = None,
+        on: Problem | None = None,
     ) -> "Decision":
         """What to do in an instance, such as "MONTH(3)", from a state and an outcome.
 
         `state` has the instance's `parameter vars`, and `outcome` its RANDOM data, by name. With no
         arguments it is the root, in its initial state.
+
+        `observed` gives its RANDOM or DATA any values. A `*` for an argument, as in "MONTH(3,*)",
+        then takes the instance whose own values are nearest. `on` is as in `simulate`.
         """
         from smagic.policy.decide import decide
 
-        return decide(self._applied, instance, state, outcome)
+        policy = self._applied_to(on, None)
+        if observed is None:
+            return decide(policy, instance, state, outcome)
+        from smagic.policy.decide_observed import ObservingPolicy
+
+        if not (hasattr(observed, "items") and hasattr(outcome or {}, "items")):
+            raise UsageError("the outcome and the observation are mappings from names to values")
+        values = dict((outcome or {}).items()) | dict(observed.items())
+        observing = self._observing if on is None else ObservingPolicy(policy)
+        with _ONE_OBSERVER:
+            return observing.decide(instance, state, values)
 
     def report(
         self,
@@ -133,14 +175,43 @@ class Policy:
         paths: int | Literal["all"] | None = None,
         *,
         seed: int = 0,
+        observed: "Observed | None" = None,
+        roll: int | None = None,
+        period: str | None = None,
+        cycle: str | None = None,
+        start: Mapping[str, Any] | None = None,
+        on: Problem | None = None,
         select: str | Iterable[str] | None = None,
         stages: int | None = None,
         threads: int | None = None,
     ) -> None:
-        """Writes one HTML file that works offline. `select` names the quantities to chart."""
+        """Writes one HTML file that works offline. `select` names the quantities to chart.
+
+        The other arguments choose the paths that are charted, as in `simulate`.
+        """
         from smagic.report.page import write_report
 
-        write_report(self._trained, Path(path), paths, seed, select, stages, threads)
+        simulating = _simulating(observed, roll, period, cycle)
+        options = {"paths": paths, "seed": seed, "stages": stages, "threads": threads}
+        is_plain = observed is None and start is None and on is None
+        policy = None if is_plain and not self._trained.has_policy else self._applied_to(on, start)
+        write_report(self._trained, Path(path), policy, partial(simulating, **options), select)
+
+
+def _simulating(
+    observed: "Observed | None", roll: int | None, period: str | None, cycle: str | None
+) -> "Callable[..., Simulation]":
+    """Return what makes a simulation from a policy and the other options."""
+    if observed is None:
+        from smagic.policy.simulation.simulator import Simulation
+
+        if (roll, period, cycle) != (None, None, None):
+            raise UsageError("roll, period and cycle are for observations: give --observed too")
+        return Simulation
+    from smagic.policy.observing.paths import Observations
+    from smagic.policy.simulation.backtest import Backtest
+
+    return partial(Backtest, observed=Observations(observed, roll, period, cycle))
 
 
 def load_policy(path: str | PathLike[str]) -> Policy:

@@ -184,6 +184,64 @@ def _names(_: object, __: object, given: tuple[str, ...]) -> list[str] | None:
     return names if given else None
 
 
+def _start(_: object, __: object, given: tuple[str, ...]) -> dict[str, float | str] | None:
+    return _definitions(None, None, given) or None
+
+
+def observing_options() -> list[click.Parameter]:
+    """The options by which `simulate` and `report` leave the problem that was solved."""
+    heading = "What happened"
+    return [
+        Grouped(
+            "--observed",
+            heading=heading,
+            metavar="[NAME=]TABLE",
+            multiple=True,
+            callback=lambda _, __, given: list(given) or None,
+            help="Give the model's RANDOM or DATA any values, stage after stage: a path for each "
+            "starting year. May be repeated, with NAME for a file's only series.",
+        ),
+        Grouped(
+            "--roll",
+            heading=heading,
+            metavar="N",
+            type=whole_number,
+            help="Make it one path, which starts again at stage 1 every N stages.",
+        ),
+        Grouped(
+            "--period",
+            heading=heading,
+            metavar="hour|day|week|month",
+            help="Average the table's dates into stages of this length.",
+        ),
+        Grouped(
+            "--cycle",
+            heading=heading,
+            metavar="day|week|year",
+            help="Begin a path with each of these, in a table of dates.  [default: year]",
+        ),
+        click.Option(
+            ["--start"],
+            metavar="NAME=VALUE",
+            multiple=True,
+            callback=_start,
+            help="Set the initial state: a `parameter vars` of the root. May be repeated.",
+        ),
+        path_option(
+            "--on", metavar="INPUT", help="Run on another model or other data with the same states."
+        ),
+    ]
+
+
+def other_problem(arguments: dict[str, Any]) -> Callable[[], api.Problem | None]:
+    """Take --on and the options for reading it out of a command's arguments."""
+    on = arguments.pop("on")
+    if not on and (arguments["data"] or arguments["data_dir"]):
+        raise click.UsageError("-D and --data-dir change the model that --on names; give one")
+    load = loader(on or Path(), arguments)
+    return load if on else lambda: None
+
+
 def run_command(*options: click.Parameter) -> Callable[[Callable[..., Any]], click.Command]:
     """Makes a command that simulates a saved RUN."""
     parameters = [

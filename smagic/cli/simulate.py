@@ -7,11 +7,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from smagic import api
 from smagic.cli.abort import abortable
-from smagic.cli.inputs import loader, path_option, reading_options, run_command, solver_options
+from smagic.cli.inputs import (
+    observing_options,
+    other_problem,
+    path_option,
+    reading_options,
+    run_command,
+    solver_options,
+)
 from smagic.cli.summary import number
 from smagic.cli.terminal import grid, show, show_json, table, tell
 from smagic.parallel import mpi
@@ -32,27 +37,21 @@ _MEANINGS = {
     path_option(
         "--history", metavar="TABLE", help="Follow the outcomes and branches that a table gives."
     ),
-    path_option(
-        "--on", metavar="INPUT", help="Run on another model or other data with the same states."
-    ),
+    *observing_options(),
     path_option("-o", "--output", metavar="TABLE", help="Write every step: .csv or .parquet."),
     *solver_options("engine"),
     *reading_options(),
 )
-def simulate(run: Path, on: Path | None, as_json: bool, **rest: Any) -> None:
+def simulate(run: Path, as_json: bool, **rest: Any) -> None:
     """Follow a saved policy, and print its costs, decisions and prices.
 
     -D, --data-dir and the limits are for the model that --on names.
     """
-    if not on and (rest["data"] or rest["data_dir"]):
-        raise click.UsageError("-D and --data-dir change the model that --on names; give one")
-    load = loader(on or run, rest)
+    load = other_problem(rest)
     policy = mpi.on_all(lambda: api.load_policy(run))
     with abortable(as_json):
         output = rest.pop("output")
-        paths = policy.simulate(
-            on=load() if on else None, output=output or os.devnull, progress=_counter(), **rest
-        )
+        paths = policy.simulate(on=load(), output=output or os.devnull, progress=_counter(), **rest)
     for note in paths.notes:
         tell(f"note: {note}")
     if as_json:
@@ -75,7 +74,11 @@ def _counter() -> Callable[[int, int], None]:
 
 def _totals(paths: "Paths", output: Path | None) -> str:
     total = paths.estimate
-    how = {"all": "all, by their probabilities", "history": "from the history"}
+    how = {
+        "all": "all, by their probabilities",
+        "history": "from the history",
+        "observed": "as observed",
+    }
     rows = [
         ("paths", f"{len(paths):,} ({how.get(paths.mode, paths.mode)})"),
         ("infeasible", counted(paths.infeasible, "path")),

@@ -18,6 +18,8 @@ from smagic.graph.program import Program, Target
 from smagic.graph.risk import RiskMeasure
 from smagic.graph.walk import children_of, parents_first, visits
 
+COPY = "tree copy"  # the argument that tells apart the copies of a node in an unfolded tree
+
 
 class Size(NamedTuple):
     """`nonzeros` counts entries before those that meet are added, so it may be a little high."""
@@ -138,7 +140,7 @@ def unfolded(graph: Graph) -> Graph:
         node = graph.nodes[index]
         seen[index] += 1
         if paths[index] > 1:
-            node = replace(node, arguments={**node.arguments, "tree copy": f"#{seen[index]}"})
+            node = replace(node, arguments={**node.arguments, COPY: f"#{seen[index]}"})
         if node.successors:
             fresh = len(origins) + np.arange(len(node.successors))
             node = replace(node, successors=replace(node.successors, children=fresh))

@@ -144,6 +144,12 @@ _VALUES = {
     "read for": "read for `{name}` at {place}",
     "override": "there is no `{name}` to replace in any module",
     "local override": "`{name}` belongs to model {model}; only a module's data can be replaced",
+    "shared observation": "`{name}` is a module's data, and is the same at every stage\n"
+    "to observe it, give the model a DATA of its own that is set to it, and name that",
+    "unclear observation": "model {model} reads `{name}` in more than one way, or as a slice, so"
+    " it is not clear which entry an observation gives\n"
+    "give the model a DATA of its own that is set to that entry, and name that",
+    "unobserved argument": "this call passes random data for which no value is given",
     "override value": "the value given for `{name}` cannot be used: {reason}",
     "bad value": "{value} is not a number or a string",
     "bad scalar": "it is a single value, found {found}",

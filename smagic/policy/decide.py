@@ -1,14 +1,15 @@
 """Decides what to do now, in one instance, from one state and outcome."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from smagic.benders.core.batches import ColdStart
 from smagic.errors import UsageError
-from smagic.graph import Floats, Ints, Node, spell
+from smagic.graph import Floats, Ints, Node
 from smagic.graph.paths import Level
+from smagic.policy.named import by_label, state_of, unknown
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import (
     PRICE,
@@ -22,7 +23,6 @@ from smagic.policy.quantities import (
 )
 from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
-from smagic.wording import did_you_mean
 
 
 class Decision(Mapping[str, Any]):
@@ -73,12 +73,26 @@ def decide(
     outcome: Mapping[str, Any] | None,
 ) -> Decision:
     """Return the decisions that the solve proved for this case, or else those of the cuts."""
-    index = _instance(policy.graph.nodes, instance)
+    index = node_named(policy.graph.nodes, instance)
+    incoming = incoming_state(policy, index, state)
+    drawn = _outcome(policy, policy.graph.nodes[index], {} if outcome is None else outcome)
+    return decide_outcome(policy, index, incoming, drawn)
+
+
+def incoming_state(policy: AppliedPolicy, index: int, state: Mapping[str, Any] | None) -> Floats:
+    """Return the state that is given by name. The root needs none."""
+    if index == 0 and state is None:
+        return policy.graph.initial
+    return state_of(policy.graph.nodes[index], {} if state is None else state)
+
+
+def decide_outcome(
+    policy: AppliedPolicy, index: int, incoming: Floats, outcome: Sequence[int]
+) -> Decision:
+    """Decide in a node, given the outcome of each of its factors."""
     node, flat, row = policy.graph.nodes[index], policy.flat, np.zeros(1, np.int64)
-    at_start = index == 0 and state is None
-    incoming = policy.graph.initial if at_start else _state(node, {} if state is None else state)
     indices = np.zeros((1, flat.width), np.int64)
-    indices[0, : len(node.factors)] = _outcome(policy, node, {} if outcome is None else outcome)
+    indices[0, : len(node.factors)] = outcome
     level = Level(row, row, row, row + index, flat.successors_of[[index]], indices, np.ones(1))
 
     rule = policy.rule(with_duals=policy.cuts is not None)
@@ -88,10 +102,13 @@ def decide(
     elif not rule.policy_graph:
         raise only_decisions(f"it cannot decide in {node.name} from this state")
     rule.complete(results, level, row, ColdStart(flat.cyclic))
+    selection = policy.catalogue.select(None, policy.cuts is not None)
+    return decision_of(node, results, selection, selection.values(level, row, results)[0])
+
+
+def decision_of(node: Node, results: FullyDecided, selection: Columns, values: Floats) -> Decision:
     if results.unbounded:
         raise UsageError(f"the cuts leave {node.name} unbounded in this state; train for longer")
-    selection = policy.catalogue.select(None, policy.cuts is not None)
-    values = selection.values(level, row, results)[0]
     return Decision(node.name, bool(results.feasible[0]), selection, values)
 
 
@@ -109,68 +126,24 @@ def _known(policy: AppliedPolicy, index: int, state: Floats, indices: Ints) -> F
     return visits[farthest.argmin()] if len(visits) and farthest.min() <= 1e-9 else None
 
 
-def _instance(nodes: Sequence[Node], name: str | None) -> int:
+def node_named(nodes: Sequence[Node], name: str | None) -> int:
     if name is None:
         return 0
     for index, node in enumerate(nodes):
         if is_called(node, name):
             return index
-    raise _unknown("the policy has no instance", str(name), [node.name for node in nodes])
-
-
-def _unknown(message: str, name: str, names: Sequence[str]) -> UsageError:
-    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8) or "none"
-    return UsageError(f"{message} {name}; {did_you_mean(name, names[:5000], f'it has {listed}')}")
-
-
-def _by_label(given: Mapping[str, Any], labels: Sequence[str], what: str) -> dict[str, Any]:
-    """Return a value for each label. A family may be given as an array, or as a mapping."""
-    if not hasattr(given, "items"):
-        raise UsageError(f"the {what} is a mapping from names to values")
-    found = {}
-    for name, value in given.items():
-        members = [label for label in labels if name in (label, family(label))]
-        if not members:
-            found[name] = value
-        elif hasattr(value, "items"):
-            found |= {f"{name}[{_key(key)}]": entry for key, entry in value.items()}
-        elif len(values := np.asarray(value, object).ravel().tolist()) == len(members):
-            found |= dict(zip(members, values, strict=True))
-        else:
-            raise UsageError(f"{name} has {len(members)} entries, and {len(values)} are given")
-    return found
-
-
-def _key(key: object) -> str:
-    parts: Iterable[object] = key if isinstance(key, tuple) else [key]
-    return ",".join(map(spell, parts))
-
-
-def _state(node: Node, given: Mapping[str, Any]) -> Floats:
-    """Return the incoming state that the user gave by name, in the order of its parameters."""
-    labels = [node.columns[column] for column in range(node.parameters)]
-    values = _by_label(given, labels, "state")
-    for name in values.keys() - labels:
-        raise _unknown(f"{node.name} has no state", str(name), labels)
-    if missing := [label for label in labels if label not in values]:
-        raise UsageError(f"{node.name} needs a value for its state {missing[0]}")
-    try:
-        state = np.array([values[label] for label in labels], np.float64)
-        if state.ndim == 1 and (np.abs(state) < 1e20).all():
-            return state
-    except (TypeError, ValueError):
-        pass
-    raise UsageError(f"the state of {node.name} must be finite numbers")
+    raise unknown("the policy has no instance", str(name), [node.name for node in nodes])
 
 
 def _outcome(policy: AppliedPolicy, node: Node, given: Mapping[str, Any]) -> list[int]:
     """Return the outcome of each factor. A draw that only other instances use is let pass."""
     labels = [quantity.label for quantity in policy.catalogue.quantities if quantity.kind == RANDOM]
     draws = [label for _, label, _ in draws_of(node)]
-    values = _by_label(given, draws, "outcome")
+    values = by_label(given, draws, "outcome")
     for name in values.keys() - {*labels, *map(family, labels)}:
-        raise _unknown(f"{node.name} has no random", str(name), draws)
+        raise unknown(f"{node.name} has no random", str(name), draws)
     try:
         return indices_of(node, values)
     except ValueError as error:
-        raise UsageError(str(error)) from None
+        advice = "; observed= takes any value" if "is not an outcome" in str(error) else ""
+        raise UsageError(f"{error}{advice}") from None

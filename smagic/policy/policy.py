@@ -1,8 +1,9 @@
 """A trained policy, made ready to run on its own graph or on another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,28 @@ from smagic.errors import KernelError, UsageError
 from smagic.formats import differences, fingerprint
 from smagic.graph import Floats, Graph
 from smagic.graph.paths import FlatGraph
+from smagic.graph.sharing import share
 from smagic.lp.highs.program import solve_program
+from smagic.policy.named import initial_values
 from smagic.policy.quantities import Catalogue
 from smagic.policy.replay import DecisionRule
 from smagic.policy.trained import Trained, only_decisions, unfolded_as_run
 from smagic.policy.transfer import looking_as_trained, transferred
+from smagic.sources import ModelSource
 
 
 class AppliedPolicy:
     """A trained run, applied to the graph that it was trained on or to `other`."""
 
-    def __init__(self, trained: Trained, other: Graph | None = None, source: str = "") -> None:
+    def __init__(
+        self,
+        trained: Trained,
+        other: Graph | None = None,
+        source: str = "",
+        model: ModelSource | None = None,
+        start: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`model` is the other graph's, and `start` replaces entries of the initial state."""
         if not trained.has_policy:
             status = trained.solution.report.status
             why = "it stopped too soon" if status == "stopped" else f"its problem is {status}"
@@ -41,21 +53,45 @@ class AppliedPolicy:
                 self._lp_graph, self.cuts = moved
             elif not self.same_problem:
                 raise only_decisions("it cannot run on another model or other data")
+        self.model = trained.model if other is None else model
+        self.started = initial_values(self.graph.root, {} if start is None else start)
+        self.other_data = not self.same_problem  # whatever the initial state
+        self._start()
         self.proved = trained.solution.decisions if self.same_problem else None
         self.flat, self.catalogue = FlatGraph(self.graph), Catalogue(self.graph)
+
+    def _start(self) -> None:
+        """Put the given values in the initial state. No cut depends on that."""
+        own = zip(self.graph.root.columns, self.graph.initial.tolist(), strict=False)
+        initial = np.array([self.started.get(label, value) for label, value in own])
+        if not np.array_equal(initial, self.graph.initial):
+            if self.cuts is None:
+                raise only_decisions("it cannot start from another state")
+            self.graph = replace(self.graph, initial=initial)
+            self._lp_graph = replace(self._lp_graph, initial=initial)
+            self.same_problem = False
+
+    def cuts_after(self, node: int) -> StoredCuts:
+        """Return the cuts of the cost-to-go of a node that has successors."""
+        return self._cuts_by_set[share(self._lp_graph).successors_of[node]]
+
+    @cached_property
+    def _cuts_by_set(self) -> dict[int, StoredCuts]:
+        successors_of = share(self._lp_graph).successors_of
+        return {successors_of[stored.node]: stored for stored in self.cuts or ()}
 
     def rule(self, with_duals: bool, solves: float = 0, engine: str = "auto") -> DecisionRule:
         """Return the decision rule for a job of so many solves."""
         graph = None
         if self.cuts is not None and (with_duals or not self.proved):
-            engines = self._engines(engine, solves)
+            engines = self.engines(engine, solves)
             if (size := engines.largest_basis) not in self._restored:
                 graph = PolicyGraph.restored(self._lp_graph, self.cuts, engines)
                 self._restored[size] = looking_as_trained(graph, self.trained.solution)
             graph = self._restored[size]
         return DecisionRule(self.flat, graph, self.proved, self.first_stage, with_duals)
 
-    def _engines(self, engine: str, solves: float) -> Engines:
+    def engines(self, engine: str, solves: float) -> Engines:
         """Choose the engines, and load the kernel on all ranks. If that fails, HiGHS serves."""
         engines = EngineChoice(engine)(solves)
         try:

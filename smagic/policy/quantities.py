@@ -82,7 +82,8 @@ class _Positions:
 class Catalogue:
     """All the quantities of a graph, in order of appearance."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, observed: Sequence[Mapping[str, float | str]] = ()) -> None:
+        """`observed` has values by their labels, which are listed with the random data."""
         self.graph = graph
         self.quantities = [Quantity(STAGE_COST, ""), Quantity(FUTURE_COST, "")]
         self._numbers: dict[tuple[str, str], int] = {}
@@ -93,6 +94,7 @@ class Catalogue:
             for _, label, drawn in draws_of(node)
             if drawn.dtype.kind not in "fiu"
         }
+        self._textual |= {k for own in observed for k, v in own.items() if isinstance(v, str)}
         self.layouts: list[_Positions] = []
         known: dict[object, int] = {}
         layout_of = []
@@ -104,6 +106,10 @@ class Catalogue:
                 self.layouts.append(self._layout(node))
             layout_of.append(known[key])
         self.layout_of = np.array(layout_of)
+        for label, value in (pair for own in observed for pair in own.items()):
+            members = self.quantities[self._number(RANDOM, label)].members
+            if label in self._textual:
+                members.setdefault(value, len(members))
 
     def _number(self, kind: str, label: str) -> int:
         if (kind, label) not in self._numbers:
@@ -205,6 +211,13 @@ class Columns:
                     values[rows, column[quantity]] = drawn[level.indices[origins, axis]]
         values += 0.0  # no -0
         return values
+
+    def put_observed(self, values: Floats, observed: Sequence[Mapping[str, float | str]]) -> None:
+        """Write what was observed at each row into the table."""
+        for column, quantity in enumerate(self.quantities):
+            for row, own in enumerate(observed) if quantity.kind == RANDOM else ():
+                if (value := own.get(quantity.label)) is not None:
+                    values[row, column] = quantity.members.get(value, value)
 
 
 def reads_as(given: object, member: object) -> bool:

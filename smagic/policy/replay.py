@@ -1,6 +1,6 @@
 """What a policy decides along given paths: replayed where it was proved, and else from its cuts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +13,24 @@ from smagic.graph import Floats, Ints, Node
 from smagic.graph.arrays import distinct_rows, groups
 from smagic.graph.paths import FlatGraph, Level
 from smagic.lp.batch import DECISIONS, DUALS, SOLVED, Solved
+from smagic.lp.engine import Solver
 
 
 class FullyDecided(Decided):
     """The decisions at one level with their duals, as a minimization. NaN is for unknown."""
 
-    def __init__(self, flat: FlatGraph, level: Level, parameters: Floats, with_duals: bool) -> None:
+    def __init__(
+        self,
+        flat: FlatGraph,
+        level: Level,
+        parameters: Floats,
+        with_duals: bool,
+        nodes: Sequence[Node] = (),
+    ) -> None:
+        """`nodes` are those that the level numbers, if they are not the graph's."""
         super().__init__(flat, level)
         count, states = self.outgoing.shape
-        nodes = [flat.graph.nodes[node] for node in set(level.node.tolist())]
+        nodes = [(nodes or flat.graph.nodes)[node] for node in set(level.node.tolist())]
         height, width = np.max([node.program.matrix.shape for node in nodes], axis=0).tolist()
         shapes = (count,), (count, width), (count, height * with_duals), (count, states)
         # The value includes the cost-to-go, whose subgradient is in the outgoing state.
@@ -108,7 +117,7 @@ class DecisionRule:
         self, results: FullyDecided, level: Level, reached: Ints, solve: ColdStart
     ) -> None:
         """Decide from the cuts if nothing was adopted, and find the duals if they are wanted."""
-        graph, adopted = self.policy_graph, results.feasible.any()
+        graph, adopted = self.policy_graph, results.feasible[reached].any()
         if not graph or (adopted and not self.with_duals):
             return
         for number, in_group in groups(graph.subproblem_numbers[level.node[reached]]):
@@ -125,14 +134,22 @@ class DecisionRule:
 
 
 def _with_integers_fixed(graph: PolicyGraph, level: Level, rows: Ints, x: Floats) -> Solved:
-    """Solve the LP that is left when the integers are fixed. It has duals, which a MIP has not."""
+    """Solve some rows of a level with their integers fixed. Equal rows are solved once."""
     subproblem, members = graph.subproblem_of(level.node[rows[0]]), graph.members[level.node[rows]]
-    lp, indices, results = subproblem.lp, level.indices[rows], []
-    columns, states = np.flatnonzero(lp.integer), x[:, : lp.parameters]
-    first, place = distinct_rows(np.column_stack([x[:, columns], states, indices, members]))
-    with subproblem.solver.borrowed() as workspace:
-        engine, radius = workspace.highs(integer=False), subproblem.solver.radius
-        for row, outcome in zip(first, lp.values(members[first], indices[first]), strict=True):
-            fixed = columns, x[row, columns], x[row, columns]
-            results.append(engine.solve_within(states[row], outcome, *fixed, DUALS, radius))
-    return Solved(lp, np.array(results)[place])
+    lp, indices = subproblem.lp, level.indices[rows]
+    integers, states = x[:, np.flatnonzero(lp.integer)], x[:, : lp.parameters]
+    first, place = distinct_rows(np.column_stack([integers, states, indices, members]))
+    outcomes = lp.values(members[first], indices[first])
+    return Solved(lp, solve_with_integers_fixed(subproblem.solver, x[first], outcomes)[place])
+
+
+def solve_with_integers_fixed(solver: Solver, x: Floats, outcomes: Floats) -> Floats:
+    """Solve the LP that is left when the integers are fixed. It has duals, which a MIP has not."""
+    lp, results = solver.lp, []
+    columns = np.flatnonzero(lp.integer)
+    with solver.borrowed() as workspace:
+        engine = workspace.highs(integer=False)
+        for own, outcome in zip(x, outcomes, strict=True):
+            state, fixed = own[: lp.parameters], (columns, own[columns], own[columns])
+            results.append(engine.solve_within(state, outcome, *fixed, DUALS, solver.radius))
+    return np.array(results)

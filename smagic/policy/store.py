@@ -104,7 +104,10 @@ def writing(trained: Trained) -> Writer:
             saved_source.write_source(trained.model, draft)
         files, lookahead = dict(draft.files), solution.lookahead
         manifest = _Manifest(trained.source, trained.folded, trained.limits, files, lookahead)
-        head = {"format": FORMAT, "version": VERSION if lookahead or trained.model else PLAIN_VERSION}
+        head = {
+            "format": FORMAT,
+            "version": VERSION if lookahead or trained.model else PLAIN_VERSION,
+        }
         draft.write(MANIFEST, _json(head | msgspec.to_builtins(manifest)))
 
     return write

@@ -1,6 +1,6 @@
 """The report of a run: one HTML file that needs nothing else."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from itertools import groupby
@@ -12,6 +12,7 @@ import numpy as np
 from smagic.errors import UsageError
 from smagic.output import replacing_file
 from smagic.parallel import mpi
+from smagic.policy.decide import decide
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import (
     FUTURE_COST,
@@ -29,6 +30,7 @@ from smagic.policy.simulation.simulator import Simulation
 from smagic.policy.simulation.summary import Summary
 from smagic.policy.trained import Trained
 from smagic.report import words
+from smagic.report.model import model_section
 from smagic.report.sketch import legible
 from smagic.report.slices import Slice, slices
 from smagic.report.svg import graph_svg
@@ -60,32 +62,29 @@ class _Findings:
     summary: Summary
     slices: list[Slice]
     selected: bool
+    first_stage: Mapping[str, float] | None
 
 
 def write_report(
     trained: Trained,
     path: Path,
-    paths: int | str | None,
-    seed: int,
+    policy: AppliedPolicy | None,
+    simulating: Callable[..., Simulation],
     select: str | Iterable[str] | None,
-    stages: int | None,
-    threads: int | None,
 ) -> None:
+    """Write the page, with the paths that `simulating` gives for the policy, if there is one."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"a report's name ends in .html, and {path} does not")
     findings = None
-    if trained.has_policy:
-        policy = AppliedPolicy(trained)
-        names = _candidates(policy) if select is None else select
-        simulation = Simulation(
-            policy, paths, seed=seed, select=names, stages=stages, threads=threads
-        )
+    if policy:
+        simulation = simulating(policy, select=_candidates if select is None else select)
         summary = Summary(simulation)
         for block in simulation.blocks(lambda block: block):
             summary.add(block)
-        findings = _Findings(
-            summary, slices(simulation, summary.stages[-1], MOST_SLICES), bool(select)
-        )
+        # A slice marks where the model's own paths lie, which would be taken for observed ones.
+        is_observed = simulation.mode == "observed"
+        curves = [] if is_observed else slices(simulation, summary.stages[-1], MOST_SLICES)
+        findings = _Findings(summary, curves, bool(select), _first_stage(policy))
 
     def write() -> None:
         with replacing_file(path, MARK.encode()) as stream:
@@ -94,8 +93,16 @@ def write_report(
     mpi.on_first(write)
 
 
-def _candidates(policy: AppliedPolicy) -> list[str]:
+def _first_stage(policy: AppliedPolicy) -> Mapping[str, float] | None:
+    """Return the root's decisions, which another state or other data may have changed."""
+    if policy.same_problem:
+        return policy.trained.solution.report.first_stage
+    return None if policy.graph.root.factors else decide(policy, None, None, None).variables
+
+
+def _candidates(simulation: Simulation) -> list[str]:
     """States go by the variables that are passed on, if the model has such."""
+    policy = simulation.policy
     by_kind: dict[str, list[str]] = {kind: [] for kind in SECTIONS}
     for own in policy.catalogue.quantities:
         by_kind[own.kind].append(own.label)
@@ -103,6 +110,8 @@ def _candidates(policy: AppliedPolicy) -> list[str]:
     by_kind[VARIABLE] = [label for label in by_kind[VARIABLE] if label in carried]
     kinds = [VARIABLE if 0 < len(by_kind[VARIABLE]) == len(carried) else STATE]
     kinds += [PRICE, WATER_VALUE] if policy.cuts is not None else []
+    by_kind[RANDOM] = simulation.observed_names
+    kinds.append(RANDOM)
     return [f"{kind}.{label}" for kind in kinds for label in by_kind[kind][:MOST_CANDIDATES]]
 
 
@@ -114,6 +123,7 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
     report, graph = trained.solution.report, trained.graph
     averse = graph.risk_averse
     total = findings.summary.total if findings and findings.summary.total.paths else None
+    observed = bool(findings and findings.summary.simulation.mode == "observed")
     content: dict[str, Any] = {
         "mark": MARK,
         "source": legible(trained.source),
@@ -121,12 +131,13 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
         "verdict": words.VERDICTS[report.status],
         "noun": words.noun(report),
         "outcome": words.outcome(report, averse),
-        "tiles": words.tiles(report, total, averse),
-        "decisions": _decisions(report.first_stage or {}),
+        "tiles": words.tiles(report, total, averse, observed),
+        "decisions": _decisions((findings.first_stage if findings else report.first_stage) or {}),
         "root": graph.root,
         "graph": graph_svg(graph),
         "facts": _facts(trained, findings),
-        "notes": findings.summary.notes if findings else [],
+        "notes": _notes(findings) if findings else [],
+        "model": trained.model and model_section(trained.model, trained.limits),
         "fans": _fans(findings, words.noun(report)) if findings else [],
         "slices": [
             (own, charts.curve(own.levels, own.values, own.usual))
@@ -153,6 +164,22 @@ def _page(trained: Trained, findings: _Findings | None) -> str:
     return environment.from_string(template).render(content)
 
 
+def _notes(findings: _Findings) -> list[str]:
+    """Say first what the paths are, if they are not those of the problem that was solved."""
+    simulation, notes = findings.summary.simulation, []
+    policy = simulation.policy
+    if simulation.mode == "observed":
+        notes.append("the charts follow what was observed, and not the model's own outcomes")
+    if policy.other_data:
+        notes.append("the policy is run on another model or other data than it was solved for")
+    if policy.started:
+        values = [f"{label} = {words.figure(value)}" for label, value in policy.started.items()]
+        notes.append(f"the paths start from {', '.join(values[:8])}{', ...' * (len(values) > 8)}")
+    if notes:
+        notes.append("the expected value, the bound and the convergence are those of the solve")
+    return [*notes, *findings.summary.notes]
+
+
 def _decisions(values: Mapping[str, float]) -> list[Record]:
     """A table for each family. Of a large one, only what is not 0 is listed."""
     families: dict[str, dict[str, float]] = {}
@@ -174,11 +201,13 @@ def _fans(findings: _Findings, noun: str) -> list[Record]:
     summary, sections = findings.summary, []
     quantities = summary.simulation.selection.quantities
     for kind, (title, text) in SECTIONS.items():
+        if kind == RANDOM and summary.simulation.mode == "observed":
+            title, text = "Observations", "What was observed."
         if kind == VARIABLE and not findings.selected:
             title, text = "States", "What each stage hands on to the next."
         members = [q for q in quantities if q.kind == kind and q.name in summary.by_stage]
         shown = members[:MOST_SELECTED] if findings.selected else _liveliest(members, summary)
-        total = sum(q.kind == kind for q in summary.simulation.policy.catalogue.quantities)
+        total = sum(q.kind == kind for q in summary.simulation.catalogue.quantities)
         charts, fixed = [], []
         for own in shown:
             figures, label = summary.by_stage[own.name], own.label or f"{noun} by stage"
@@ -188,7 +217,7 @@ def _fans(findings: _Findings, noun: str) -> list[Record]:
                 charts.append((label, fan(figures)))
         if kind == VARIABLE and not (charts or findings.selected):
             continue  # they are the first-stage decisions over again
-        of = total if kind != VARIABLE and not findings.selected else len(members)
+        of = total if kind not in (VARIABLE, RANDOM) and not findings.selected else len(members)
         if shown:
             sections.append(
                 Record(
@@ -236,6 +265,6 @@ def _facts(trained: Trained, findings: _Findings | None) -> list[tuple[str, str]
     if findings:
         simulation = findings.summary.simulation
         how = f"sampled with seed {simulation.options.seed}"
-        how = "all that there are" if simulation.mode == "all" else how
+        how = {"all": "all that there are", "observed": "as observed"}.get(simulation.mode, how)
         facts.append(("Paths shown", f"{simulation.count:,}, {how}"))
     return facts

@@ -105,7 +105,9 @@ def spread(total: Record, report: Report) -> str:
     )
 
 
-def tiles(report: Report, total: Record | None, averse: bool) -> list[tuple[str, str, str]]:
+def tiles(
+    report: Report, total: Record | None, averse: bool, observed: bool = False
+) -> list[tuple[str, str, str]]:
     """The key figures: what each is, its value, and a remark."""
     found, measure = [], f"{'Risk-adjusted' if averse else 'Expected'} {noun(report)}"
     if report.objective is not None and report.estimate:
@@ -117,6 +119,9 @@ def tiles(report: Report, total: Record | None, averse: bool) -> list[tuple[str,
         found.append(("Best possible", bound(report), "a proven bound"))
     if report.gap is not None and (report.status != "optimal" or report.gap >= 1e-4):
         found.append(("Gap to the best", percent(report.gap), "at most"))
+    if total and observed:
+        remark = f"the mean of {total.paths:,} paths" if total.paths > 1 else "of one path"
+        found.append((f"Observed {noun(report)}", amount(total.mean), remark))
     if total and total.paths > 1:
         bad, side = (total.q95, "above") if report.sense == "minimize" else (total.q05, "below")
         found.append(("A bad case", amount(bad, 4), f"at most 1 path in 20 is {side} it"))

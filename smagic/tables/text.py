@@ -4,8 +4,8 @@ import codecs
 import re
 import stat
 import unicodedata
-from itertools import islice
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 from smagic.errors import Diagnostic, InputError, Location

@@ -173,15 +173,15 @@ class Template:
             if isinstance(s, tree.Branch)
         }
         # The declarations needed to tell instances apart, to follow calls, and to size the state.
-        self.for_arguments = self._needed(p for p in self.data if p.domain)
+        self.for_arguments = self.needed(p for p in self.data if p.domain)
         tested = [self.reads[s] for s in _leaves(self.goals) if isinstance(s, tree.Branch)]
         called = [objective.calls.reads for objective in self.objectives.values()]
-        self.for_calls = [d for d in self._needed(set().union(*tested, *called)) if d.varying]
-        self.for_states = [d for d in self._needed(self.states) if d.varying]
+        self.for_calls = [d for d in self.needed(set().union(*tested, *called)) if d.varying]
+        self.for_states = [d for d in self.needed(self.states) if d.varying]
         self.fixed = [d for d in self.declarations if not d.varying]
         self.varying = [d for d in self.declarations if d.varying]
 
-    def _needed(self, names: Iterable[Declaration]) -> list[Declaration]:
+    def needed(self, names: Iterable[Declaration]) -> list[Declaration]:
         """Return these declarations and all that they read, in the order of the text."""
         wanted = set(names)
         for declaration in reversed(self.declarations):

@@ -41,13 +41,13 @@ def cell(value: object) -> str:
 
 def columns_of(simulation: Simulation, block: PathBlock) -> dict[str, Members]:
     """Return the table of a block. Path labels stay whole numbers if all of them are."""
-    labels = simulation.history.labels if simulation.history else ()
+    labels = simulation.given_labels
     if all(spell(label).isdecimal() and not isinstance(label, str) for label in labels):
         paths = np.array(simulation.labels(block)).astype(np.int64)
     else:
         paths = np.array(list(map(spell, simulation.labels(block))), object)
     nodes, which = np.unique(block.node, return_inverse=True)
-    names = np.array([simulation.graph.nodes[node].name for node in nodes.tolist()], object)
+    names = np.array([simulation.nodes[node].name for node in nodes.tolist()], object)
     keys = paths[block.path], block.stage, names[which], block.probability[block.path]
     columns: dict[str, Members] = dict(
         zip(KEYS, (*keys, block.weight, block.feasible), strict=True)
@@ -67,7 +67,7 @@ class _Csv:
 
     def __init__(self, simulation: Simulation, path: Path) -> None:
         self.simulation, selection = simulation, simulation.selection
-        self._instances = [cell(node.name) for node in simulation.graph.nodes]
+        self._instances = [cell(node.name) for node in simulation.nodes]
         textual = selection.quantities[: selection.textual]
         self._members = [np.array([*map(cell, q.members), ""], object) for q in textual]
 

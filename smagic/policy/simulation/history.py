@@ -259,7 +259,7 @@ class GivenPaths:
             try:
                 self._indices[key] = indices_of(node, given)
             except ValueError as error:
-                note = "for outcomes that the model lacks, put them in its data and use --on"
+                note = "for values that are not outcomes of the model, use --observed"
                 notes = [note] * ("is not an outcome" in str(error))
                 raise self._error(row, f"at stage {stage}, {error}", *notes) from None
         return self._indices[key]

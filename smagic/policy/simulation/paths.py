@@ -40,7 +40,7 @@ class Paths:
 
     @property
     def mode(self) -> str:
-        """`sampled`, `all` or `history`."""
+        """`sampled`, `all`, `history` or `observed`."""
         return self._simulation.mode
 
     @property

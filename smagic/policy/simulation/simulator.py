@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from smagic.graph import Bools, Floats, Ints
 from smagic.graph.paths import Level, list_paths, sample_paths
 from smagic.parallel import mpi
 from smagic.parallel.workers import Workers
+from smagic.policy.named import is_count
 from smagic.policy.policy import AppliedPolicy
+from smagic.policy.replay import FullyDecided
 from smagic.policy.simulation.history import GivenPaths
 
 T = TypeVar("T")
@@ -41,6 +42,21 @@ class PathBlock:
     feasible: Bools
     values: Floats
     unbounded: int
+    failures: tuple[str, ...] = ()  # where and why observed paths turned out infeasible
+
+
+class StageRows(NamedTuple):
+    """The rows of a block at one stage."""
+
+    keys: list[Any]  # path, stage, node, weight and feasible
+    values: Floats
+
+    @classmethod
+    def of(
+        cls, stage: int, level: Level, rows: Ints, decided: FullyDecided, values: Floats
+    ) -> "StageRows":
+        keys = level.path, np.full(len(level.path), stage), level.node, level.weight
+        return cls([key[rows] for key in (*keys, decided.feasible)], values)
 
 
 class Simulation:
@@ -53,24 +69,42 @@ class Simulation:
         *,
         seed: int = 0,
         history: Any = None,
-        select: str | Iterable[str] | None = None,
+        select: "str | Iterable[str] | Callable[[Simulation], list[str]] | None" = None,
         stages: int | None = None,
         threads: int | None = None,
         engine: str = "auto",
     ) -> None:
+        """`select` may be a function, which is asked for the names once the paths are known."""
         self.options = Options(seed=seed, threads=threads, engine=engine)
-        if stages is not None and not _is_count(stages):
+        if stages is not None and not is_count(stages):
             raise UsageError(f"stages must be a whole number of at least 1, not {stages!r}")
+        self.policy, self.graph = policy, policy.graph
+        self.nodes, self.catalogue = self.graph.nodes, policy.catalogue  # which blocks refer to
+        self.notes: list[str] = []
+        self.history: GivenPaths | None = None
+        self.given_labels: Sequence[Any] = ()  # of the paths, if a table gives them
+        self.observed_names: list[str] = []
+        steps = self._plan(paths, history, stages)
+        wanted = [select] if isinstance(select, str) else select
+        if callable(wanted):
+            wanted = wanted(self)
+        names = None if wanted is None else list(wanted)
+        self.selection = self.catalogue.select(names, policy.cuts is not None)
+        numbers = steps * len(self.catalogue.quantities)
+        self._size = int(np.clip(BLOCK_NUMBERS / numbers, 1, BLOCK_PATHS))
+        self._prepare(steps * self.count, engine)
+        self.notes[:0] = policy.notes
+        mpi.require_same("policies, problems or histories", self._identity)
+
+    def _plan(self, paths: int | str | None, history: Any, stages: int | None) -> float:
+        """Settle which paths there are, and return the mean number of their steps."""
+        policy, flat = self.policy, self.policy.flat
         if history is not None and paths is not None:
             raise UsageError("give a number of paths or a history, not both")
-        self.policy, self.graph, flat = policy, policy.graph, policy.flat
-        wanted = None if select is None else [select] if isinstance(select, str) else list(select)
-        self.selection = policy.catalogue.select(wanted, policy.cuts is not None)
-        self.notes: list[str] = []
-        self.history = None
         if history is not None:
             limits = policy.trained.limits
             self.history = mpi.on_all(lambda: GivenPaths(history, flat, policy.catalogue, limits))
+            self.given_labels = self.history.labels
             self.mode, self.count = "history", len(self.history.labels)
             self.notes += self.history.notes
         else:
@@ -85,26 +119,27 @@ class Simulation:
         if not steps <= MOST_STEPS:
             raise UsageError(f"plain sums split each path into over {MOST_STEPS:,} instances")
         self.rows = steps if flat.splits.any() else min(steps, stages or steps)  # of a mean path
-        numbers = steps * len(policy.catalogue.quantities)
-        self._size = int(np.clip(BLOCK_NUMBERS / numbers, 1, BLOCK_PATHS))
-        self.rule = policy.rule(self.selection.with_duals, steps * self.count, engine)
-        self.notes[:0] = policy.notes
-        mpi.require_same("policies, problems or histories", self._identity)
+        return steps
+
+    def _prepare(self, solves: float, engine: str) -> None:
+        """Make ready to decide. All ranks do so at once, since they may load the kernel."""
+        self.rule = self.policy.rule(self.selection.with_duals, solves, engine)
 
     def _identity(self) -> object:
         """Return what all ranks must agree on."""
         cuts = [stored.intercepts.tobytes() for stored in self.policy.cuts or ()]
-        given = self.history and [
-            (level.link.tobytes(), level.indices.tobytes())
-            for level in self.history.levels(0, self.count)
-        ]
         options = self.count, self.options.seed, self.horizon, self.selection.names
-        return fingerprint(self.graph), cuts, given, options
+        return fingerprint(self.graph), cuts, self._given(), options
+
+    def _given(self) -> object:
+        """Return what a table has said of the paths."""
+        levels = self.history.levels(0, self.count) if self.history else ()
+        return [(level.link.tobytes(), level.indices.tobytes()) for level in levels]
 
     def labels(self, block: PathBlock) -> Sequence[Any]:
         """Return what the table calls the paths of a block."""
         first, end = block.first, block.first + len(block.cost)
-        return self.history.labels[first:end] if self.history else range(first + 1, end + 1)
+        return self.given_labels[first:end] or range(first + 1, end + 1)
 
     def blocks(self, digest: Callable[[PathBlock], T]) -> Generator[T, None, None]:
         """Yield the digest of each block, in order. The worker that made a block digests it."""
@@ -126,20 +161,32 @@ class Simulation:
         return sample_paths(self.policy.flat, count, rng, self.horizon), equal
 
     def _block(self, first: int) -> PathBlock:
-        """Simulate one block, and put its rows in order, path by path."""
+        """Simulate one block."""
         count = min(self._size, self.count - first)
         levels, probability = self.levels(first, count)
-        parts, tables, unbounded = [], [], 0
+        parts, unbounded = [], 0
         for stage, step in enumerate(self.rule.follow(levels, count), 1):
             level, rows, unbounded = step.level, step.reached, unbounded + step.decided.unbounded
             if stage <= (self.horizon or stage):
-                keys = level.path, np.full(len(level.path), stage), level.node, level.weight
-                parts.append([key[rows] for key in (*keys, step.decided.feasible)])
-                tables.append(self.selection.values(level, rows, step.decided))
-        columns = [np.concatenate(part) for part in zip(*parts, strict=True)]
+                values = self.selection.values(level, rows, step.decided)
+                parts.append(StageRows.of(stage, level, rows, step.decided, values))
+        return self._assembled(first, step.totals, probability, parts, unbounded)
+
+    def _assembled(
+        self,
+        first: int,
+        totals: Floats,
+        probability: Floats,
+        parts: list[StageRows],
+        unbounded: int,
+    ) -> PathBlock:
+        """Put the rows of a block in order, path by path. The list of its parts is emptied."""
+        columns = [np.concatenate(key) for key in zip(*(part.keys for part in parts), strict=True)]
+        tables = [part.values for part in parts]
+        parts.clear()
         order = np.argsort(columns[0], kind="stable")
         path, stages, node, weight, feasible = (column[order] for column in columns)
-        cost = self.graph.root.sign * step.totals + 0.0
+        cost = self.graph.root.sign * totals + 0.0
         table = path, stages, node, weight, feasible, _scattered(tables, np.argsort(order))
         return PathBlock(first, cost, probability, *table, unbounded)
 
@@ -154,10 +201,6 @@ def _scattered(tables: list[Floats], places: Ints) -> Floats:
     return whole
 
 
-def _is_count(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
-
-
 def _extent(paths: int | str | None, total: int) -> tuple[str, int]:
     """Return whether paths are listed or sampled, and how many."""
     if paths is None:
@@ -166,6 +209,6 @@ def _extent(paths: int | str | None, total: int) -> tuple[str, int]:
         if total > MOST_LISTED:
             raise UsageError(f"there are over {MOST_LISTED:,} paths; give a number to sample")
         return "all", total
-    if not _is_count(paths):
+    if not is_count(paths):
         raise UsageError(f"paths must be a whole number of at least 1, or all, not {paths!r}")
     return "sampled", int(paths)

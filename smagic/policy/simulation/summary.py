@@ -13,6 +13,7 @@ from smagic.policy.simulation.retained import RetainedPaths
 from smagic.policy.simulation.simulator import PathBlock, Simulation
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+MOST_FAILURES = 5  # infeasible paths that get a note of their own
 
 
 def quantiles(values: Floats, weights: Floats) -> Floats:
@@ -38,6 +39,7 @@ class Summary:
         self.simulation = simulation
         self.kept = RetainedPaths(simulation, keep_all)  # for quantiles by stage
         self._unbounded = 0
+        self._failures: list[str] = []
         self._costs: list[Floats] = []
         self._probabilities: list[Floats] = []
         self._sums: dict[int, Floats] = {}  # for each stage: weighted sums, and their weights
@@ -47,6 +49,7 @@ class Summary:
         self._costs.append(block.cost)
         self._probabilities.append(block.probability)
         self._unbounded += block.unbounded
+        self._failures += block.failures[: MOST_FAILURES - len(self._failures)]
         for stage, rows in groups(block.stage):
             values, p = block.values[rows], block.probability[block.path[rows], None]
             known = ~np.isnan(values)
@@ -75,6 +78,7 @@ class Summary:
                 f"{self.infeasible:,} of {len(self.cost):,} paths ({100 * share:.3g}%) turned out"
                 " infeasible; they end there, and the figures of the total leave them out"
             )
+        notes += self._failures
         if self._unbounded:
             notes.append(
                 f"the cuts leave {self._unbounded:,} steps unbounded, so their decisions are"

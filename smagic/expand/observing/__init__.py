@@ -1,0 +1,1 @@
+"""Builds single instances of a model again, with observed values in place of their data."""

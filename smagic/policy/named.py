@@ -1,0 +1,88 @@
+"""Reads values that a user gives: a count, or a state, an outcome or an observation by name."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from smagic.errors import UsageError
+from smagic.graph import Floats, Node, spell
+from smagic.policy.quantities import STATE, family
+from smagic.wording import did_you_mean
+
+
+def is_count(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def unknown(message: str, name: str, names: Sequence[str]) -> UsageError:
+    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8) or "none"
+    return UsageError(f"{message} {name}; {did_you_mean(name, names[:5000], f'it has {listed}')}")
+
+
+def by_label(given: Mapping[str, Any], labels: Sequence[str], what: str) -> dict[str, Any]:
+    """Return a value for each label. A family may be given as an array, or as a mapping."""
+    if not hasattr(given, "items"):
+        raise UsageError(f"the {what} is a mapping from names to values")
+    found = {}
+    for name, value in given.items():
+        members = [label for label in labels if name in (label, family(label))]
+        if not members:
+            found[name] = value
+        elif hasattr(value, "items"):
+            found |= {f"{name}[{_key(key)}]": entry for key, entry in value.items()}
+        elif len(values := np.asarray(value, object).ravel().tolist()) == len(members):
+            found |= dict(zip(members, values, strict=True))
+        else:
+            raise UsageError(f"{name} has {len(members)} entries, and {len(values)} are given")
+    return found
+
+
+def _key(key: object) -> str:
+    parts: Iterable[object] = key if isinstance(key, tuple) else [key]
+    return ",".join(map(spell, parts))
+
+
+def state_of(node: Node, given: Mapping[str, Any]) -> Floats:
+    """Return the incoming state that the user gave by name, in the order of its parameters."""
+    labels = [node.columns[column] for column in range(node.parameters)]
+    values = by_label(given, labels, "state")
+    for name in values.keys() - labels:
+        raise unknown(f"{node.name} has no state", str(name), labels)
+    if missing := [label for label in labels if label not in values]:
+        raise UsageError(f"{node.name} needs a value for its state {missing[0]}")
+    return _numbers(node, [values[label] for label in labels])
+
+
+def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
+    """Return the entries of the root's state that the user gave. One number may serve a family."""
+    if not hasattr(given, "items"):
+        raise UsageError("start is a mapping from names to values")
+    labels = [root.columns[column] for column in range(root.parameters)]
+    found: dict[str, Any] = {}
+    for written, value in given.items():
+        name = str(written).removeprefix(f"{STATE}.").replace(", ", ",")
+        members = [label for label in labels if family(label) == name]
+        if name in root.arguments:
+            raise UsageError(
+                f"{name} is a data parameter of {root.title}, and no state; for another root, solve"
+                " the model with that argument"
+            )
+        if members and np.isscalar(value):
+            found |= dict.fromkeys(members, value)
+        else:
+            found |= by_label({name: value}, labels, "state")
+    for name in found.keys() - labels:
+        raise unknown(f"{root.name} has no state", name, labels)
+    return dict(zip(found, _numbers(root, list(found.values())).tolist(), strict=True))
+
+
+def _numbers(node: Node, values: Sequence[Any]) -> Floats:
+    try:
+        state = np.array(values, np.float64)
+        if state.ndim == 1 and (np.abs(state) < 1e20).all():
+            return state
+    except (TypeError, ValueError):
+        pass
+    raise UsageError(f"the state of {node.name} must be finite numbers")
