@@ -86,7 +86,9 @@ class Poser:
         for _, draw, _ in draws_of(node):
             hint = "every draw that a stage uses needs a value, or else the data that it determines"
             message = f"{node.name} draws {draw}, and no value is given for it"
-            raise InputError.at(None, message, notes=(hint,))
+            idle = [str(label) for label in observation if label not in observed.used]
+            unused = [f"these name no single entry of its data: {', '.join(idle[:8])}"] * bool(idle)
+            raise InputError.at(None, message, notes=(*unused, hint))
         columns = trained.successors.state.tolist() if trained.successors else []
         fits = node.parameters == trained.parameters and node.maximize == trained.maximize
         if not (fits and observed.moved.keys() >= set(columns)):

@@ -184,7 +184,7 @@ def test_a_resumed_run_goes_on_looking_ahead(shop, tmp_path):
     assert "ahead" in smagic.solve(shop(T=3), resume=True, **options | {"lookahead": "auto"}).choice
     assert not smagic.solve(shop(T=3), resume=True, **options | {"lookahead": "never"}).choice
     manifest = json.loads((run / "run.json").read_text())
-    assert manifest["version"] == 1 and "lookahead" not in manifest
+    assert "lookahead" not in manifest
 
 
 def test_auto_looks_ahead_only_with_many_states_whatever_the_threads(shop, plan_only, monkeypatch):

@@ -120,6 +120,7 @@ def test_names_may_be_observed_and_stay_text():
             "no column names data(?s:.*)can be observed are: year, p, flow",
         ),
         ("flow[S],flow[SE],flow[SW] 1,1,1 1,1,1", r"flow\[SW\] is no single entry"),
+        ("flow 1 2", r"(?s)draws year.*name no single entry of its data: flow"),
         ("flow[S],Flow[s] 1,1", "give the same thing"),
         ("stage,flow[S] 1,1 1,2", "repeats the time of row 2"),
         ("stage,year 0,1", "stages count from 1"),
