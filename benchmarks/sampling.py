@@ -165,12 +165,14 @@ def _path_means(graph: PolicyGraph, seed: int) -> Iterator[float]:
 def rules(options: argparse.Namespace) -> Rows:
     """Coverage is the share of converged runs with the optimum between bound and far end.
 
-    The optimum is known to 1e-4.
+    The optimum lies between the bound and the objective of `nested`, 1e-8 apart or, at 12 stages,
+    1e-5. A run covers unless that range shows that it does not.
     """
     yield ["Stages", "Gap", "Rule", "Converged", "Coverage", "Iterations", "Last test", "Thesis"]
     for stages in options.stages:
         problem = model("valley", T=stages)
-        exact = smagic.solve(problem, method="nested", gap=1e-4, threads=options.threads)
+        close = 1e-8 if stages < 12 else 1e-5
+        exact = smagic.solve(problem, method="nested", gap=close, threads=options.threads)
         for rule in options.rules:
             paper = PAPERS[rule]
             for gap in (0.1, 0.05) if paper else (0.05,):
@@ -180,7 +182,7 @@ def rules(options: argparse.Namespace) -> Rows:
                 results = [
                     smagic.solve(problem, seed=s, threads=1, **chosen) for s in range(options.seeds)
                 ]
-                cells = _coverage(results, exact.objective)
+                cells = _coverage(results, exact)
                 yield [
                     str(stages),
                     f"{gap:.0%}",
@@ -190,11 +192,15 @@ def rules(options: argparse.Namespace) -> Rows:
                 ]
 
 
-def _coverage(results: list[smagic.Result], cost: float) -> list[str]:
+def _coverage(results: list[smagic.Result], exact: smagic.Result) -> list[str]:
     passed = [result for result in results if result.status == "converged"]
     if not passed:
         return ["0", "-", "-", "-"]
-    covered = [r.bound <= cost * (1 + 1e-9) <= r.objective + r.estimate.half_width for r in passed]
+    covered = [
+        r.bound <= exact.objective * (1 + 1e-9)
+        and exact.bound <= r.objective + r.estimate.half_width
+        for r in passed
+    ]
     tested = [int(re.findall(r"(\d+) fresh paths", result.reason)[0]) for result in passed]
     return [
         f"{len(passed)} of {len(results)}",
