@@ -116,7 +116,7 @@ class Policy:
         from smagic.policy.simulation.paths import Paths
         from smagic.policy.simulation.summary import Summary
 
-        simulation = _simulating(observed, roll, period, cycle)(
+        simulation = simulator(observed, roll, period, cycle)(
             self._applied_to(on, start),
             paths=paths,
             seed=seed,
@@ -191,14 +191,14 @@ class Policy:
         """
         from smagic.report.page import write_report
 
-        simulating = _simulating(observed, roll, period, cycle)
+        simulating = simulator(observed, roll, period, cycle)
         options = {"paths": paths, "seed": seed, "stages": stages, "threads": threads}
         is_plain = observed is None and start is None and on is None
         policy = None if is_plain and not self._trained.has_policy else self._applied_to(on, start)
         write_report(self._trained, Path(path), policy, partial(simulating, **options), select)
 
 
-def _simulating(
+def simulator(
     observed: "Observed | None", roll: int | None, period: str | None, cycle: str | None
 ) -> "Callable[..., Simulation]":
     """Return what makes a simulation from a policy and the other options."""

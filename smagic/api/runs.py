@@ -7,13 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from smagic.api.policy import Policy, load_policy
-from smagic.api.problem import Problem, agreed
+from smagic.api.policy import Policy, load_policy, simulator
+from smagic.api.problem import Problem
 from smagic.errors import InputError, UsageError
 from smagic.parallel import mpi
 from smagic.policy.record import Record
 
 if TYPE_CHECKING:
+    from smagic.api.policy import Observed
     from smagic.policy.policy import AppliedPolicy
     from smagic.policy.trained import Trained
 
@@ -49,6 +50,11 @@ def compare(
     *,
     seed: int = 0,
     history: "str | PathLike[str] | Mapping[str, Any] | None" = None,
+    observed: "Observed | None" = None,
+    roll: int | None = None,
+    period: str | None = None,
+    cycle: str | None = None,
+    start: Mapping[str, Any] | None = None,
     on: Problem | None = None,
     threads: int | None = None,
     engine: str = "auto",
@@ -60,9 +66,9 @@ def compare(
     """
     from smagic.policy.simulation.comparison import compared
 
-    policies = {name: _applied(name, run, on) for name, run in _named(runs).items()}
+    policies = {name: _applied(name, run, on, start) for name, run in _named(runs).items()}
     options = {"seed": seed, "history": history, "threads": threads, "engine": engine}
-    return compared(policies, paths=paths, **options)
+    return compared(policies, simulator(observed, roll, period, cycle), paths=paths, **options)
 
 
 def _named(runs: Iterable[Run] | Mapping[str, Run]) -> dict[str, Run]:
@@ -79,14 +85,13 @@ def _named(runs: Iterable[Run] | Mapping[str, Run]) -> dict[str, Run]:
     return named
 
 
-def _applied(name: str, run: Run, on: Problem | None) -> "AppliedPolicy":
+def _applied(
+    name: str, run: Run, on: Problem | None, start: Mapping[str, Any] | None
+) -> "AppliedPolicy":
     """Make a run ready to follow. A refusal says which run it is about."""
-    from smagic.policy.policy import AppliedPolicy
-
     trained = mpi.on_all(lambda: trained_of(run, "compare"))
-    other = None if on is None else agreed(on, "on=", ())
     try:
-        return AppliedPolicy(trained, other, str(on.source) if on else "")
+        return Policy(trained)._applied_to(on, start)
     except (InputError, UsageError) as error:
         error.add_note(f"the run is {name}")
         raise

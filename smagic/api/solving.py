@@ -158,7 +158,7 @@ def _result(trained: "Trained", interrupted: bool) -> Result:
     report = replace(trained.solution.report, interrupted=interrupted)
     values = {f.name: getattr(report, f.name) for f in fields(Result) if hasattr(report, f.name)}
     values["estimate"] = report.estimate and Record(asdict(report.estimate))
-    values["kept"] = report.kept and Record(asdict(report.kept))
+    values["kept"] = report.kept and Record(report.kept.public)
     values["seconds"] = Record(report.seconds)
     return Result(**values, graph=trained.sizes, policy=Policy(trained))
 

@@ -72,6 +72,12 @@ class Kept:
     earlier_lp_solves: int = 0
     earlier_batch: int = 0
 
+    @property
+    def public(self) -> dict[str, int | str]:
+        """The fields that a result shows. The others only serve the next run."""
+        names = "cuts", "earlier_cuts", "futures", "unchanged", "restarted", "trial_states", "note"
+        return {name: getattr(self, name) for name in names}
+
 
 @dataclass(frozen=True)
 class Report:

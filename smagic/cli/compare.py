@@ -11,17 +11,17 @@ from smagic import api
 from smagic.cli.abort import abortable
 from smagic.cli.inputs import (
     GroupedHelp,
-    loader,
+    observing_options,
+    other_problem,
     path_option,
     paths_option,
     reading_options,
     solver_options,
 )
-from smagic.cli.summary import DECISIONS_SHOWN, number, percent
+from smagic.cli.summary import DECISIONS_SHOWN, PATH_KINDS, number, percent
 from smagic.cli.terminal import grid, show, show_json, table, tell
 from smagic.policy.record import Record, plain
 
-_MODES = {"all": "all, by their probabilities", "history": "from the history"}
 _QUANTILES = {"q05": "5%", "q50": "50%", "q95": "95%"}
 
 
@@ -36,12 +36,12 @@ _QUANTILES = {"q05": "5%", "q50": "50%", "q95": "95%"}
         ),
         paths_option(),
         path_option("--history", metavar="TABLE", help="Follow the outcomes that a table gives."),
-        path_option("--on", metavar="INPUT", help="Follow every run on this model and its data."),
+        *observing_options(),
         *solver_options("seed", "threads", "engine"),
         *reading_options(),
     ],
 )
-def compare(runs: Sequence[Path], on: Path | None, as_json: bool, **rest: Any) -> None:
+def compare(runs: Sequence[Path], as_json: bool, **rest: Any) -> None:
     """Set runs side by side: their first stages, and their costs on the same paths.
 
     Each run is compared with the first. -D, --data-dir and the limits are for the model that --on
@@ -49,11 +49,9 @@ def compare(runs: Sequence[Path], on: Path | None, as_json: bool, **rest: Any) -
     """
     if len(runs) < 2:
         raise click.UsageError("give two runs or more")
-    if not on and (rest["data"] or rest["data_dir"]):
-        raise click.UsageError("-D and --data-dir are for the model that --on names; give one")
-    load = loader(on or runs[0], rest)
+    load = other_problem(rest)
     with abortable(as_json):
-        found = api.compare(runs, on=load() if on else None, **rest)
+        found = api.compare(runs, on=load(), **rest)
     for note in found.notes:
         tell(f"note: {note}")
     if as_json:
@@ -98,7 +96,7 @@ def _totals(found: Record) -> str:
 
 def _differences(found: Record) -> str:
     first, *others = found.runs
-    rows = [("paths", f"{found.paths:,} ({_MODES.get(found.mode, found.mode)})")]
+    rows = [("paths", f"{found.paths:,} ({PATH_KINDS.get(found.mode, found.mode)})")]
     for run in others:
         rows.append((f"{run.run} - {first.run}", _difference(run.difference, found)))
     return table(rows)

@@ -17,7 +17,7 @@ from smagic.cli.inputs import (
     run_command,
     solver_options,
 )
-from smagic.cli.summary import number
+from smagic.cli.summary import PATH_KINDS, number
 from smagic.cli.terminal import grid, show, show_json, table, tell
 from smagic.parallel import mpi
 from smagic.wording import counted
@@ -74,13 +74,8 @@ def _counter() -> Callable[[int, int], None]:
 
 def _totals(paths: "Paths", output: Path | None) -> str:
     total = paths.estimate
-    how = {
-        "all": "all, by their probabilities",
-        "history": "from the history",
-        "observed": "as observed",
-    }
     rows = [
-        ("paths", f"{len(paths):,} ({how.get(paths.mode, paths.mode)})"),
+        ("paths", f"{len(paths):,} ({PATH_KINDS.get(paths.mode, paths.mode)})"),
         ("infeasible", counted(paths.infeasible, "path")),
     ]
     if total.paths:

@@ -10,6 +10,11 @@ from smagic.policy.record import Record
 from smagic.wording import counted, scientific
 
 DECISIONS_SHOWN = 40
+PATH_KINDS = {
+    "all": "all, by their probabilities",
+    "history": "from the history",
+    "observed": "as observed",
+}
 
 
 def number(value: float | None, digits: int = 10) -> str:

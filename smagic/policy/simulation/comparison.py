@@ -4,7 +4,7 @@ The difference is taken path by path. What the paths have in common then cancels
 is far narrower than those of the means (*common random numbers*).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,14 +26,17 @@ from smagic.wording import counted
 TIE = 1e-9  # of a path's cost; a smaller difference is rounding
 
 
-def compared(policies: Mapping[str, AppliedPolicy], **options: Any) -> Record:
+def compared(
+    policies: Mapping[str, AppliedPolicy], simulator: Callable[..., Simulation], **options: Any
+) -> Record:
     """Return the JSON object of `smagic compare`. The first policy is the one to compare with."""
     notes = _check_comparable(policies)
     simulations = [
-        Simulation(policy, select=VARIABLE, stages=1, **options) for policy in policies.values()
+        simulator(policy, select=VARIABLE, stages=1, **options) for policy in policies.values()
     ]
     first, runs, summaries = simulations[0], [], list[Summary]()
-    notes += first.history.notes if first.history else []
+    if first.mode in ("history", "observed"):
+        notes += dict.fromkeys(note for simulation in simulations for note in simulation.notes)
     for name, simulation in zip(policies, simulations, strict=True):
         simulation.draw_as(first)
         summary, unbounded = Summary(simulation), 0

@@ -81,3 +81,13 @@ def test_the_command(trained, tmp_path, monkeypatch):
     assert "two runs or more" in run("compare", "six", exit=2).stderr
     assert "--on" in run("compare", "six", "two", "-D", "fine=2", exit=2).stderr
     assert "no such run" in run("compare", "six", "absent", exit=1).stderr
+
+
+def test_runs_are_backtested_on_the_same_observations(trained, tmp_path):
+    """A demand of 5 costs the buyer of six 6, and the buyer of two 2 + 1.5 x 3."""
+    trained().save(tmp_path / "six")
+    trained(fine=1.5).save(tmp_path / "two")
+    (table := tmp_path / "seen.csv").write_text("path,stage,demand\n2021,2,5\n")
+    found = run_json("compare", tmp_path / "six", tmp_path / "two", "--observed", table)
+    assert (found["mode"], found["paths"]) == ("observed", 1)
+    assert found["runs"][1]["difference"]["mean"] == pytest.approx(6.5 - 6)
