@@ -19,7 +19,7 @@ from smagic.benders.final_estimate import final_estimate
 from smagic.benders.loop import Method, UnboundedCheck
 from smagic.benders.result import NO_SOLUTION, Termination
 from smagic.benders.sddp.batch_size import BatchSize
-from smagic.benders.sddp.compiled.driver import CompiledPasses
+from smagic.benders.sddp.compiled.driver import BatchPlan, CompiledPasses
 from smagic.benders.sddp.compiled.estimates import CompiledFollower
 from smagic.benders.sddp.compiled.graph import CompiledGraph, suits_compiled_passes
 from smagic.benders.sddp.trial_states import ExtraTrialStates
@@ -100,9 +100,9 @@ class Sddp(Method):
                 self._batch_size = BatchSize(run, self.compiled)
             if self.compiled:
                 root = self.first_stage()
-                size, paths = (1, 1) if self.lockstep else self._batch_size(root)
-                added = self.compiled(size, paths, scheme.uniform_share, root)
-        self.batch = 1 if added is None or run.options.paths else size
+                plan = BatchPlan(1, 1) if self.lockstep else self._batch_size(root)
+                added = self.compiled(plan, scheme.uniform_share, root)
+        self.batch = 1 if added is None or run.options.paths else plan.size
         self.estimator.count_stages(2 * len(graph.levels) if added is None else 1)
         return added
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from smagic.benders import tuning
 from smagic.benders.core.run import DRIFT, Run
-from smagic.benders.sddp.compiled.driver import CompiledPasses
+from smagic.benders.sddp.compiled.driver import BatchPlan, CompiledPasses
 from smagic.benders.sddp.compiled.forward import Paths
 from smagic.benders.sddp.compiled.structs import ENDED
 from smagic.graph import Floats
@@ -27,17 +27,19 @@ class BatchSize:
         self.run, self.passes, self.noise = run, passes, NoiseShare(run, passes)
         self._last = run.seconds, 0  # when the last batch began, and its size
 
-    def __call__(self, root: Floats | None) -> tuple[int, int]:
-        """Return the number of trial states for each stage, and of the paths to pick them from."""
+    def __call__(self, root: Floats | None) -> BatchPlan:
+        """Return the plan of the next batch, whose paths start from these decisions if any."""
         run, passes = self.run, self.passes
         if run.options.paths or not run.heuristics.batches:
-            return run.options.paths or 1, run.options.paths or 1
+            return BatchPlan(run.options.paths or 1, run.options.paths or 1)
         limits = tuning.LARGEST_BATCH, passes.most_paths, run.iterations_left, self._in_time()
         size = int(min(max(self._wanted(root), run.inherited_batch), *limits))
         size -= size % 2 if size > 1 else 0
         self._last = run.seconds, size
         more = min(tuning.MORE_PATHS, 1 + passes.compiled.children // tuning.CHILDREN_PER_PATH)
-        return size, size * int(more) if size > tuning.SMALLEST_PICKED else size
+        paths = size * int(more) if size > tuning.SMALLEST_PICKED else size
+        earlier = float(np.clip(1 - self.noise.share, *tuning.EARLIER_IN_BATCH))
+        return BatchPlan(size, paths, earlier)
 
     def _wanted(self, root: Floats | None) -> float:
         passes, iteration = self.passes, self.run.iteration

@@ -127,7 +127,7 @@ def _within_reach(estimator: Estimator, paths: int) -> bool:
 def _affordable(estimator: Estimator, paths: int) -> bool:
     """Say whether all tests, with one more of this size, stay within their share of the effort."""
     most = max(tuning.FREE_EFFORT, estimator.training_effort() / tuning.TRAINING_PER_TEST)
-    return estimator.testing_effort + estimator.effort(paths) <= most
+    return estimator.testing_effort + (estimator.effort(paths) if paths else 0.0) <= most
 
 
 class ConfidenceLimit(StatisticalRule):
@@ -142,6 +142,7 @@ class ConfidenceLimit(StatisticalRule):
     growth = tuning.PILOT_GROWTH
     next_pilot = 0.0  # the training effort before which no pilot is likely to be worth it
     pilot_effort = 0.0  # of all pilots, which have a share of their own so that no test delays them
+    pilot_paths = tuning.PILOT_PATHS  # of the next pilot, unless a larger one is cheap
 
     def waits(self, estimator: Estimator) -> bool:
         if self.stalled:
@@ -150,12 +151,11 @@ class ConfidenceLimit(StatisticalRule):
         if training < max(tuning.FREE_EFFORT, self.next_pilot):
             return True
         most = max(tuning.FREE_EFFORT, training / tuning.TRAINING_PER_PILOT)
-        return self.pilot_effort + estimator.effort(tuning.PILOT_PATHS) > most
+        return self.pilot_effort + estimator.effort(self.pilot_paths) > most
 
     def test(self, bound: float, estimator: Estimator) -> Termination | None:
         paths = self._pilot(bound, estimator)
-        # Once the bound has stalled, only more paths can narrow the gap.
-        while paths and (_within_reach if self.stalled else _affordable)(estimator, paths):
+        while paths and self._is_worth(paths, estimator):
             if not (found := estimator(paths)):
                 return None
             self.tests += 1
@@ -169,15 +169,27 @@ class ConfidenceLimit(StatisticalRule):
             paths = max(needed, tuning.LEAST_GROWTH * paths) if needed and inside else 0
         return None
 
+    def _is_worth(self, paths: int, estimator: Estimator) -> bool:
+        """Say whether to make a test of this size now, and not to train first."""
+        if self.stalled:  # only more paths can narrow the gap
+            return _within_reach(estimator, paths)
+        # No training makes the smallest test cheaper, so it waits only while tests are overdrawn.
+        return _affordable(estimator, 0 if paths <= self._fewest(estimator) else paths)
+
+    def _fewest(self, estimator: Estimator) -> int:
+        return max(estimator.fewest_paths, self.options.samples or 0)
+
     def _pilot(self, bound: float, estimator: Estimator) -> int:
         """Run as large a pilot as is cheap, and return the size of the test to make, or 0."""
-        fewest = max(estimator.fewest_paths, self.options.samples or 0)
+        fewest = self._fewest(estimator)
         sizes = [multiple * fewest for multiple in tuning.PILOT_MULTIPLES]
         cheap = (size for size in sizes if estimator.effort(size) <= tuning.PILOT_EFFORT)
-        size = next(cheap, tuning.PILOT_PATHS)
+        size = next(cheap, self.pilot_paths)
         self.pilot_effort += estimator.effort(size)
         if not (pilot := estimator(size, pilot=True)):
             return 0
+        enough = size * (pilot.half_width / (tuning.PILOT_SHARE * self.allowed(pilot))) ** 2
+        self.pilot_paths = math.ceil(min(max(enough, tuning.SMALLEST_PILOT), tuning.PILOT_PATHS))
         excess = (abs(pilot.mean - bound) - pilot.half_width / 2) / self.allowed(pilot)
         wait = min(tuning.LONGEST_WAIT, max(1.0, excess) ** tuning.WAIT_POWER)
         self.next_pilot = wait * estimator.training_effort()

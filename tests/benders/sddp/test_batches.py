@@ -2,11 +2,15 @@
 
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
+import smagic
+from smagic.benders import tuning
 from tests.benders.sddp.lakes import RISKS, lakes, short
 from tests.benders.solving import close, report, solution, unaided, written
 from tests.oracle import oracle
+from tests.paths import PROJECT
 
 TRAINING = {"method": "sddp", "engine": "kernel", "stop": "none", "evaluate": 0}
 
@@ -76,3 +80,38 @@ def test_very_many_explicit_paths_cut_at_every_distinct_state(tmp_path):
     graph = written(tmp_path, short("chain"))
     found = report(graph, iterations=12, paths=600, heuristics=unaided(), **TRAINING)
     assert found.bound == close(oracle(graph)[1])
+
+
+TANK = """MODEL HOUR(t, before) parameter data t; parameter vars before;
+RANDOM cars ~ discrete([0, 2, 4], [0.5, 0.3, 0.2]);
+VARS tank <= 12, make <= 3, truck;
+OBJECTIVE minimize cost = (30 + 10*sin(t/4))*make + 200*truck
+  + (if t < 800 then HOUR(t + 1, tank) else 0);
+CONSTRAINTS tank = before + make + truck - cars;
+END MODEL generate HOUR(1, 4);"""
+
+
+def tank_optimum():
+    """The data are whole numbers, so dynamic programming over whole levels is exact."""
+    levels, value = np.arange(13), np.zeros(13)
+    for t in range(800, 0, -1):
+        needed = levels - levels[:, None] + np.array([0, 2, 4])[:, None, None]
+        cost = (30 + 10 * np.sin(t / 4)) * needed.clip(0, 3) + 200 * (needed - 3).clip(0)
+        value = [0.5, 0.3, 0.2] @ np.where(needed >= 0, cost + value, np.inf).min(axis=2)
+    return value[4]
+
+
+def test_earlier_paths_bring_a_long_horizon_nearer_to_its_optimum(tmp_path, monkeypatch):
+    graph, optimum = written(tmp_path, TANK), tank_optimum()
+    with_earlier = report(graph, iterations=50, **TRAINING).bound
+    monkeypatch.setattr(tuning, "EARLIER_IN_BATCH", (0.0, 0.0))
+    without = report(graph, iterations=50, **TRAINING).bound
+    assert 0 <= optimum - with_earlier < (optimum - without) / 2
+
+
+def test_paths_that_hardly_differ_are_not_batched(tmp_path):
+    """With 19 states and nearly certain demand, each pass moves the states more than noise does."""
+    found = report(
+        smagic.load(PROJECT / "models/gas.smg", {"T": 60}).graph, iterations=24, **TRAINING
+    )
+    assert sizes(found) == [1] * 24

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from smagic.benders.core.run import TIES, TRAINING
 from smagic.benders.path_costs import even_sizes
 from smagic.benders.sddp.compiled import backward, forward
 from smagic.benders.sddp.compiled.backward import DECLINED, OUTCOME, OWNER, SOLVED, STATE, Shares
+from smagic.benders.sddp.compiled.earlier_paths import EarlierPaths
 from smagic.benders.sddp.compiled.forward import Paths, Picks
 from smagic.benders.sddp.compiled.graph import CompiledGraph
 from smagic.benders.sddp.compiled.lanes import COMMON, Lanes
@@ -20,6 +22,14 @@ from smagic.errors import HaltedError
 from smagic.graph import Floats
 from smagic.graph.paths import latin_hypercube
 from smagic.lp.struct import address
+
+
+class BatchPlan(NamedTuple):
+    """Says how large a batch is."""
+
+    size: int  # the trial states of each stage
+    paths: int  # to pick them from
+    earlier_share: float = 0.0  # of those paths, that earlier batches followed
 
 
 class CompiledPasses:
@@ -34,19 +44,23 @@ class CompiledPasses:
             self.stages = min(self.stages + tail, max(tuning.LONGEST_CYCLE, 2 * self.stages))
         self.lanes = Lanes(compiled, self.run)
         self.most_paths = max(1, tuning.MOST_IN_BATCH // (self.stages * (2 + self.data.width)))
+        self.earlier = EarlierPaths(min(tuning.EARLIER_BATCHES, self.most_paths))
         self.made = self.dropped = 0  # cuts, in all
 
-    def __call__(
-        self, size: int, count: int, uniform_share: float, root: Floats | None
-    ) -> int | None:
-        """Follow `count` paths, and cut at `size` of them in each stage. Return the new cuts.
+    def __call__(self, plan: BatchPlan, uniform_share: float, root: Floats | None) -> int | None:
+        """Make both passes of a batch, and return the number of new cuts.
 
         The paths start from the root's decisions, if they are given. Returns None if the kernel
         declines the root.
         """
         rng = self.run.rng(TRAINING, self.run.iteration, 1)
-        paths = self.forward(rng, min(count, max(size, self.most_paths)), uniform_share, root)
-        return self._cut_along(rng, paths, size, decide_again=count > 1)
+        count = min(plan.paths, max(plan.size, self.most_paths))
+        earlier = min(int(plan.earlier_share * count), len(self.earlier))
+        new = self.forward(rng, count - earlier, uniform_share, root)
+        paths = self.earlier.joined_to(new, earlier, rng) if earlier else new
+        if plan.earlier_share:
+            self.earlier.keep_one_of(new)
+        return self._cut_along(rng, paths, plan.size, decide_again=count > 1)
 
     def nudged_pass(self, count: int, turn: int, root: Floats | None, signs: Floats) -> int | None:
         """Cut along paths on which a tiny cost on each state, with these signs, breaks the ties."""
@@ -233,6 +247,7 @@ class CompiledPasses:
             state = record[None, STATE : STATE + len(cost_to_go.state)].copy()
             if record[OUTCOME] == DECLINED:
                 self.python.stage([(cost_to_go, state)])
+                self.earlier.clear()  # a feasibility cut may have ruled their states out
             elif record[OUTCOME] == SOLVED:
                 for sharer, _ in cost_to_go.sharers:
                     self.python.remember(sharer, state)
