@@ -103,7 +103,7 @@ def growth() -> Rows:
 def workers() -> Rows:
     """Two separate runs at once show what the machine's second core is worth."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-    for work in ("brazil", 120, 1000), ("cascade", 120, 100):
+    for work in ("brazil", 120, 1500), ("cascade", 120, 100):
         on = partial(train, *work, "--threads")
 
         def twice(on=on) -> list[float]:
@@ -120,6 +120,28 @@ def workers() -> Rows:
             alike = "the same" if reached == same else "ANOTHER"
             ratio = f"{alone / seconds:.2f} times faster, {alike} bound"
             yield name, f"{seconds:.2f} s", f"one, {alone:.2f} s", ratio
+
+
+def again() -> Rows:
+    """Whole processes to a gap of 1%, once the Southeast has a third less or more water."""
+    solve = *SMAGIC, "solve", model("brazil"), "--json"
+
+    def seconds(*options: object) -> list[float]:
+        done = process(*solve, *options)
+        return [done.seconds if done.json["status"] == "converged" else float("inf")]
+
+    with tempfile.TemporaryDirectory() as folder:
+        process(*solve, "-o", run := Path(folder) / "run")
+        for stored in 40_000, 80_000:
+            fresh = partial(seconds, "-D", f"storage_start[SE]={stored}")
+            [ours], [theirs] = medians(REPEATS, partial(fresh, "--from", run), fresh)
+            name = f"brazil `--from` a run, with {stored:,} stored in the Southeast"
+            yield (
+                name,
+                f"{ours:.1f} s",
+                f"afresh, {theirs:.1f} s",
+                f"{theirs / ours:.1f} times faster",
+            )
 
 
 def exact() -> Rows:
@@ -205,7 +227,7 @@ def startup() -> Rows:
     yield name, f"{ours:.2f} s", peer, f"{ours / theirs:.2f} times"
 
 
-PARTS = training, bound, growth, workers, exact, generate, scaling, compiling, startup
+PARTS = training, bound, growth, workers, again, exact, generate, scaling, compiling, startup
 
 
 def rows(names: list[str]) -> Rows:
