@@ -6,9 +6,11 @@ Every figure is the median over fresh processes, with the kernel's cache warm.
 """
 
 import argparse
+import csv
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -123,25 +125,24 @@ def workers() -> Rows:
 
 
 def again() -> Rows:
-    """Whole processes to a gap of 1%, once the Southeast has a third less or more water."""
-    solve = *SMAGIC, "solve", model("brazil"), "--json"
+    """The time to a gap of 1% on all cores, once every region has a third less or more water."""
+    with (model("brazil").with_suffix("") / "regions.csv").open() as stream:
+        usual = [float(row["storage_start"]) for row in csv.DictReader(stream)]
 
-    def seconds(*options: object) -> list[float]:
-        done = process(*solve, *options)
-        return [done.seconds if done.json["status"] == "converged" else float("inf")]
+    def seconds(factor: float, **options: object) -> list[float]:
+        began = time.perf_counter()
+        problem = smagic.load(model("brazil"), {"storage_start": [factor * x for x in usual]})
+        converged = smagic.solve(problem, **options).status == "converged"
+        return [time.perf_counter() - began if converged else float("inf")]
 
     with tempfile.TemporaryDirectory() as folder:
-        process(*solve, "-o", run := Path(folder) / "run")
-        for stored in 40_000, 80_000:
-            fresh = partial(seconds, "-D", f"storage_start[SE]={stored}")
-            [ours], [theirs] = medians(REPEATS, partial(fresh, "--from", run), fresh)
-            name = f"brazil `--from` a run, with {stored:,} stored in the Southeast"
-            yield (
-                name,
-                f"{ours:.1f} s",
-                f"afresh, {theirs:.1f} s",
-                f"{theirs / ours:.1f} times faster",
-            )
+        seconds(1.0, output=(run := Path(folder) / "run"))
+        for factor, change in (2 / 3, "less"), (4 / 3, "more"):
+            fresh = partial(seconds, factor)
+            [ours], [theirs] = medians(REPEATS, partial(fresh, start_from=run), fresh)
+            name = f"brazil `--from` a run, with a third {change} water at the start"
+            ratio = f"{theirs / ours:.1f} times faster"
+            yield name, f"{ours:.1f} s", f"afresh, {theirs:.1f} s", ratio
 
 
 def exact() -> Rows:
