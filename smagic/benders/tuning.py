@@ -130,14 +130,15 @@ CALL_EFFORT = 100_000.0  # of one compiled call, which sees no signal and no clo
 LONGEST_CYCLE = 5000  # stages of a compiled path
 
 # ---- Batches of SDDP ----
-# Evidence: `benchmarks/gap.py` measures the time to a gap. With 4 and 12 states, large batches
-# are far ahead; with 22 and 33, small ones are. Each single number is judgement.
+# Evidence: `benchmarks/gap.py` measures the time to a gap. With 1, 4 and 12 states, large batches
+# are far ahead; with 22 and 33, small ones are, and on gas, whose policy drifts, single paths.
+# Earlier paths save hourly most of its iterations. Each single number is judgement.
 BATCH_GROWTH, STALE_POWER = 0.45, 2.0  # of the paths so far, times this power of the stale share
 FEW_STATES, STATES_POWER = 12, 4.0  # with more states, a batch shrinks by this power of the ratio
 DRIFT_PATHS, DRIFT_GROWTH = 4, 1.3  # that measure the drift; of the iterations until the next time
-DRIFT_STATES, LEAST_NOISE = 4.0, 0.1  # for each power of the noise's share; that power for a pair
+DRIFT_STATES, LEAST_NOISE = 4.0, 0.1  # for each power of the noise's share; that power for any batch
 EARLIER_BATCHES, EARLIER_IN_BATCH = 64, (0.15, 0.5)  # that keep a path; the range of their share
-SMALLEST_BATCH, SINGLE_PATHS = 2, 8  # paths; the iterations for each of them, at the start
+SMALLEST_BATCH, SINGLE_PATHS = 8, 8  # paths; the iterations for each of them, at the start
 SMALLEST_PICKED = 8  # a batch up to this size cuts along all of its paths
 LARGEST_BATCH, LAST_BATCH = 512, 0.7  # paths; the share of the time left that a batch may take
 MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the children that add one
