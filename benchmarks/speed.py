@@ -105,7 +105,7 @@ def growth() -> Rows:
 def workers() -> Rows:
     """Two separate runs at once show what the machine's second core is worth."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-    for work in ("brazil", 120, 1500), ("cascade", 120, 100):
+    for work in ("brazil", 120, 1500), ("cascade", 120, 400):
         on = partial(train, *work, "--threads")
 
         def twice(on=on) -> list[float]:

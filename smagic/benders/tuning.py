@@ -136,7 +136,10 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 BATCH_GROWTH, STALE_POWER = 0.45, 2.0  # of the paths so far, times this power of the stale share
 FEW_STATES, STATES_POWER = 12, 4.0  # with more states, a batch shrinks by this power of the ratio
 DRIFT_PATHS, DRIFT_GROWTH = 4, 1.3  # that measure the drift; of the iterations until the next time
-DRIFT_STATES, LEAST_NOISE = 4.0, 0.1  # for each power of the noise's share; that power for any batch
+DRIFT_STATES, LEAST_NOISE = (
+    4.0,
+    0.1,
+)  # for each power of the noise's share; that power for any batch
 EARLIER_BATCHES, EARLIER_IN_BATCH = 64, (0.15, 0.5)  # that keep a path; the range of their share
 SMALLEST_BATCH, SINGLE_PATHS = 8, 8  # paths; the iterations for each of them, at the start
 SMALLEST_PICKED = 8  # a batch up to this size cuts along all of its paths
