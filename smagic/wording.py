@@ -1,7 +1,7 @@
 """Phrases that messages all over the package share: counts, and "did you mean"."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -33,3 +33,8 @@ def did_you_mean(name: str, known: Iterable[str], otherwise: str) -> str:
     """Return `did you mean x?` for the nearest known name, or `otherwise` if none is close."""
     near = nearest(name, known)
     return otherwise if near is None else f"did you mean {near}?"
+
+
+def abridged(items: Sequence[str], most: int) -> str:
+    """Join the first items with commas, and end with an ellipsis if any are left out."""
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)

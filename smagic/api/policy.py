@@ -44,7 +44,7 @@ class Policy:
     def cuts(self) -> int:
         """The number of its optimality and feasibility cuts."""
         pools = self._trained.solution.cuts or ()
-        return sum(len(own.intercepts) + len(own.feasibility_intercepts) for own in pools)
+        return sum(own.count for own in pools)
 
     @property
     def instances(self) -> list[str]:

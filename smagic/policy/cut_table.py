@@ -9,13 +9,12 @@ import numpy as np
 from smagic.benders.result import StoredCuts
 from smagic.errors import UsageError
 from smagic.graph import Floats, Node
-from smagic.graph.sharing import share
 from smagic.output import replacing_file
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import is_called
 from smagic.policy.simulation.export import cell
 from smagic.policy.trained import Trained, only_decisions
-from smagic.wording import did_you_mean
+from smagic.wording import abridged, did_you_mean
 
 KEYS = ("cut", "kind", "part", "intercept")
 FLOOR, OPTIMALITY, FEASIBILITY = "floor", "optimality", "feasibility"
@@ -48,14 +47,15 @@ class CutTable:
 
 def cut_table(trained: Trained, instance: str | None) -> CutTable:
     """Return the cuts on what an instance passes on, in its own sense. None is the root."""
-    graph = AppliedPolicy(trained).graph  # which refuses a run that has no policy
+    policy = AppliedPolicy(trained)  # which refuses a run that has no policy
+    graph = policy.graph
     index = 0 if instance is None else _index_of(graph.nodes, instance)
     node = graph.nodes[index]
     if not node.successors:
         raise UsageError(f"{node.name} calls nothing, so no future cost comes after it")
     if trained.cuts is None:
         raise only_decisions("it has no future cost to give")
-    stored = trained.cuts[share(graph).successors_of[index]]
+    stored = policy.cuts_after(index)
     parts = len(stored.lower_bound)
     floors = np.flatnonzero(np.isfinite(stored.lower_bound))
     if len(np.union1d(floors, stored.groups)) < parts:
@@ -77,7 +77,7 @@ def _index_of(nodes: Sequence[Node], name: str) -> int:
         if is_called(node, name):
             return index
     names = [node.name for node in nodes if node.successors]
-    listed = f"those with a future are {', '.join(names[:8]) or 'none'}{', ...' * (len(names) > 8)}"
+    listed = f"those with a future are {abridged(names, 8) or 'none'}"
     advice = did_you_mean(str(name), names[:5000], listed)
     raise UsageError(f"the run has no instance {name}; {advice}")
 

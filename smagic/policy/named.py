@@ -9,7 +9,7 @@ import numpy as np
 from smagic.errors import UsageError
 from smagic.graph import Floats, Node, spell
 from smagic.policy.quantities import STATE, family
-from smagic.wording import did_you_mean
+from smagic.wording import abridged, did_you_mean
 
 
 def is_count(value: object) -> bool:
@@ -17,7 +17,7 @@ def is_count(value: object) -> bool:
 
 
 def unknown(message: str, name: str, names: Sequence[str]) -> UsageError:
-    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8) or "none"
+    listed = abridged(names, 8) or "none"
     return UsageError(f"{message} {name}; {did_you_mean(name, names[:5000], f'it has {listed}')}")
 
 

@@ -12,7 +12,7 @@ from smagic.graph.arrays import groups
 from smagic.graph.paths import Level
 from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
-from smagic.wording import did_you_mean
+from smagic.wording import abridged, did_you_mean
 
 KEYS = ("path", "stage", "instance", "probability", "weight", "feasible")
 STAGE_COST, FUTURE_COST = "stage_cost", "future_cost"
@@ -165,7 +165,7 @@ class Catalogue:
     def advice(self, name: str) -> str:
         families = list(dict.fromkeys(family(quantity.name) for quantity in self.quantities))
         labels = [quantity.name for quantity in self.quantities[:5000]]
-        listed = f"they have {', '.join(families[:20])}{', ...' * (len(families) > 20)}"
+        listed = f"they have {abridged(families, 20)}"
         return did_you_mean(str(name), families[:5000] + labels, listed)
 
 

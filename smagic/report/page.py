@@ -34,6 +34,7 @@ from smagic.report.model import model_section
 from smagic.report.sketch import legible
 from smagic.report.slices import Slice, slices
 from smagic.report.svg import graph_svg
+from smagic.wording import abridged
 
 MARK = "written by smagic"
 MOST_CANDIDATES, MOST_CHARTS, MOST_SELECTED, MOST_SLICES = 150, 9, 60, 4  # of each kind
@@ -174,7 +175,7 @@ def _notes(findings: _Findings) -> list[str]:
         notes.append("the policy is run on another model or other data than it was solved for")
     if policy.started:
         values = [f"{label} = {words.figure(value)}" for label, value in policy.started.items()]
-        notes.append(f"the paths start from {', '.join(values[:8])}{', ...' * (len(values) > 8)}")
+        notes.append(f"the paths start from {abridged(values, 8)}")
     if notes:
         notes.append("the expected value, the bound and the convergence are those of the solve")
     return [*notes, *findings.summary.notes]

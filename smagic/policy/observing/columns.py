@@ -9,6 +9,7 @@ from smagic.policy.observing.stages import RunStages
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import KEYS, RANDOM, STATE, family
 from smagic.tables.words import fold, matches
+from smagic.wording import abridged
 
 STEERING = ("instance", "branch")
 
@@ -97,5 +98,5 @@ class ColumnNames:
     @property
     def advice(self) -> tuple[str, ...]:
         names = [name for name in self.model.names.observable if name not in self.stages.clocks]
-        listed = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
+        listed = abridged(names, 12)
         return (f"the data that can be observed are: {listed or 'none'}",)

@@ -19,7 +19,7 @@ from smagic.policy.observing.windows import Window, windows_of
 from smagic.policy.policy import AppliedPolicy
 from smagic.scenarios.periods import CYCLES, PERIODS
 from smagic.tables.words import quote
-from smagic.wording import counted
+from smagic.wording import abridged, counted
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class ObservedPaths:
             if not labels:
                 yield f"no instance on these paths has {column}"
             elif str(column) not in labels:
-                advice = f"{name} has {', '.join(labels[:8])}{', ...' * (len(labels) > 8)}"
+                advice = f"{name} has {abridged(labels, 8)}"
                 message = f"{column} is no single entry of the model's data"
                 raise InputError.at(filled[column].file, message, notes=(advice,))
 
@@ -120,7 +120,7 @@ class ObservedPaths:
             count = counted(missing, "stage")
             yield f"a value is missing at {count}, where the model's own was used"
         if strangers:
-            listed = ", ".join(sorted(strangers)[:6]) + ", ..." * (len(strangers) > 6)
+            listed = abridged(sorted(strangers), 6)
             yield f"these names are not among the model's own values: {listed}"
 
     def _starts_used(self, columns: list[Column]) -> Iterator[str]:

@@ -21,7 +21,7 @@ from smagic.policy.observing.stages import RunStages, arguments_of
 from smagic.policy.observing.windows import Window
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import is_called, reads_like
-from smagic.wording import counted
+from smagic.wording import abridged, counted
 
 _INSTANCE, _BRANCH = (Column("steering", Label(name)) for name in ("instance", "branch"))
 
@@ -203,7 +203,7 @@ class Router:
 
     def _refuse_row(self, calls: list[WrittenCall]) -> NoReturn:
         names = [self.model.name_of(call.callee) for call in calls if call.weight]
-        listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+        listed = abridged(names, 8)
         raise InputError.at(None, "this row fits no call", notes=(f"the calls are {listed}",))
 
     def _link(self, parent: ObservedStep, call: WrittenCall) -> int | None:
@@ -357,4 +357,4 @@ def _placed(error: InputError, window: Window, number: int) -> InputError:
 
 def described(observation: Observation) -> str:
     shown = [f"{label} = {spell(value)}" for label, value in observation.items()]
-    return ", ".join(shown[:6]) + ", ..." * (len(shown) > 6) or "no value"
+    return abridged(shown, 6) or "no value"

@@ -22,6 +22,7 @@ from smagic.policy.quantities import (
     reads_as,
     reads_like,
 )
+from smagic.wording import abridged
 
 _STEERING = ("path", "stage", "instance", "branch")
 _Move = tuple[int, int, list[int], float]  # parent, link, indices, weight
@@ -108,7 +109,7 @@ class GivenPaths:
         if "probability" in headings:
             self.notes.append("histories count equally: the column probability is not used")
         if ignored := list(filter(None, ignored)):
-            listed = ", ".join(ignored[:8]) + ", ..." * (len(ignored) > 8)
+            listed = abridged(ignored, 8)
             self.notes.append(f"columns that name no outcome or branch are ignored: {listed}")
         return used
 
