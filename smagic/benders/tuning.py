@@ -141,7 +141,7 @@ DRIFT_STATES, LEAST_NOISE = (
     0.1,
 )  # for each power of the noise's share; that power for any batch
 EARLIER_BATCHES, EARLIER_IN_BATCH = 64, (0.15, 0.5)  # that keep a path; the range of their share
-SMALLEST_BATCH, SINGLE_PATHS = 8, 8  # paths; the iterations for each of them, at the start
+SMALLEST_BATCH, SINGLE_PATHS = 8, 48  # paths; the first iterations, which move the policy most
 SMALLEST_PICKED = 8  # a batch up to this size cuts along all of its paths
 LARGEST_BATCH, LAST_BATCH = 512, 0.7  # paths; the share of the time left that a batch may take
 MORE_PATHS, CHILDREN_PER_PATH = 6, 12  # the most paths for each pick; the children that add one

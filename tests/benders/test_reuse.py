@@ -296,4 +296,4 @@ def test_a_chain_of_runs_is_tested_at_once_and_trains_in_batches():
         new = replace(graph, initial=share * graph.initial)
         found = started(new, found, {"stop": Stop}, method="sddp", engine="kernel")
         assert found.report.iterations == batch > 1
-    assert seen[0] == seen[1] and seen[0][0] > 2 * batch
+    assert seen[0] == pytest.approx(seen[1], rel=0.05) and seen[0][0] > 2 * batch

@@ -49,9 +49,9 @@ class BatchSize:
         stale = (passes.dropped / max(1, passes.made)) ** tuning.STALE_POWER
         simple = min(1.0, tuning.FEW_STATES / states) ** tuning.STATES_POWER
         noisy = self.noise(root) ** (states / tuning.DRIFT_STATES)
-        fewest = min(tuning.SMALLEST_BATCH, iteration / tuning.SINGLE_PATHS)
+        fewest = tuning.SMALLEST_BATCH if noisy > tuning.LEAST_NOISE else 1
         share = tuning.BATCH_GROWTH * stale * simple * noisy
-        return float(max(share * iteration, fewest if noisy > tuning.LEAST_NOISE else 1))
+        return float(max(share * iteration, fewest))
 
     def _in_time(self) -> float:
         """Return the size of a batch that should end before the time limit, with one to follow."""
@@ -71,7 +71,7 @@ class NoiseShare:
 
     def __init__(self, run: Run, passes: CompiledPasses) -> None:
         self.run, self.passes = run, passes
-        self.share = 1.0
+        self.share = 0.0  # so paths go one at a time until it is measured
         self._measured_at = 0  # the iteration
         self._before: Paths | None = None
 

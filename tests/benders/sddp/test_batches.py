@@ -15,6 +15,11 @@ from tests.paths import PROJECT
 TRAINING = {"method": "sddp", "engine": "kernel", "stop": "none", "evaluate": 0}
 
 
+@pytest.fixture
+def early_batches(monkeypatch):
+    monkeypatch.setattr(tuning, "SINGLE_PATHS", 8)
+
+
 def sizes(found):
     return [b - a for a, b in pairwise([0, *(line.iteration for line in found.log)])]
 
@@ -101,6 +106,7 @@ def tank_optimum():
     return value[4]
 
 
+@pytest.mark.usefixtures("early_batches")
 def test_earlier_paths_bring_a_long_horizon_nearer_to_its_optimum(tmp_path, monkeypatch):
     graph, optimum = written(tmp_path, TANK), tank_optimum()
     with_earlier = report(graph, iterations=50, **TRAINING).bound
@@ -109,7 +115,8 @@ def test_earlier_paths_bring_a_long_horizon_nearer_to_its_optimum(tmp_path, monk
     assert 0 <= optimum - with_earlier < (optimum - without) / 2
 
 
-def test_paths_that_hardly_differ_are_not_batched(tmp_path):
+@pytest.mark.usefixtures("early_batches")
+def test_paths_that_hardly_differ_are_not_batched():
     """With 19 states and nearly certain demand, each pass moves the states more than noise does."""
     found = report(
         smagic.load(PROJECT / "models/gas.smg", {"T": 60}).graph, iterations=24, **TRAINING
