@@ -235,8 +235,8 @@ DUAL_STEPS, DUAL_STEPS_PER_STATE, MOST_DUAL_STEPS = 10, 2, 50  # of the level me
 # valley, at gaps of 5% and 10%, over 100 seeds. Each single number is judgement.
 FEWEST_PATHS = 200  # for the mean of skewed costs to be about normal
 RAREST_HITS, BRIEF_EFFORT, MOST_FOR_RAREST = 5, 5e5, 500_000  # to meet the rarest outcome
-PILOT_PATHS, PILOT_EFFORT, PILOT_GROWTH = 48, 5e4, 1.1  # usually; of a larger one; of iterations
-SMALLEST_PILOT = 16  # paths, where the last pilot found that their costs vary little
+PILOT_PATHS, PILOT_EFFORT, PILOT_GROWTH = 48, 5e4, 1.1  # the most; of a larger one; of iterations
+SMALLEST_PILOT = 16  # paths: of the first pilot, and while those tell the estimate from the bound
 LONGEST_WAIT, WAIT_POWER = 2.5, 0.7  # at k times the gap, the next pilot waits for k^0.7 the effort
 STEADY_COSTS, MOST_IMPORTANCE = 4.0, 1e12  # on a cycle, a cost above so many means counts as growth
 FINAL_EFFORT, FINAL_PATHS = 2e6, (100, 2000)  # of the final estimate, unless --evaluate is given

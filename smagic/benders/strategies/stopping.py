@@ -142,7 +142,7 @@ class ConfidenceLimit(StatisticalRule):
     growth = tuning.PILOT_GROWTH
     next_pilot = 0.0  # the training effort before which no pilot is likely to be worth it
     pilot_effort = 0.0  # of all pilots, which have a share of their own so that no test delays them
-    pilot_paths = tuning.PILOT_PATHS  # of the next pilot, unless a larger one is cheap
+    pilot_paths = tuning.SMALLEST_PILOT  # of the next pilot, unless a larger one is cheap
 
     def waits(self, estimator: Estimator) -> bool:
         if self.stalled:
@@ -188,7 +188,9 @@ class ConfidenceLimit(StatisticalRule):
         self.pilot_effort += estimator.effort(size)
         if not (pilot := estimator(size, pilot=True)):
             return 0
-        enough = size * (pilot.half_width / (tuning.PILOT_SHARE * self.allowed(pilot))) ** 2
+        # Far from the gap, the next pilot need only show whether that is still so.
+        scale = max(self.allowed(pilot), abs(pilot.mean - bound) / 2)
+        enough = size * (pilot.half_width / (tuning.PILOT_SHARE * scale)) ** 2
         self.pilot_paths = math.ceil(min(max(enough, tuning.SMALLEST_PILOT), tuning.PILOT_PATHS))
         excess = (abs(pilot.mean - bound) - pilot.half_width / 2) / self.allowed(pilot)
         wait = min(tuning.LONGEST_WAIT, max(1.0, excess) ** tuning.WAIT_POWER)
