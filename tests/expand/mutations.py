@@ -1,13 +1,11 @@
 """Damages good models as a slipping hand would, and checks that the compiler keeps its head.
 
-`python -m tests.expand.mutations [libFuzzer options]` runs the same check under atheris, which
-must be installed, guided by coverage.
+`scripts/fuzz` runs the same check, guided by coverage.
 """
 
 import contextlib
 import itertools
 import re
-import sys
 
 from smagic.errors import SmagicError
 from smagic.limits import Limits
@@ -127,23 +125,3 @@ def survives(text):
         compiled(text, DATA if "<<" in str(text) else (), limits=SMALL)
         return True
     return False
-
-
-def fuzz():
-    import atheris
-
-    with atheris.instrument_imports(include=["smagic"], exclude=["smagic.graph", "smagic.tables"]):
-        import smagic.expand  # noqa: F401
-
-    def one(data):
-        """The first byte says whether the rest is text, or steers a mutation or an invention."""
-        source = atheris.FuzzedDataProvider(data[1:])
-        make = [None, mutated, invented][data[0] % 3 if data else 0]
-        survives(make(lambda n: source.ConsumeIntInRange(0, n - 1)) if make else data[1:])
-
-    atheris.Setup(sys.argv, one)
-    atheris.Fuzz()
-
-
-if __name__ == "__main__":
-    fuzz()
