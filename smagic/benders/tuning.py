@@ -37,7 +37,7 @@ class Heuristics:
 # ---- The work model ----
 # Effort is in rough microseconds. It is counted and never timed, so that runs repeat. It decides
 # how work is divided, when SDDP tests and stops, and the size of the final estimate.
-# Evidence: `benchmarks/tuning.py effort` sets it beside measured times, which are up to seven
+# Evidence: `benchmarks/tuning.py effort` sets it beside measured times, which are up to four
 # times longer. The constants after the formula are judgement.
 
 
