@@ -32,6 +32,7 @@ from smagic.benders.saa.samples import UNIFORMS
 from smagic.benders.sddp.algorithm import Sddp
 from smagic.benders.sddp.compiled.library import KERNEL
 from smagic.benders.strategies.sampling.model_updates import Recalibration, Regression
+from smagic.benders.tuning import Heuristics
 from smagic.graph.paths import PathSampler
 from smagic.parallel.workers import Workers
 
@@ -137,18 +138,26 @@ def paths(options: argparse.Namespace) -> Rows:
     """The standard deviation of the mean of 1000 paths of one trained policy, over the seeds."""
     yield [
         *("Stages", "Crude", "Regression, 25", "Regression, 100", "Regression, 1000"),
-        *("Re-calibration", "Thesis: regression", "Thesis: 1 and 10 calibrations"),
+        *("Re-calibration", "Control variate"),
+        *("Thesis: regression", "Thesis: 1 and 10 calibrations"),
     ]
     for stages in options.stages:
-        graph = with_lower_bounds(PolicyGraph(model("valley", T=stages).graph, ENGINES))
-        train(Sddp(graph, BackwardPass(new_run(stop="none", iterations=200, evaluate=0))))
-        means = [list(_path_means(graph, seed)) for seed in range(options.seeds)]
+        plain, controlled = (_trained_valley(stages, on) for on in (False, True))
+        means = [list(_path_means(plain, controlled, seed)) for seed in range(options.seeds)]
         paper = [f"{figure:.0f}" for figure in DEVIATIONS[stages]]
         spreads = (f"{spread:.0f}" for spread in np.std(means, axis=0, ddof=1))
         yield [str(stages), *spreads, ", ".join(paper[:3]), ", ".join(paper[3:])]
 
 
-def _path_means(graph: PolicyGraph, seed: int) -> Iterator[float]:
+def _trained_valley(stages: int, control_variate: bool) -> PolicyGraph:
+    graph = with_lower_bounds(PolicyGraph(model("valley", T=stages).graph, ENGINES))
+    run = new_run(stop="none", iterations=200, evaluate=0)
+    run.heuristics = Heuristics(control_variate=control_variate)
+    train(Sddp(graph, BackwardPass(run)))
+    return graph
+
+
+def _path_means(graph: PolicyGraph, controlled: PolicyGraph, seed: int) -> Iterator[float]:
     run = new_run(seed=seed)
     regressions = []
     for window in 25, 100, 1000:
@@ -160,6 +169,7 @@ def _path_means(graph: PolicyGraph, seed: int) -> Iterator[float]:
             out_of_sample.test(scheme.window)
             scheme.update()
         yield out_of_sample.final(1000).costs.mean()
+    yield OutOfSample(controlled, new_run(seed=seed)).final(1000).costs.mean()
 
 
 def rules(options: argparse.Namespace) -> Rows:

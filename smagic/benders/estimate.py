@@ -148,9 +148,8 @@ class OutOfSample:
         def block(first: int, paths: int) -> tuple[PathCosts, Observations | None]:
             rng = run.rng(*stream, first)
             if tail:
-                return tail.weighted(
-                    self._follower(root, paths, rng, tail.mixture, tail.shares)
-                ), None
+                followed = self._follower(root, paths, rng, tail.mixture, tail.shares)
+                return tail.weighted(followed), None
             if not scheme:
                 return self._follower(root, paths, rng).sample, None
             weighted = ImportanceSampler(scheme.model, PathSampler(graph.flat, rng), paths)
@@ -188,17 +187,15 @@ class OutOfSample:
         wanted = max(tuning.BLOCK_EFFORT / self._mean_effort(), count / few)
         tiny = self.graph.tree_size <= tuning.TINY_TREE
         # A long block would hold up the progress that is shown.
-        brief = max(
-            tuning.BLOCK_EFFORT, tuning.BRIEF_EFFORT / self._solves_per_path
-        ) / self._mean_effort(tuning.COLD_FACTOR)
+        effort = max(tuning.BLOCK_EFFORT, tuning.BRIEF_EFFORT / self._solves_per_path)
+        brief = effort / self._mean_effort(tuning.COLD_FACTOR)
         most = min(max(most, count // many), tuning.LARGEST_BLOCK, max(least, int(brief)))
         return int(np.clip(math.inf if tiny else wanted, least, most))
 
     def _mean_effort(self, cold: float = 1.0) -> float:
         """Return the effort of a solve, on the engines that are now in use."""
-        if (
-            key := ((self.graph.engines.kernel, self.graph.lookahead), cold)
-        ) not in self._mean_efforts:
+        key = (self.graph.engines.kernel, self.graph.lookahead), cold
+        if key not in self._mean_efforts:
             # With integers, no solve has a warm start to lose.
             each = [(1 if s.lp.has_integers else cold) * s.effort for s in self.graph.subproblems]
             self._mean_efforts[key] = float(np.mean(each))

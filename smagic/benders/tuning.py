@@ -136,10 +136,8 @@ LONGEST_CYCLE = 5000  # stages of a compiled path
 BATCH_GROWTH, STALE_POWER = 0.45, 2.0  # of the paths so far, times this power of the stale share
 FEW_STATES, STATES_POWER = 12, 4.0  # with more states, a batch shrinks by this power of the ratio
 DRIFT_PATHS, DRIFT_GROWTH = 4, 1.3  # that measure the drift; of the iterations until the next time
-DRIFT_STATES, LEAST_NOISE = (
-    4.0,
-    0.1,
-)  # for each power of the noise's share; that power for any batch
+DRIFT_STATES = 4.0  # a batch shrinks by the noise's share, to the power of the states over this
+LEAST_NOISE = 0.1  # where that factor is smaller, paths go one at a time
 EARLIER_BATCHES, EARLIER_IN_BATCH = 64, (0.15, 0.5)  # that keep a path; the range of their share
 SMALLEST_BATCH, SINGLE_PATHS = 8, 48  # paths; the first iterations, which move the policy most
 SMALLEST_PICKED = 8  # a batch up to this size cuts along all of its paths

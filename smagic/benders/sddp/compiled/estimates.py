@@ -26,12 +26,8 @@ class CompiledFollower:
     """Follows blocks of paths as `path_costs.PythonFollower` does. Threads may share it."""
 
     def __init__(self, compiled: CompiledGraph, run: Run) -> None:
-        self.compiled, self.graph, self.data, self.run = (
-            compiled,
-            compiled.graph,
-            compiled.data,
-            run,
-        )
+        self.compiled, self.run = compiled, run
+        self.graph, self.data = compiled.graph, compiled.data
         self._spare: list[Lane] = []
         self._lock = threading.Lock()
         self._tables: tuple[Mixture | None, Floats] = None, np.ones(0)
@@ -52,22 +48,13 @@ class CompiledFollower:
             lane = self.compiled.new_lane()
         lane.solves = 0
         KERNEL[simulation.drop_bases](lane.address, len(self.graph.subproblems))
-        stages = int(
-            np.clip(
-                tuning.CALL_EFFORT / (count * self.compiled.solve_effort),
-                1,
-                tuning.STAGES_IN_A_CALL,
-            )
-        )
-        stages = 1 if trace else min(stages, len(self.graph.levels) + 100 * self.graph.cyclic)
+        stages = 1 if trace else self._stages_in_a_call(count)
         failures: list[ChildAtState] = []
         steps = []
         while (block.at != ENDED).any():
             self.run.halt.check()
-            before, uniforms = (
-                (block.at.copy(), block.states.copy()) if trace else (),
-                rng.random((stages, count, DRAWS)),
-            )
+            before = (block.at.copy(), block.states.copy()) if trace else ()
+            uniforms = rng.random((stages, count, DRAWS))
             KERNEL[simulation.simulate](
                 data.address, lane.address, block.address, address(uniforms), stages
             )
@@ -88,6 +75,12 @@ class CompiledFollower:
         ]
         return Followed(sample, block.on + block.off, worst)
 
+    def _stages_in_a_call(self, count: int) -> int:
+        """Return the stages of one compiled call, which must be brief because it sees no signal."""
+        brief = tuning.CALL_EFFORT / (count * self.compiled.solve_effort)
+        horizon = len(self.graph.levels) + 100 * self.graph.cyclic
+        return max(1, min(int(brief), tuning.STAGES_IN_A_CALL, horizon))
+
     def _block(
         self,
         root: Floats | None,
@@ -100,23 +93,10 @@ class CompiledFollower:
         node, size = self.graph.source.root, len(mixture) if mixture else 1
         block = Block(count=count, components=size, ratios=self._ratios(mixture))
         block.controlled = self.run.heuristics.control_variate
-        for name in [
-            "child",
-            "waiting",
-            "total",
-            "control",
-            "costs",
-            "weights",
-            "theta",
-            "component",
-            "tilting",
-        ]:
-            setattr(block, name, np.zeros(count))
-        block.weight, block.importance, block.order = (
-            np.ones(count),
-            np.ones(count),
-            np.arange(count),
-        )
+        block.child, block.waiting, block.component, block.tilting = np.zeros((4, count), np.int64)
+        block.total, block.control, block.costs, block.weights, block.theta = np.zeros((5, count))
+        block.weight, block.importance = np.ones((2, count))
+        block.order = np.arange(count)
         block.states = np.zeros((count, self.data.width))
         first, block.begins, block.ends = np.array([[1.0], [0.0], [0.0]])
         if mixture and shares is not None:
@@ -133,11 +113,8 @@ class CompiledFollower:
     @cached_property
     def _choices(self) -> tuple[Ints, Ints]:
         """For each child of the graph, its link in the flat graph, and its factors' outcomes."""
-        flat, links, indices = (
-            self.graph.flat,
-            [],
-            np.zeros((self.compiled.firsts[-1], self.graph.flat.width), np.int64),
-        )
+        flat, links = self.graph.flat, []
+        indices = np.zeros((self.compiled.firsts[-1], flat.width), np.int64)
         for cost_to_go, first in zip(
             self.compiled.every, self.compiled.firsts.tolist(), strict=False
         ):
