@@ -78,6 +78,21 @@ BOUNDS
  UP BND C -4
 ENDATA
 """  # A = 3, B = -3 and C = -4, so 6 + 3 - 4 + 10 = 15
+LP = """\
+\\* The same program as PLAIN *\\
+Maximize
+ GAIN: 2 A - B + C + 10
+Subject To
+ BAND: -3 <= B <= -1
+ TOP: 2 A <= 7 \\ a comment
+Bounds
+ A <= 9
+ B free
+ -inf <= C <= -4
+General
+ A
+End
+"""
 
 
 def smps(folder, stoch=INDEP, core=CORE, time=TIME):
@@ -152,6 +167,24 @@ def sof_file():
             "sell": subproblem(["y", "d"], affine(y=3.0), [at_least("y"), need], ["d"]),
         },
     }
+
+
+def earlier_sof_file(minor):
+    """The same problem in StochOptFormat 0.1, 0.2 or 0.3."""
+    content = sof_file() | {"version": {"major": 0, "minor": minor}}
+    if minor < 3:
+        content["root"]["state_variables"] = {"stock": {"initial_value": 0.0}}
+    if minor > 1:
+        return content
+    content["root"]["name"], content["edges"] = "start", []
+    for name, node in {"start": content["root"], **content["nodes"]}.items():
+        for child, chance in node.pop("successors", {}).items():
+            content["edges"].append({"from": name, "to": child, "probability": chance})
+    for name, subproblem in content.pop("subproblems").items():
+        subproblem["subproblem"]["version"] = {"major": 0, "minor": 4}
+        content["nodes"][name] = {"realizations": []} | content["nodes"][name] | subproblem
+    text = json.dumps(content).replace('"Variable", "name"', '"SingleVariable", "variable"')
+    return json.loads(text.replace('"type"', '"head"'))
 
 
 def sof(folder, content=None):

@@ -3,7 +3,16 @@ import pytest
 from smagic.errors import InputError
 from smagic.formats import read
 from tests.formats.helpers import optimum
-from tests.formats.samples import affine, at_least, msp, msp_files, sof, sof_file, warnings_of
+from tests.formats.samples import (
+    affine,
+    at_least,
+    earlier_sof_file,
+    msp,
+    msp_files,
+    sof,
+    sof_file,
+    warnings_of,
+)
 
 
 def test_msp_folds_an_independent_stage(tmp_path):
@@ -121,3 +130,29 @@ def test_damage_gets_its_line(tmp_path, make, file, old, new, message):
     line = text[: text.index(old)].count("\n") + 1
     with pytest.raises(InputError, match=rf"(?s){message}.*{damaged.name}:{line}\b"):
         read(path)
+
+
+@pytest.mark.parametrize("minor", [1, 2, 3])
+def test_sof_earlier_versions(tmp_path, minor):
+    content = earlier_sof_file(minor)
+    assert optimum(read(sof(tmp_path, content))[0]) == pytest.approx(6)
+    content["root"]["state_variables"]["stock"] = 7.0 if minor == 3 else {"initial_value": 7.0}
+    first = content["nodes" if minor == 1 else "subproblems"]["buy"]["subproblem"]
+    first["constraints"].append(at_least(affine(x=1.0, had=-1.0)))
+    assert optimum(read(sof(tmp_path, content))[0]) == pytest.approx(7)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda c: c["edges"][1].update(to="sel"), r"no node sel.*at edges\[1\]\.to"),
+        (lambda c: c["edges"].append(c["edges"][0]), r"listed twice.*at edges\[2\]"),
+        (lambda c: c["nodes"]["sell"].update(random_variables=["e"]), r"at nodes\.sell\.random_v"),
+        (lambda c: c["version"].update(minor=4), r"StochOptFormat 0\.4; only"),
+    ],
+)
+def test_sof_errors_point_into_the_earlier_layout(tmp_path, damage, message):
+    content = earlier_sof_file(1)
+    damage(content)
+    with pytest.raises(InputError, match=f"(?s){message}"):
+        read(sof(tmp_path, content))

@@ -12,6 +12,7 @@ import numpy as np
 from smagic.formats.document import Document, Steps
 from smagic.formats.patch import OutcomeTable, Patcher, handing_on
 from smagic.formats.sof import schema
+from smagic.formats.sof.earlier import restated
 from smagic.formats.sof.subproblem import Subproblem
 from smagic.formats.source import Reading
 from smagic.graph import Graph, Names, Node, Successors
@@ -22,17 +23,23 @@ def read_sof(path: Path, reading: Reading) -> Graph:
     document = Document(reading.json(path))
     content = document.convert(document.content, dict[str, Any])
     version = document.convert(content.get("version"), schema.Version, "version")
-    if version.major != 1:
-        message = f"this is StochOptFormat {version.major}.{version.minor}; only 1 is supported"
+    holder = "subproblems"
+    if version.major == 0 and 1 <= version.minor <= 3:
+        content, holder = restated(document), holder if holder in content else "nodes"
+    elif version.major != 1:
+        known = "only 0.1 to 0.3 and 1 are supported"
+        message = f"this is StochOptFormat {version.major}.{version.minor}; {known}"
         raise document.error(("version",), message)
-    return _Builder(document, reading).graph()
+    return _Builder(document, reading, document.convert(content, schema.File), holder).graph()
 
 
 class _Builder:
-    def __init__(self, document: Document, reading: Reading) -> None:
-        self.document, self.reading = document, reading
+    def __init__(
+        self, document: Document, reading: Reading, file: schema.File, holder: str
+    ) -> None:
+        """`holder` is the key under which the document has its subproblems."""
+        self.document, self.reading, self.file, self.holder = document, reading, file, holder
         self.patcher = Patcher(partial(reading.reserve, document.text.path))
-        self.file = document.convert(document.content, schema.File)
         reading.check(document.text.path, "instances", len(self.file.nodes), "nodes")
         self.nodes = {
             name: document.convert(node, schema.Node, "nodes", name)
@@ -54,7 +61,7 @@ class _Builder:
         self._check_cycles(nodes)
         senses = {subproblem.sense for subproblem in self.subproblems.values()}
         if {"min", "max"} <= senses:
-            raise self.document.error(("subproblems",), "some minimize and some maximize")
+            raise self.document.error((self.holder,), "some minimize and some maximize")
         values = np.array(list(initial.values()))
         if self.shift:
             name = next(n for k in count() if (n := "root" + "_" * k) not in self.index)
@@ -70,7 +77,8 @@ class _Builder:
             where = ("nodes", node, "subproblem")
             raise self.document.error(where, f"there is no subproblem {name}")
         if name not in self.subproblems:
-            self.subproblems[name] = Subproblem(self.document, name, self.file.subproblems[name])
+            content = self.file.subproblems[name]
+            self.subproblems[name] = Subproblem(self.document, (self.holder, name), content)
         return self.subproblems[name]
 
     def _successors(self, given: Mapping[str, float], steps: Steps) -> dict[str, float]:

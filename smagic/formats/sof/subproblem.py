@@ -23,9 +23,9 @@ _CONES |= {"Reals": (-inf, inf), "ZeroOne": (0.0, 1.0), "Integer": (-inf, inf)}
 
 
 class Subproblem:
-    def __init__(self, document: Document, name: str, content: object) -> None:
-        self.document, self.name = document, name
-        given = document.convert(content, schema.Subproblem, "subproblems", name)
+    def __init__(self, document: Document, place: Steps, content: object) -> None:
+        self.document, self.place = document, place
+        given = document.convert(content, schema.Subproblem, *place)
         model, self.random = given.subproblem, dict.fromkeys(given.random_variables)
         self.sense = model.objective.sense
         objective = _scalars(model.objective.function)[0] if self.sense != "feasibility" else []
@@ -45,9 +45,7 @@ class Subproblem:
             self.numbers[entry][names] += sign * value
         for n, (constraint, rows) in enumerate(zip(model.constraints, functions, strict=True)):
             where: Steps = ("subproblem", "constraints", n)
-            within = document.convert(
-                constraint.set, schema.Set, "subproblems", name, *where, "set"
-            )
+            within = document.convert(constraint.set, schema.Set, *place, *where, "set")
             for k, terms in enumerate(rows, 1):
                 label = (constraint.name or f"c{n + 1}") + f"[{k}]" * (len(rows) > 1)
                 self._constrain(label, terms, within, where)
@@ -58,7 +56,7 @@ class Subproblem:
         self.program = self._program()
 
     def error(self, steps: Steps, message: str) -> InputError:
-        return self.document.error(("subproblems", self.name, *steps), message)
+        return self.document.error((*self.place, *steps), message)
 
     def values(self, drawn: Mapping[str, Floats]) -> dict[Entry, Floats]:
         """The random entries in each realization."""
