@@ -5,13 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from smagic.errors import InputError
+from smagic.formats.smps.files import CORE, LIST, STOCH, TIME
 from smagic.formats.source import KINDS, MANIFEST, Reading, beside, split_name
 from smagic.graph import Graph
 from smagic.output import recover
 
-CORE = (".cor", ".core", ".mps")
-TIME = (".tim", ".time")
-STOCH = (".sto", ".stoch", ".stoc", ".stch")
 PROBLEM, LATTICE = ".problem.json", ".lattice.json"
 
 
@@ -28,7 +26,7 @@ def reader_of(path: Path) -> Callable[[Reading], Graph]:
     if split_name(path, (PROBLEM, LATTICE)):
         from smagic.formats.msp.read import read_msp
 
-        problem, lattice = _together(path, (PROBLEM,), (LATTICE,))
+        problem, lattice = (_companion(path, ending) for ending in (PROBLEM, LATTICE))
         return partial(read_msp, problem, lattice)
     if split_name(path, (".sof.json", ".sof")):
         from smagic.formats.sof.read import read_sof
@@ -38,16 +36,15 @@ def reader_of(path: Path) -> Callable[[Reading], Graph]:
         from smagic.formats.folder.read import read_folder
 
         return partial(read_folder, path)
-    stem = split_name(path, (".mps",))
+    stem = split_name(path, (".mps", ".lp"))
     if stem and not beside(path, stem, TIME + STOCH):
         from smagic.formats.mps.plain import read_plain
 
         return partial(read_plain, path)
-    if split_name(path, CORE + TIME + STOCH):
+    if split_name(path, CORE + TIME + STOCH + LIST):
         from smagic.formats.smps.read import read_smps
 
-        core, time, stoch = _together(path, CORE, TIME, STOCH)
-        return partial(read_smps, core, time, stoch)
+        return partial(read_smps, path)
     raise InputError.at(path, "this kind of file is not known", notes=(KINDS,))
 
 
@@ -64,13 +61,10 @@ def _input_in(folder: Path) -> Path:
     return found[0]
 
 
-def _together(path: Path, *parts: tuple[str, ...]) -> list[Path]:
-    """The files of one problem: for each part, the one with any of its endings."""
-    stem = split_name(path, sum(parts, ()))
-    files = []
-    for endings in parts:
-        file = path if split_name(path, endings) else beside(path, stem, endings)
-        if file is None:
-            raise InputError.at(path, f"{stem}{endings[0]} is missing; it belongs beside this file")
-        files.append(file)
-    return files
+def _companion(path: Path, ending: str) -> Path:
+    """Return the file of an MSPFormat problem that has this ending."""
+    stem = split_name(path, (PROBLEM, LATTICE))
+    file = path if split_name(path, (ending,)) else beside(path, stem, (ending,))
+    if file is None:
+        raise InputError.at(path, f"{stem}{ending} is missing; it belongs beside this file")
+    return file

@@ -19,8 +19,8 @@ from smagic.limits import Limits
 
 MANIFEST = "graph.json"  # of a generated folder
 KINDS = (
-    "an input is a .smg file, a generated folder or its graph.json, an SMPS .cor, "
-    "an .mps, a .sof.json or a .problem.json"
+    "an input is a .smg file, a generated folder or its graph.json, an SMPS .cor, .sto or "
+    ".smps, an .mps, an .lp, a .sof.json or a .problem.json"
 )
 
 RESCALED_WITHIN = 0.02

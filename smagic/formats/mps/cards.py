@@ -62,8 +62,8 @@ class Cards:
     def warn(self, line: int, kind: str, message: str) -> None:
         self.reading.warn(self.text, line, kind, message)
 
-    def warn_no_end(self) -> None:
-        self.warn(self.text.last_line, "end", "there is no ENDATA: the file may be cut short")
+    def warn_no_end(self, word: str = "ENDATA") -> None:
+        self.warn(self.text.last_line, "end", f"there is no {word}: the file may be cut short")
 
     def _parse(self, word: str, line: int) -> float:
         try:

@@ -36,6 +36,14 @@ _HEADER = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class LpLayout:
+    """What the time and stoch files must know of how a core in LP format was written."""
+
+    in_objective: int  # the number of columns that it names, which come first
+    reshaped: frozenset[int]  # the rows with two sides, or with a constant on the left
+
+
 @dataclass(frozen=True, eq=False)
 class Mps:
     name: str
@@ -43,10 +51,16 @@ class Mps:
     columns: Columns
     sides: Vector
     ranges: Vector
+    bound_sets: tuple[str, ...]
     program: Program  # a minimization
     sign: float  # of the file's costs in the program
     maximize: bool  # also where we wrote the file, with negated costs
     ended: bool
+    lp: LpLayout | None = None
+
+    @property
+    def last_word(self) -> str:
+        return "End" if self.lp else "ENDATA"
 
 
 def read_mps(text: Text, reading: Reading, memory: Memory | None = None) -> Mps:
@@ -112,8 +126,8 @@ def _parse(cards: Cards, memory: Memory) -> Mps:
         offset=0.0 if np.isnan(constant) else float(-sign * constant),
     )
     maximize = sign < 0 or NEGATED in cards.text.content[:200]
-    name = word("NAME")[1]
-    return Mps(name, rows, columns, sides, ranges, program, sign, maximize, "ENDATA" in parts)
+    name, ended = word("NAME")[1], "ENDATA" in parts
+    return Mps(name, rows, columns, sides, ranges, bounds.sets, program, sign, maximize, ended)
 
 
 def _split(cards: Cards) -> dict[str, tuple[int, str]]:

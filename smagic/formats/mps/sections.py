@@ -2,17 +2,23 @@
 
 import math
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smagic.formats.mps.cards import Cards, chunks
+from smagic.formats.mps.sets import Sets
 from smagic.graph import Bools, Floats, Matrix
 
 OBJECTIVE = -1  # the index of the objective row
 _WITH_VALUE = {"UP", "LO", "FX", "LI", "UI"}
 _WITHOUT_VALUE = {"FR", "MI", "PL", "BV"}
+_LOWER = {"LO", "LI", "FX", "FR", "MI", "BV"}
+_UPPER = {"UP", "UI", "FX", "FR", "PL", "BV"}
+
+_Bound = tuple[str, int, float]  # its kind, its column and its value
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class Columns:
 class Vector:
     """Sides or ranges, NaN where none is given. The last value is the objective row's."""
 
-    name: str
+    sets: tuple[str, ...]  # the names of those that count, in lower case
     values: Floats
 
 
@@ -43,6 +49,7 @@ class Bounds:
     lower: Floats
     upper: Floats
     integer: Bools
+    sets: tuple[str, ...]
 
 
 def read_rows(cards: Cards, first: int, body: str, objective: str) -> Rows:
@@ -142,36 +149,42 @@ class _Entries:
 
 
 def read_vector(cards: Cards, first: int, body: str, rows: Rows) -> Vector:
-    values, chosen = np.full(len(rows.names) + 1, np.nan), None
-    for line, fields in cards.each(body, first):
-        if len(fields) in (2, 4) and fields[0] in rows.index:
-            fields = ["", *fields]
-        pairs = cards.pairs(fields, line)
-        chosen = chosen or fields[0]
-        if _is_other_set(cards, line, fields[0], chosen):
-            continue
-        for name, word in pairs:
-            if name not in rows.index:
-                raise cards.text.error(line, f"the row {name} is not in ROWS", name)
-            value, earlier = cards.limit(word, line), values[rows.index[name]]
-            if earlier != value and not math.isnan(earlier):
-                raise cards.text.error(line, f"the row {name} has a value already", name)
-            values[rows.index[name]] = value
-    return Vector(chosen or "", values)
+    def lines() -> Iterator[tuple[int, str, tuple[str, str]]]:
+        for line, fields in cards.each(body, first):
+            if len(fields) in (2, 4) and fields[0] in rows.index:
+                fields = ["", *fields]
+            for pair in cards.pairs(fields, line):
+                yield line, fields[0], pair
+
+    values, sets = np.full(len(rows.names) + 1, np.nan), Sets(cards)
+
+    def is_given(pair: tuple[str, str]) -> bool:
+        return pair[0] in rows.index and not math.isnan(values[rows.index[pair[0]]])
+
+    for line, (name, word) in sets.counted(lines(), is_given):
+        if name not in rows.index:
+            raise cards.text.error(line, f"the row {name} is not in ROWS", name)
+        value, earlier = cards.limit(word, line), values[rows.index[name]]
+        if earlier != value and not math.isnan(earlier):
+            raise cards.text.error(line, f"the row {name} has a value already", name)
+        values[rows.index[name]] = value
+    return Vector(tuple(sets.names), values)
 
 
 def read_bounds(cards: Cards, first: int, body: str, columns: Columns) -> Bounds:
-    count, chosen = len(columns.index), None
+    count, sets = len(columns.index), Sets(cards)
     lower, upper, integer = np.full(count, np.nan), np.full(count, np.nan), columns.marked.copy()
-    for line, fields in cards.each(body, first):
-        kind, group, name, value = _bound(cards, line, fields, columns)
-        chosen = chosen or group
-        if _is_other_set(cards, line, group, chosen):
-            continue
-        at = columns.index[name]
-        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
+
+    def is_given(bound: _Bound) -> bool:
+        kind, at, _ = bound
+        ends = (_LOWER, lower[at]), (_UPPER, upper[at])
+        return any(kind in kinds and not math.isnan(end) for kinds, end in ends)
+
+    lines = (_bound(cards, line, fields, columns) for line, fields in cards.each(body, first))
+    for _, (kind, at, value) in sets.counted(lines, is_given):
+        if kind in _LOWER:
             lower[at] = {"FR": -np.inf, "MI": -np.inf, "BV": 0.0}.get(kind, value)
-        if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
+        if kind in _UPPER:
             upper[at] = {"FR": np.inf, "PL": np.inf, "BV": 1.0}.get(kind, value)
         if kind in ("LI", "UI", "BV"):
             integer[at] = True
@@ -183,12 +196,11 @@ def read_bounds(cards: Cards, first: int, body: str, columns: Columns) -> Bounds
             cards.warn(0, message, f"the column {list(columns.index)[at]} {message}")
         bounds[defaulted] = value
     lower[np.isnan(lower)], upper[np.isnan(upper)] = 0.0, np.inf
-    return Bounds(lower, upper, integer)
+    return Bounds(lower, upper, integer, tuple(sets.names))
 
 
-def _bound(
-    cards: Cards, line: int, fields: list[str], columns: Columns
-) -> tuple[str, str, str, float]:
+def _bound(cards: Cards, line: int, fields: list[str], columns: Columns) -> tuple[int, str, _Bound]:
+    """Return a line's number, its set and its bound."""
     kind = fields[0].upper()
     if kind in ("SC", "SI"):
         raise cards.text.error(line, "semi-continuous columns are not supported", fields[0])
@@ -205,12 +217,5 @@ def _bound(
         raise cards.misshapen(fields, line, "a kind of bound, a set, a column and a value")
     if fields[2] not in columns.index:
         raise cards.text.error(line, f"the column {fields[2]} is not in COLUMNS", fields[2])
-    return kind, fields[1], fields[2], cards.limit(fields[3], line) if valued else math.nan
-
-
-def _is_other_set(cards: Cards, line: int, name: str, chosen: str) -> bool:
-    """A file may hold several sets of sides, ranges or bounds, of which the first counts."""
-    other = name not in ("", chosen) and name.lower() != chosen.lower()
-    if other:
-        cards.warn(line, chosen, f"the set {name} is ignored: only the first, {chosen}, is used")
-    return other
+    value = cards.limit(fields[3], line) if valued else math.nan
+    return line, fields[1], (kind, columns.index[fields[2]], value)

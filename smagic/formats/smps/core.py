@@ -54,17 +54,10 @@ class Core:
         return name in self.mps.columns.index or name.lower() in self._folded_columns
 
     def cell(self, cards: Cards, line: int, name: str, row_name: str) -> Cell | None:
-        """None for a free row, whose numbers change nothing."""
+        """Return the cell that two names give, or None for a free row, which changes nothing."""
         if (name, row_name) not in self._cells:
-            row = self.row(cards, line, row_name)
-            part = self._set_named(name)
-            column = -1 if part else self.column(cards, line, name)
-            cell: Cell | None = Cell(part or Target.COEFFICIENT, row, column)
-            if row == OBJECTIVE:
-                cell = Cell(Target.OFFSET) if part else Cell(Target.COST, -1, column)
-            if part == Part.RANGE if row == OBJECTIVE else self.mps.rows.kinds[row] == "N":
-                cell = None
-            self._cells[name, row_name] = cell
+            find = self._upper_bound if self._is_bound_set(row_name) else self._in_row
+            self._cells[name, row_name] = find(cards, line, name, row_name)
         return self._cells[name, row_name]
 
     def value(self, cell: Cell) -> float:
@@ -101,18 +94,45 @@ class Core:
         part = "range" if cell.part == Part.RANGE else Target(cell.part).name.lower()
         return f"{row or column},{part}" if row or column else part
 
+    def _in_row(self, cards: Cards, line: int, name: str, row_name: str) -> Cell | None:
+        row, part = self.row(cards, line, row_name), self._set_named(name)
+        column = -1 if part else self.column(cards, line, name)
+        if row == OBJECTIVE:
+            cost = Cell(Target.OFFSET) if part else Cell(Target.COST, -1, column)
+            return None if part == Part.RANGE else cost
+        if part and self.mps.lp and row in self.mps.lp.reshaped:
+            message = f"the side of {row_name} is not clear: the core has numbers on both its sides"
+            raise cards.text.error(line, message, row_name, "write it as rows with one number each")
+        is_free = self.mps.rows.kinds[row] == "N"
+        return None if is_free else Cell(part or Target.COEFFICIENT, row, column)
+
+    def _is_bound_set(self, name: str) -> bool:
+        folded = name.lower()
+        return folded in (self.mps.bound_sets or ("bnd",)) and folded not in self._folded_rows
+
+    def _upper_bound(self, cards: Cards, line: int, name: str, bound_set: str) -> Cell:
+        """mpi-sppy takes a column with the name of a set of bounds for the column's upper bound."""
+        column = self.column(cards, line, name)
+        lower, upper = self.mps.program.lower[column], self.mps.program.upper[column]
+        if lower == upper or (upper == math.inf and lower not in (0, -math.inf)):
+            has = "fixes it" if lower == upper else "gives it only a lower one"
+            message = f"it is not clear which bound of {name} this is, as the core {has}"
+            advice = f"start the line with UP, LO or FX, as in `LO {bound_set} {name}`"
+            raise cards.text.error(line, message, bound_set, advice)
+        return Cell(Target.UPPER, -1, column)
+
     def _sign(self, cell: Cell) -> float:
         if cell.part == Target.OFFSET:
             return -self.mps.sign
         return self.mps.sign if cell.part == Target.COST else 1.0
 
     def _set_named(self, name: str) -> Part | None:
-        sides, ranges, folded = self.mps.sides.name, self.mps.ranges.name, name.lower()
+        sides, ranges, folded = self.mps.sides.sets, self.mps.ranges.sets, name.lower()
         if name in self.mps.columns.index:
             return None
-        if folded == ranges.lower() and folded != sides.lower():
+        if folded in ranges and folded not in sides:
             return Part.RANGE
-        if folded in (sides.lower(), "rhs") or (not sides and folded in ("right", "rhs1")):
+        if folded in (*sides, "rhs") or (not sides and folded in ("right", "rhs1")):
             return Part.SIDE
         return Part.RANGE if folded in ("range", "ranges", "rng") else None
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smagic.formats.mps.cards import Cards, in_either_format
-from smagic.formats.mps.read import read_mps
+from smagic.formats.mps.plain import read_program
 from smagic.formats.patch import Entry, OutcomeTable, Patcher, handing_on
 from smagic.formats.smps.core import Cell, Core
 from smagic.formats.smps.draws import Draw, read_draws
+from smagic.formats.smps.files import files_of
 from smagic.formats.smps.stoch import Stoch, read_stoch
 from smagic.formats.smps.time import Periods, read_time
 from smagic.formats.smps.tree import Branch, read_tree
@@ -22,11 +23,12 @@ from smagic.formats.stages import split_stages
 from smagic.graph import Argument, Factor, Graph, Matrix, Names, Node, Program, Successors, Target
 
 
-def read_smps(core_path: Path, time_path: Path, stoch_path: Path, reading: Reading) -> Graph:
-    core_text, time_text, text = map(reading.text, (core_path, time_path, stoch_path))
-    core = Core(read_mps(core_text, reading))
+def read_smps(path: Path, reading: Reading) -> Graph:
+    """Read a problem, given one of its three files or a list of them."""
+    core_text, time_text, text = map(reading.text, files_of(path, reading))
+    core = Core(read_program(core_text, reading))
     if not core.mps.ended:
-        Cards(core_text, reading).warn_no_end()
+        Cards(core_text, reading).warn_no_end(core.mps.last_word)
     periods = in_either_format(time_text, reading, lambda cards: read_time(cards, core))
     stoch = in_either_format(text, reading, lambda cards: read_stoch(cards, core, periods))
     whole, random = _without_free_rows(core), _random_coefficients(stoch)

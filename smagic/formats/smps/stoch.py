@@ -62,6 +62,7 @@ class _Parser:
         self.cards, self.core, self.periods = cards, core, periods
         self.error = cards.text.error
         self.stoch = Stoch()
+        self.longest_period = max(len(name.split()) for name in periods.names)  # in fields
         self.mode, self.distribution = "REPLACE", "DISCRETE"
         self.values: dict[Cell, float] | None = None  # of the open realisation or scenario
 
@@ -103,6 +104,7 @@ class _Parser:
                 )
 
     def _independent(self, line: int, fields: list[str]) -> None:
+        fields = self._with_whole_period(fields, 3, len(fields) - 1)
         head = 3 if self._is_bound(fields, (5, 6)) else 2
         if len(fields) not in (head + 2, head + 3):
             expected = "a column, a row, a value, perhaps a period, and a probability"
@@ -114,7 +116,8 @@ class _Parser:
         if not cells:
             return
         block = self.stoch.blocks.setdefault(cells, Block("", line, self.mode, period))
-        block.period = block.period or period
+        if period != block.period:
+            block.period = max(block.period, period, key=self._lateness)
         second = self.cards.number(fields[-1], line)
         if self.distribution == "DISCRETE":
             block.chances.append(second)
@@ -125,6 +128,18 @@ class _Parser:
             block.chances += [1 / POINTS] * POINTS
             values = self._slices(line, self.cards.number(fields[head], line), second).tolist()
         block.outcomes += [{cell: self._modified(cell, v, line) for cell in cells} for v in values]
+
+    def _with_whole_period(self, fields: list[str], earliest: int, end: int) -> list[str]:
+        """Join the fields that spell a period's name with blanks, and that stop before `end`."""
+        for start in range(max(earliest, end - self.longest_period), end - 1):
+            if self.periods.find(name := " ".join(fields[start:end])) is not None:
+                return [*fields[:start], name, *fields[end:]]
+        return fields
+
+    def _lateness(self, name: str) -> tuple[int, bool]:
+        """Order the periods that one entry's lines name, of which the latest counts."""
+        period = self.periods.find(name)
+        return -1 if period is None else period, bool(name)
 
     def _slices(self, line: int, first: float, second: float) -> Floats:
         """The means of equally likely slices. NORMAL gives a mean and a variance."""
@@ -143,10 +158,13 @@ class _Parser:
     def _block(self, line: int, fields: list[str]) -> None:
         if not self._starts("BL", fields):
             return self._data(line, fields, "BL")
+        fields = self._with_whole_period(fields, 2, len(fields) - 1)
         if len(fields) not in (3, 4):
             raise self.cards.misshapen(fields, line, "BL, a block, a period and a probability")
         name, period = fields[1], fields[2] if len(fields) == 4 else ""
-        block = self.stoch.blocks.setdefault((name, period), Block(name, line, self.mode, period))
+        known = self.periods.find(period)
+        key = name, period if known is None else known
+        block = self.stoch.blocks.setdefault(key, Block(name, line, self.mode, period))
         self.values = {}
         block.chances.append(self.cards.number(fields[-1], line))
         block.outcomes.append(self.values)
@@ -154,20 +172,32 @@ class _Parser:
     def _scenario(self, line: int, fields: list[str]) -> None:
         if not self._starts("SC", fields):
             return self._data(line, fields, "SC")
+        fields = self._with_whole_period(fields, 4, len(fields))
+        if len(fields) == 4 and len(self.periods.names) == 2:
+            fields.append(self.periods.names[1])
         if len(fields) != 5:
             expected = "SC, a scenario, its parent, a probability and a period"
             raise self.cards.misshapen(fields, line, expected)
         _, name, parent, chance, period = fields
-        scenarios, branch = self.stoch.scenarios, self.periods.find(period)
+        scenarios = self.stoch.scenarios
         if name in scenarios:
             raise self.error(line, f"the scenario {name} is listed twice", name)
         if parent not in scenarios and parent.strip("'\"").upper() != "ROOT":
             raise self.error(line, f"the parent {parent} is not an earlier scenario", parent)
-        if branch is None:
-            raise self.error(line, f"the period {period} is not in the time file", period)
-        number = self.cards.number(chance, line)
+        number, branch = self.cards.number(chance, line), self._branch(line, period)
         scenarios[name] = Scenario(name, line, scenarios.get(parent), number, branch)
         self.values = scenarios[name].values
+
+    def _branch(self, line: int, name: str) -> int:
+        """Return the period in which a scenario branches. Of two, only the second hides it."""
+        periods = self.periods
+        if (period := periods.find(name)) is not None:
+            return period
+        message = f"the period {name} is not in the time file"
+        if len(periods.names) != 2 or not periods.resembling(name):
+            raise self.error(line, message, name, f"its periods are {periods.listed}")
+        self.cards.warn(line, "unknown", f"{message}; the scenario branches in {periods.names[1]}")
+        return 1
 
     def _starts(self, code: str, fields: list[str]) -> bool:
         """Whether the line opens a realisation, and is not data for a column named like `code`."""

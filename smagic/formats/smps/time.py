@@ -1,15 +1,21 @@
 """The time file: the period of each row and column."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from smagic.formats.mps.cards import Cards
 from smagic.formats.mps.sections import OBJECTIVE
-from smagic.formats.smps.core import Core
+from smagic.formats.smps.core import Cell, Core
+from smagic.formats.smps.lp_order import periods_of_columns
 from smagic.graph import Ints
+from smagic.wording import abridged, nearest
 
 Lines = list[tuple[int, list[str]]]
+
+_LISTS = {"ROWS": "ROWS", "COLUMNS": "COLUMNS", "COLS": "COLUMNS"}  # PySP writes COLS
+_NUMBERED = re.compile(r"(\d{1,9})\D*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,33 +24,68 @@ class Periods:
     of_column: Ints
     of_row: Ints
 
+    @property
+    def listed(self) -> str:
+        return abridged(self.names, 12)
+
     def find(self, name: str) -> int | None:
+        """Return the period with this name, in any letter case and perhaps in quotes."""
         if name in self.names:
             return self.names.index(name)
-        folded = [known.lower() for known in self.names]
-        return folded.index(name.lower()) if name.lower() in folded else None
+        folded = [_folded(known) for known in self.names]
+        return folded.index(_folded(name)) if name and folded.count(_folded(name)) == 1 else None
+
+    def resembling(self, name: str) -> set[int]:
+        """Return the periods that an unknown name may stand for, by its number or its spelling."""
+        if (number := _number(name)) is None:
+            near = nearest(name, self.names, 0.75, str.lower)
+            return set() if near is None else {self.names.index(near)}
+        alike = {period for period, known in enumerate(self.names) if _number(known) == number}
+        return alike | ({number - 1} if 0 < number <= len(self.names) else set())
+
+    def of(self, cell: Cell) -> int:
+        """Return a cell's period. The objective's constant has none, so it goes to the last."""
+        if cell.row >= 0:
+            return int(self.of_row[cell.row])
+        return int(self.of_column[cell.column]) if cell.column >= 0 else len(self.names) - 1
+
+
+def _folded(name: str) -> str:
+    return name.strip("'\"").lower()
+
+
+def _number(name: str) -> int | None:
+    found = _NUMBERED.search(name[-40:])
+    return int(found[1]) if found else None
 
 
 def read_time(cards: Cards, core: Core) -> Periods:
     sections = _sections(cards)
-    lines = sections.get("PERIODS")
+    lines = sections.pop("PERIODS", None)
     if not lines:
         raise cards.text.error(cards.text.last_line, "the time file lists no PERIODS")
-    explicit = "ROWS" in sections or "COLUMNS" in sections
+    used = {_folded(" ".join(fields[1:])) for listed in sections.values() for _, fields in listed}
     names: list[str] = []
     for line, fields in lines:
-        if not explicit and len(fields) != 3:
+        if not sections and len(fields) < 3:
             raise cards.misshapen(fields, line, "a period's first column, its first row and a name")
-        if fields[-1] in names:
-            raise cards.text.error(line, f"the period {fields[-1]} is listed twice", fields[-1])
-        names.append(fields[-1])
+        name = _explicit_name(fields, used) if sections else " ".join(fields[2:])
+        if name in names:
+            raise cards.text.error(line, f"the period {name} is listed twice", name)
+        names.append(name)
     height, width = core.mps.program.matrix.shape
     periods = Periods(names, np.full(width, -1), np.full(height, -1))
-    if explicit:
+    if sections:
         _assign_listed(cards, core, periods, sections)
     else:
         _assign_in_order(cards, core, periods, lines)
     return periods
+
+
+def _explicit_name(fields: list[str], used: set[str]) -> str:
+    """Return the period's name, which may hold blanks and may follow a column and a row."""
+    endings = (" ".join(fields[start:]) for start in (0, 2, -1))
+    return next((name for name in endings if name and _folded(name) in used), " ".join(fields))
 
 
 def _sections(cards: Cards) -> dict[str, Lines]:
@@ -55,8 +96,8 @@ def _sections(cards: Cards) -> dict[str, Lines]:
         if word == "ENDATA" and len(fields) == 1:
             return sections
         opens = word in ("PERIODS", "PERIOD") and current is None
-        if opens or (word in ("ROWS", "COLUMNS") and len(fields) == 1):
-            current = sections.setdefault("PERIODS" if opens else word, [])
+        if opens or (word in _LISTS and len(fields) == 1):
+            current = sections.setdefault("PERIODS" if opens else _LISTS[word], [])
         elif current is not None:
             current.append((line, fields))
         elif word not in ("TIME", "NAME"):
@@ -66,19 +107,30 @@ def _sections(cards: Cards) -> dict[str, Lines]:
 
 
 def _assign_in_order(cards: Cards, core: Core, periods: Periods, lines: Lines) -> None:
+    """Give each period the rows and columns from its own first ones to those of the next."""
     columns = [core.column(cards, line, fields[0]) for line, fields in lines]
     rows = [core.row(cards, line, fields[1]) for line, fields in lines]
-    columns[0] = rows[0] = 0
+    if rows[0] == OBJECTIVE or core.mps.rows.kinds[rows[0]] == "N":
+        rows[0] = 0
     following = len(periods.of_row)
     for period in reversed(range(len(rows))):  # one that names the objective has no rows
         following = rows[period] = following if rows[period] == OBJECTIVE else rows[period]
-    for period in range(1, len(lines)):
-        if columns[period] < columns[period - 1] or rows[period] < rows[period - 1]:
+    periods.of_row[:] = _from_starts(cards, periods, lines, rows, len(periods.of_row))
+    if core.mps.lp:
+        periods.of_column[:] = periods_of_columns(cards, core, columns, periods.of_row)
+    else:
+        periods.of_column[:] = _from_starts(cards, periods, lines, columns, len(periods.of_column))
+
+
+def _from_starts(
+    cards: Cards, periods: Periods, lines: Lines, starts: list[int], count: int
+) -> Ints:
+    for period in range(1, len(starts)):
+        if starts[period] < starts[period - 1]:
             names = periods.names
             message = f"{names[period]} starts before {names[period - 1]} in the core file"
             raise cards.text.error(lines[period][0], message)
-    for starts, assigned in (columns, periods.of_column), (rows, periods.of_row):
-        assigned[:] = np.searchsorted(starts, np.arange(len(assigned)), side="right") - 1
+    return np.searchsorted(starts[1:], np.arange(count), side="right")
 
 
 def _assign_listed(cards: Cards, core: Core, periods: Periods, sections: dict[str, Lines]) -> None:
@@ -89,11 +141,12 @@ def _assign_listed(cards: Cards, core: Core, periods: Periods, sections: dict[st
     ):
         listed: dict[int, int] = {}
         for line, fields in sections.get(f"{kind.upper()}S", []):
-            if len(fields) != 2:
+            if len(fields) < 2:
                 raise cards.misshapen(fields, line, f"a {kind} and its period")
-            index, period = find(cards, line, fields[0]), periods.find(fields[1])
+            name = " ".join(fields[1:])
+            index, period = find(cards, line, fields[0]), periods.find(name)
             if period is None:
-                raise cards.text.error(line, f"{fields[1]} is not in PERIODS", fields[1])
+                raise cards.text.error(line, f"{name} is not in PERIODS", name)
             if listed.setdefault(index, period) != period:
                 raise cards.text.error(line, f"the {kind} {fields[0]} has two periods", fields[0])
             if index != OBJECTIVE:

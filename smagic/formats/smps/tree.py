@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 
 from smagic.formats.mps.cards import Cards
 from smagic.formats.smps.core import Cell, Core
-from smagic.formats.smps.draws import period_of
 from smagic.formats.smps.stoch import Scenario, Stoch
 from smagic.formats.smps.time import Periods
+
+# A comment in the files that we write, where nodes with equal numbers may have different futures.
+INTENDED = "Scenarios are told apart where they branch, even if their numbers are equal"
+_Changes = frozenset[tuple[Cell, float]]  # where a branch differs from the core
 
 
 @dataclass(eq=False)
@@ -31,18 +34,45 @@ def read_tree(cards: Cards, core: Core, periods: Periods, stoch: Stoch) -> Branc
     given = [scenario.chance for scenario in scenarios]
     chances = cards.reading.probabilities(cards.text, scenarios[0].line, given, "the scenarios")
     paths: dict[str, list[Branch]] = {}
-    roots: dict[frozenset[tuple[Cell, float]], Branch] = {}
+    roots: dict[_Changes, Branch] = {}
     for scenario, chance in zip(scenarios, chances.tolist(), strict=True):
         parent = paths[scenario.parent.name] if scenario.parent else in_core
         path = paths[scenario.name] = _path(cards, core, periods, scenario, parent)
         if path[0] is not parent[0] or not roots:
             # The first decision is one for all scenarios that have the same first period.
-            differing = (item for item in path[0].values.items() if item[1] != core.value(item[0]))
-            path[0] = roots.setdefault(frozenset(differing), path[0])
+            path[0] = roots.setdefault(_changes(core, path[0]), path[0])
         if scenario is scenarios[0]:
             in_core[0] = path[0]
         _follow(top, path, chance)
+    if INTENDED not in cards.text.content[:400]:
+        _warn_of_foresight(cards, core, periods, stoch, top)
     return top
+
+
+def _warn_of_foresight(
+    cards: Cards, core: Core, periods: Periods, stoch: Stoch, top: Branch
+) -> None:
+    """Warn where scenarios part in the first period, or in one whose numbers they still share."""
+    level = [top]
+    for period, name in enumerate(periods.names[:-1]):
+        for parent in (branch for branch in level if len(branch.children) > 1):
+            seen: dict[_Changes, Branch] = {}
+            for child in parent.children:
+                other = seen.setdefault(_changes(core, child) if period else frozenset(), child)
+                if other is not child:
+                    scenario = stoch.scenarios[child.scenario or other.scenario]
+                    how = "with the same numbers there as another" if period else "the first period"
+                    message = (
+                        f"the scenario {scenario.name} branches in {name}, {how}, "
+                        f"so the decisions of {name} know which of them will follow"
+                    )
+                    cards.warn(scenario.line, "foresight", message)
+                    return
+        level = [child for parent in level for child in parent.children]
+
+
+def _changes(core: Core, branch: Branch) -> _Changes:
+    return frozenset(item for item in branch.values.items() if item[1] != core.value(item[0]))
 
 
 def _path(
@@ -51,7 +81,7 @@ def _path(
     path = parent[: scenario.branch]
     path += [Branch(scenario.name, dict(above.values)) for above in parent[scenario.branch :]]
     for cell, value in scenario.values.items():
-        period = period_of(periods, cell)
+        period = periods.of(cell)
         values = path[period].values
         # The first scenario to reach a period of the core may still set its numbers.
         if period >= scenario.branch or not (scenario.parent or path[period].chance):

@@ -14,6 +14,7 @@ from smagic.formats.mps.portable import INFINITY, Portable, portable
 from smagic.formats.mps.write import Writer
 from smagic.formats.smps.levels import Levels, State
 from smagic.formats.smps.sheet import Cell, Sheet
+from smagic.formats.smps.tree import INTENDED
 from smagic.formats.source import check_limit
 from smagic.graph import Floats, Graph, Matrix, Names, Program
 from smagic.graph.walk import visits
@@ -141,7 +142,7 @@ class _Files:
 
     def scenarios(self) -> Iterator[str]:
         """Depth first. A scenario lists every varying cell from its branch on."""
-        yield "SCENARIOS     DISCRETE\n"
+        yield f"* {INTENDED}\nSCENARIOS     DISCRETE\n"
         names = [[self._names(s.period, cell) for cell in s.varying] for s in self.sheets]
 
         @cache
