@@ -237,8 +237,9 @@ def _read(folder: Path, text: bytes) -> Trained:
                 raise _edited(folder / name)
             return folder / name, data
 
-        result = output.parse_json(*checked(RESULT, output.LARGEST_JSON))
-        report = replace(msgspec.convert(result, Report), log=_log(*checked(LOG)))
+        result = _result(folder / RESULT, manifest.files[RESULT])
+        log = _log(folder / LOG, manifest.files[LOG])
+        report = replace(msgspec.convert(result, Report), log=log)
         path = checked(f"{GRAPH}/graph.json", manifest.limits.file_size)[0]
         graph, cuts, proved = formats.read(path, manifest.limits)[0], None, None
         if CUTS in manifest.files:
@@ -293,7 +294,25 @@ def _check_lookahead(lookahead: LookaheadPolicy, graph: Graph) -> None:
         raise ValueError(f"it has a `lookahead`, but {objection}")
 
 
-def _log(path: Path, data: bytes) -> tuple[Progress, ...]:
+def _result(path: Path, expected: str) -> Any:
+    """Return the content of the result's file, which an editor may have laid out anew."""
+    data = _bytes(path, output.LARGEST_JSON)
+    if checksum(data) == expected:
+        return output.parse_json(path, data)
+    with suppress(ValueError, RecursionError):
+        if checksum(_json(content := output.parse_json(path, data))) == expected:
+            return content
+    raise _edited(path)
+
+
+def _log(path: Path, expected: str) -> tuple[Progress, ...]:
+    """Return the log, or an empty one if it has changed. The policy does not depend on it."""
+    data = _bytes(path).replace(b"\r\n", b"\n")
+    if checksum(data) != expected:
+        logging.getLogger("smagic").warning(
+            "warning: %s was edited, so the run is opened without its log of iterations", path
+        )
+        return ()
     memory.require_room(path, _ROW * data.count(b"\n"), inf)
     rows = csv.DictReader(io.StringIO(data.decode()))
     cells = [{name: cell or None for name, cell in row.items()} for row in rows]

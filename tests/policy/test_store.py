@@ -204,6 +204,20 @@ def test_a_damaged_run_is_named(tmp_path, name, damage, message):
         smagic.load_policy(tmp_path / "run")
 
 
+def test_a_run_outlives_an_editor_and_a_spreadsheet(tmp_path, caplog):
+    run, original = (
+        shutil.copytree(VERSION_1, tmp_path / "run"),
+        load_run(VERSION_1).solution.report,
+    )
+    result = json.loads((run / "result.json").read_text())
+    (run / "result.json").write_text(json.dumps(result, indent="\t"), "utf-8-sig")
+    assert load_run(run).solution.report == original and original.log
+    (run / "log.csv").write_text((run / "log.csv").read_text().replace(",", ";"))
+    report = load_run(run).solution.report
+    assert (report.objective, report.log) == (original.objective, ())
+    assert "log.csv was edited" in caplog.text
+
+
 def test_writing_a_problem_does_not_ruin_a_run(tmp_path, valley):
     result = smagic.solve(valley, output=tmp_path, iterations=1)
     with pytest.raises(smagic.InputError, match="graph of a saved run"):
