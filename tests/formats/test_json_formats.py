@@ -50,6 +50,17 @@ def test_msp_numbers_in_other_spellings(tmp_path):
     assert not warnings_of(path)
 
 
+@pytest.mark.parametrize(("named", "value"), [({}, 6), ({"3": 0.5}, 2)])
+def test_msp_a_whole_number_in_quotes_is_a_name_only_if_the_lattice_has_it(tmp_path, named, value):
+    problem, lattice = msp_files()
+    problem["variables"][1]["obj"] = ["3"]
+    for point in lattice.values():
+        point["state"] |= named
+    path = msp(tmp_path, (problem, lattice))
+    assert optimum(read(path)[0]) == pytest.approx(value)
+    assert not warnings_of(path)
+
+
 def model(content, name="sell"):
     return content["subproblems"][name]["subproblem"]
 

@@ -1,5 +1,6 @@
 """A problem and its lattice as a graph."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -26,6 +27,7 @@ class Point(Struct):
 
 
 Chances = dict[str, float]  # by the ids of lattice nodes
+_WHOLE = re.compile(r"(?ai)\s*[+-]?\d+(e[+-]?\d+)?\s*")  # may be a name too, unlike `1.0`
 
 
 def read_msp(problem_path: Path, lattice_path: Path, reading: Reading) -> Graph:
@@ -40,6 +42,7 @@ class _Lattice:
         listed = document.convert(document.content, dict[str, Any])
         reading.check(document.text.path, "instances", len(listed), "nodes")
         self.points = {name: document.convert(p, Point, name) for name, p in listed.items()}
+        self.named = {key for point in self.points.values() for key in point.state}
         self.first = [name for name, point in self.points.items() if not point.stage]
         if not self.first:
             raise document.error((), "the lattice has no node of stage 0")
@@ -50,12 +53,13 @@ class _Lattice:
         }
 
     def values(self, names: list[str], wanted: set[str]) -> dict[str, Floats]:
-        """Each random value at these nodes."""
+        """Return each random value at these nodes. A number in quotes that is no name is itself."""
+        numbers = {key: float(key) for key in wanted - self.named if _WHOLE.fullmatch(key)}
         for name in names:
-            if missing := wanted - self.points[name].state.keys():
+            if missing := wanted - numbers.keys() - self.points[name].state.keys():
                 message = f"the node {name} has no value for {min(missing)}, which is taken as 0"
                 self._warn((name, "state"), "missing", message)
-        states = [self.points[name].state for name in names]
+        states = [self.points[name].state | numbers for name in names]
         return {key: np.array([state.get(key, 0.0) for state in states]) for key in sorted(wanted)}
 
     def _successors(self, name: str, point: Point) -> Chances:
