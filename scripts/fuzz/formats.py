@@ -16,7 +16,6 @@ from smagic.output import checksum
 from tests.formats import samples
 
 _CORE = samples.CORE.replace("ENDATA", "RANGES\n RNG NEED 9\nBOUNDS\n UP BND Y 50\nENDATA")
-_LP_CORE = "min\n COST: X + 3 Y\nst\n CAP: X <= 10\n NEED: X + Y - Z = 4\nbounds\n Y <= 50\nend\n"
 _EXPLICIT = "TIME\nPERIODS\n ONE\n TWO\nROWS\n CAP ONE\n NEED TWO\nCOLS\n X ONE\n Y TWO\nENDATA\n"
 _STOCHS = [
     f"STOCH NEWS\n{text}ENDATA\n"
@@ -70,8 +69,8 @@ def _read_manifest(data, folder):
 
 TARGETS = {
     "mps": _target("n.mps", [samples.PLAIN, _CORE, samples.PLAIN.replace("BND C", "OTHER C")]),
-    "lp": _target("n.lp", [samples.LP, _LP_CORE]),
-    "smps_core": _target("n.cor", [_CORE, _LP_CORE], _SMPS | {"n.sto": _STOCHS[1]}),
+    "lp": _target("n.lp", [samples.LP, samples.LP_CORE]),
+    "smps_core": _target("n.cor", [_CORE, samples.LP_CORE], _SMPS | {"n.sto": _STOCHS[1]}),
     "smps_time": _target("n.tim", [samples.TIME, _EXPLICIT], _SMPS),
     "smps_stoch": _target("n.sto", _STOCHS, _THREE_PERIODS),
     "smps_list": _target("n.smps", ["* files\nn.cor\nn.tim\nn.sto\n"], _SMPS),

@@ -78,6 +78,7 @@ BOUNDS
  UP BND C -4
 ENDATA
 """  # A = 3, B = -3 and C = -4, so 6 + 3 - 4 + 10 = 15
+LP_CORE = "min\n COST: X + 3 Y\nst\n CAP: X <= 10\n NEED: X + Y - Z = 4\nbounds\n Y <= 50\nend\n"
 LP = """\
 \\* The same program as PLAIN *\\
 Maximize

@@ -25,6 +25,7 @@ def lp(folder, text):
         ("TOP: 2 A <= 7", "2 A <= 7\n c2: A >= 1\n nothing: 0 >= -1", 15),
         ("-3 <= B <= -1", "-1 >= B - 1 >= -3", 14),
         ("General", "Binaries", 11),
+        ("General", "bin\nsemi\ngen", 15),
         ("General\n A\n", "", 16),
         ("A <= 9", "2 >= A", 13),
         ("A <= 9", "A = 1", 11),
@@ -121,7 +122,8 @@ def test_files_as_pysp_lays_them_out(tmp_path):
     )
     time = (
         "TIME n\nPERIODS EXPLICIT\n TIME1\n TIME2\nROWS\n cost TIME1\n c_l_need_ TIME2\n"
-        " c_e_ONE_VAR_CONSTANT TIME2\nCOLS\n x(1) TIME1\n y(1) TIME2\n ONE_VAR_CONSTANT TIME2\nENDATA"
+        " c_e_ONE_VAR_CONSTANT TIME2\n"
+        "COLS\n x(1) TIME1\n y(1) TIME2\n ONE_VAR_CONSTANT TIME2\nENDATA"
     )
     stoch = "BLOCKS DISCRETE REPLACE\n" + "".join(
         f" BL BLOCK1 PERIOD2 0.5\n RHS c_l_need_ {d}\n x(1) cost 1\n ONE_VAR_CONSTANT cost {d}\n"

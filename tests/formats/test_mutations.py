@@ -28,6 +28,8 @@ INPUTS = {
     "indep": lambda path: samples.smps(path, samples.INDEP + "INDEP NORMAL\n UP B Y 9 TWO 1\n"),
     "blocks": lambda path: samples.smps(path, samples.BLOCKS),
     "scenarios": lambda path: samples.smps(path, samples.SCENARIOS),
+    "lp core": lambda path: samples.smps(path, samples.BLOCKS, samples.LP_CORE),
+    "sof 0.1": lambda path: samples.sof(path, samples.earlier_sof_file(1)),
     "msp": samples.msp,
     "sof": samples.sof,
     "folder": folder,

@@ -158,6 +158,18 @@ def test_a_core_out_of_order_is_refused(tmp_path, lines):
         read(smps(tmp_path, INDEP, CORE, f"TIME\nPERIODS\n{lines}\nENDATA\n"))
 
 
+def test_the_first_period_keeps_its_first_column(tmp_path):
+    with pytest.raises(InputError, match=r"(?s)start with the same column.*news\.tim:4"):
+        read(smps(tmp_path, time=TIME.replace(" Y ", " X ")))
+
+
+@pytest.mark.parametrize("stoch", [INDEP, block("TWO", "X COST 1")], ids=["indep", "blocks"])
+def test_a_misspelt_period_name_with_blanks(tmp_path, stoch):
+    path = smps(tmp_path, stoch.replace("TWO", "Stgae 2"), CORE, TIME.replace("TWO", "Stage 2"))
+    assert optimum(read(path)[0]) == pytest.approx(6)
+    assert "Stgae 2, which is not in the time file" in warnings_of(path)
+
+
 EXPLICIT = "TIME\nPERIODS\n ONE\n TWO\nROWS\n CAP ONE\n NEED TWO\nCOLS\n X ONE\n Y TWO\nENDATA\n"
 
 

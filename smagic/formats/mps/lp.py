@@ -100,13 +100,8 @@ class _Parser:
             self._take()
             while self.token.kind in ("label", "name", "number", "sign"):
                 self._row()
-        while self.token.kind in ("bounds", *self.whole):
-            section = self._take().kind
-            while self.token.kind in ("name", "number", "sign"):
-                if section == "bounds":
-                    self._bound()
-                else:
-                    self.whole[section].append(self._column())
+        while self.token.kind in ("bounds", "refused", *self.whole):
+            self._section()
         if self.token.kind not in ("end", "nothing"):
             raise self._expected("a sign, or the next section")
         ended = self._take().kind == "end"
@@ -114,16 +109,26 @@ class _Parser:
             raise self._expected("nothing after End")
         return self._program(sign, costs, constant, ended)
 
+    def _section(self) -> None:
+        """Read a section that follows the rows. One that is not supported may still be empty."""
+        kind, word, line = self._take()
+        while self.token.kind in ("label", "name", "number", "sign"):
+            if kind == "refused":
+                raise self.cards.text.error(line, f"the section {word} is not supported", word)
+            if kind == "bounds":
+                self._bound()
+            else:
+                self.whole[kind].append(self._column())
+
     def _take(self) -> _Token:
         taken, self.token = self.token, next(self.tokens)
         self.previous_line = taken.line
         return taken
 
     def _expected(self, what: str) -> InputError:
-        kind, word, line = self.token
-        if kind == "refused" or word in ("[", "^"):
-            refused = f"the section {word} is" if kind == "refused" else "quadratic terms are"
-            return self.cards.text.error(line, f"{refused} not supported", word)
+        _, word, line = self.token
+        if word in ("[", "^"):
+            return self.cards.text.error(line, "quadratic terms are not supported", word)
         found = word or "the end of the file, which may be cut short"
         message = f"this file is in LP format: expected {what}, and found {found}"
         return self.cards.text.error(line, message, word)

@@ -131,9 +131,15 @@ class _Parser:
 
     def _with_whole_period(self, fields: list[str], earliest: int, end: int) -> list[str]:
         """Join the fields that spell a period's name with blanks, and that stop before `end`."""
-        for start in range(max(earliest, end - self.longest_period), end - 1):
+        starts = range(max(earliest, end - self.longest_period), end - 1)
+        for start in starts:
             if self.periods.find(name := " ".join(fields[start:end])) is not None:
                 return [*fields[:start], name, *fields[end:]]
+        for start in starts:  # a misspelt name, which starts with neither a value nor a row
+            if fields[start][0].isalpha() and fields[start] not in self.core.mps.rows.index:
+                name = " ".join(fields[start:end])
+                if self.periods.find(fields[end - 1]) is None and self.periods.resembling(name):
+                    return [*fields[:start], name, *fields[end:]]
         return fields
 
     def _lateness(self, name: str) -> tuple[int, bool]:

@@ -110,6 +110,9 @@ def _assign_in_order(cards: Cards, core: Core, periods: Periods, lines: Lines) -
     """Give each period the rows and columns from its own first ones to those of the next."""
     columns = [core.column(cards, line, fields[0]) for line, fields in lines]
     rows = [core.row(cards, line, fields[1]) for line, fields in lines]
+    if columns[0] in columns[1:2]:  # the first decision would wait for the second period's draw
+        message = f"{periods.names[0]} and {periods.names[1]} start with the same column"
+        raise cards.text.error(lines[1][0], message, lines[1][1][0])
     if rows[0] == OBJECTIVE or core.mps.rows.kinds[rows[0]] == "N":
         rows[0] = 0
     following = len(periods.of_row)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smagic.errors import InputError
 from smagic.formats.mps.cards import Cards
 from smagic.formats.smps.core import Cell, Core
 from smagic.formats.smps.stoch import Block
@@ -69,8 +70,8 @@ class Timing:
             raise self._open(f"{self._owner(needed)}, the period of the first decision")
         if used != {0} and not self._is_plain(period, random):
             cell = next(cell for cell in random if periods.of(cell) == period)
-            raise self._open(f"the decisions of {periods.names[period]} may or may not know it, "
-                             f"though {self._owner(cell)}")  # fmt: skip
+            doubt = f"the decisions of {periods.names[period]} may or may not know it"
+            raise self._open(f"{doubt}, though {self._owner(cell)}")
         if given or 0 in used:
             mean = ", and the first decision sees only the mean of its costs" * (0 in used)
             self._warn("unknown", f"{self._lack()}; it is drawn in {periods.names[period]}{mean}")
@@ -102,7 +103,7 @@ class Timing:
             return "names no period"
         return f"names the period {self.block.period}, which is not in the time file"
 
-    def _open(self, reason: str) -> Exception:
+    def _open(self, reason: str) -> InputError:
         message = f"{self.name} {self._lack()}, and {reason}"
         advice = f"name the period in which it becomes known: {self.periods.listed}"
         return self.cards.text.error(self.block.line, message, self.block.period, advice)
