@@ -103,7 +103,6 @@ FOUR_OUTCOMES = "BLOCKS\n" + "".join(
 @pytest.mark.parametrize(
     ("stoch", "message"),
     [
-        (block("THREE", "RHS MID 8", "RHS MID 9"), "drawn in THREE, but MID belongs to TWO"),
         (block("TWO", "RHS CAP 8", "RHS CAP 9"), "drawn in TWO, but CAP belongs to ONE"),
         (indep("UP BND X", "TWO", 1, 2), "drawn in TWO, but X,upper belongs to ONE"),
         (block("PERIOD2", "RHS CAP 8", "RHS CAP 9"), "PERIOD2, which is not in the time file"),
@@ -136,6 +135,7 @@ def scenarios(first, second, parent="A", more=""):
         (scenarios("THREE", "THREE", "ROOT", "X COST 2"), 6, None),
         (scenarios("ONE", "TWO"), 4, "B branches in TWO, with the same numbers"),
         (scenarios("ONE", "ONE", more="X COST 3"), 4, "B branches in ONE, the first period"),
+        (block("THREE", "RHS MID 8", "RHS MID 9"), 4, "declared in THREE, but belongs to TWO"),
         (indep("RHS CAP", "", 8, 9), 4, "the first decision knows its outcome"),
         (block("PERIOD3"), 6, "PERIOD3, which is not in the time file; it is drawn in THREE"),
     ],

@@ -1,7 +1,7 @@
 """Decides the period in which the outcome of a block becomes known.
 
-No decision may see an outcome earlier than the files allow. Where they contradict themselves on
-that, or leave it open, they are refused.
+The first decision never sees an outcome unless the files say so, and no later one does without a
+warning. Files that leave it open are refused.
 """
 
 from collections.abc import Mapping
@@ -40,21 +40,22 @@ class Timing:
         return period
 
     def _declared(self, declared: int, random: Random) -> int:
-        names, first = self.periods.names, min(map(self.periods.of, random))
-        if first > declared:
-            message = f"is declared in {names[declared]}, but belongs to {names[first]}"
-            self._warn("period", f"{message} and is drawn there")
-            return first
-        if (needed := self._first_needed(random)) and self.periods.of(needed) < declared:
-            own = names[self.periods.of(needed)]
+        """Return the declared period, or the nearest one that the random cells allow."""
+        names, needed = self.periods.names, self._first_needed(random)
+        period = max(declared, min(map(self.periods.of, random)))
+        period = min(period, self.periods.of(needed)) if needed else period
+        if needed and period == 0 < declared:
             raise self.cards.text.error(
                 self.block.line,
                 f"{self.name} is drawn in {names[declared]}, but {self._owner(needed)}, "
                 "whose decisions cannot know it yet",
                 self.block.period,
-                f"declare it in {own} if it is known then, or else correct the time file",
+                f"declare it in {names[0]} if it is known then, or else correct the time file",
             )
-        return declared
+        if period != declared:
+            message = f"is declared in {names[declared]}, but belongs to {names[period]}"
+            self._warn("period", f"{message} and is drawn there")
+        return period
 
     def _inferred(self, random: Random) -> int:
         """Return the period of a block that names none of the time file, if only one makes sense.
