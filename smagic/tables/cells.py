@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Bools, Members, spell
 from smagic.tables import numbers
+from smagic.tables.conventions import Conventions
 from smagic.tables.dates import date_readings
 from smagic.tables.words import fold_all, listing, quote
 
@@ -26,6 +27,7 @@ class Cells:
     texts: list[str]
     place: Callable[[int], tuple[Location, str]]  # of a position, and the same in words
     mark: Callable[[], str | None]  # the decimal mark that the rest of the file suggests
+    conventions: Conventions = field(default_factory=Conventions)
 
     def say(
         self,
@@ -37,7 +39,7 @@ class Cells:
         return Diagnostic(message, *self.place(position), notes, severity)
 
     def after(self, start: int) -> "Cells":
-        return Cells(self.texts[start:], lambda i: self.place(start + i), self.mark)
+        return replace(self, texts=self.texts[start:], place=lambda i: self.place(start + i))
 
     def error(self, position: int, message: str, *notes: str) -> InputError:
         return InputError(self.say(position, message, *notes))
@@ -58,7 +60,7 @@ def absent(values: Members) -> Bools:
 
 def typed(cells: Cells, notes: list[Diagnostic], *, tidy: bool = True) -> Members:
     """NaN stands for an empty cell. `NA` and `inf` are names where most cells are names."""
-    if (values := numbers.simple(cells.texts)) is not None:
+    if (values := numbers.simple(cells.texts, cells.conventions.decimal)) is not None:
         return values
     counts = Counter(cells.texts)
     meaning: dict[str, float | str] = {"": math.nan, **_numbers(cells, counts)}
@@ -78,6 +80,12 @@ def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
     proof: dict[str, str] = {}
     for text in filter(numbers.may_be_number, distinct):
         point, comma = numbers.readings(text)
+        if point != comma and (stated := cells.conventions.decimal):
+            point = comma = point if stated == "." else comma
+            if point is None:
+                option = cells.conventions.option("decimal", stated)
+                message = f"{quote(text)} is not a number with {option}"
+                raise cells.error(cells.texts.index(text), message)
         if point is not None and comma is not None and point != comma:
             doubtful[text] = point, comma
         elif (value := comma if point is None else point) is not None:
@@ -105,7 +113,7 @@ def _ambiguous(cells: Cells, text: str, *values: float) -> InputError:
         cells.texts.index(text),
         f"{quote(text)} is ambiguous: it may be {large} or {small}",
         "no other number in the file shows which mark is the decimal one",
-        "leave out the thousands separator, or add a fourth decimal",
+        cells.conventions.hint("decimal"),
     )
 
 
@@ -124,7 +132,7 @@ def day_or_month(
     text, one, other = next(row for row in zip(texts, *found, strict=True) if row[1] != row[2])
     message = f"{quote(text)} is ambiguous: it may be {one} or {other}"
     kept = ("these dates are kept as the text that they are",) if severity == "warning" else ()
-    hint = "write dates as year-month-day"
+    hint = cells.conventions.hint("dates")
     return cells.say(cells.texts.index(text), message, *kept, hint, severity=severity)
 
 

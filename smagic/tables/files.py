@@ -6,6 +6,7 @@ from pathlib import Path
 from smagic.errors import Diagnostic, InputError
 from smagic.graph import Members
 from smagic.limits import Limits
+from smagic.tables.conventions import Conventions
 from smagic.tables.delimited import split
 from smagic.tables.layout import table_array
 from smagic.tables.numbers import is_number
@@ -20,15 +21,20 @@ _TABLES = (".csv", ".tsv", ".xlsx")
 
 
 def read_table(
-    path: Path, limits: Limits, sheet: str | None = None, read: Reader = read_bytes
+    path: Path,
+    limits: Limits,
+    sheet: str | None = None,
+    read: Reader = read_bytes,
+    conventions: Conventions | None = None,
 ) -> Table:
-    """A workbook's sheet, or delimited text under any other extension."""
+    """Read a workbook's sheet, or delimited text under any other extension."""
+    conventions = conventions or Conventions()
     if path.suffix.lower() == ".xlsx":
-        return Table(*read_sheet(path, sheet, limits, read))
+        return Table(*read_sheet(path, sheet, limits, read), conventions)
     if sheet is not None:
         raise InputError.at(path, "only an .xlsx workbook has sheets")
     text, notes = read_text(path, limits, read)
-    return Table(split(str(path), text, limits), notes)
+    return Table(split(str(path), text, limits), notes, conventions)
 
 
 class KeptFiles(dict[Path, bytes]):

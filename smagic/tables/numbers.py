@@ -83,10 +83,10 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def simple(cells: list[str]) -> Floats | None:
+def simple(cells: list[str], mark: str | None = None) -> Floats | None:
     """The fast way, for finite numbers as a program writes them whose marks prove themselves."""
     text = "\n".join(cells)
-    if _NOT_SIMPLE.search(text):
+    if _NOT_SIMPLE.search(text) or (mark and {".": ",", ",": "."}[mark] in text):
         return None
     if "," in text and "." not in text:
         text = text.replace(",", ".")
@@ -95,5 +95,5 @@ def simple(cells: list[str]) -> Floats | None:
         values = np.array([float(cell or "nan") for cell in cells], np.float64)
     except ValueError:
         return None
-    in_doubt = "." in text and not _PROOF.search(text)
+    in_doubt = not mark and "." in text and not _PROOF.search(text)
     return None if in_doubt or np.isinf(values).any() else values

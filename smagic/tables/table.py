@@ -7,6 +7,7 @@ import numpy as np
 from smagic.errors import Diagnostic, InputError
 from smagic.graph import Ints, Members
 from smagic.tables.cells import Cells, typed
+from smagic.tables.conventions import Conventions
 from smagic.tables.grid import Grid
 from smagic.tables.header import body_rows, check_widths, find_header
 from smagic.tables.numbers import INFINITE, MISSING, is_number
@@ -19,10 +20,11 @@ class Table:
     `notes` grows as columns are read. A fault in a column that nobody reads is no error.
     """
 
-    def __init__(self, grid: Grid, notes: list[Diagnostic]) -> None:
+    def __init__(self, grid: Grid, notes: list[Diagnostic], conventions: Conventions) -> None:
         if not grid.cells.size:
             raise InputError.at(grid.file, "the table is empty")
         self.file, self.notes, self._grid = grid.file, notes, grid
+        self.conventions = conventions
         self._top = find_header(grid, notes)
         self._body = body_rows(grid, self._top, notes)
         filled = grid.cells[np.append(self._top, self._body)] != ""
@@ -69,6 +71,7 @@ class Table:
             grid.cells[self._body, column].tolist(),
             lambda row: grid.place(self._body[row], column, self.header[index]),
             lambda: grid.mark,
+            self.conventions,
         )
 
     @cached_property
@@ -80,7 +83,10 @@ class Table:
     def headings(self) -> Cells:
         grid = self._grid
         return Cells(
-            list(self.header), lambda i: grid.place(self._top, self._used[i]), lambda: grid.mark
+            list(self.header),
+            lambda i: grid.place(self._top, self._used[i]),
+            lambda: grid.mark,
+            self.conventions,
         )
 
     @cached_property
@@ -100,4 +106,5 @@ class Table:
             block[row, column].tolist(),
             lambda i: grid.place(rows[row[i]], self._used[column[i]]),
             lambda: grid.mark,
+            self.conventions,
         )
