@@ -17,6 +17,7 @@ from smagic.tables.dates import date_readings
 from smagic.tables.words import fold_all, listing, quote
 
 UNCOMPUTED = "#UNCOMPUTED!"
+RECALCULATE = "open the workbook in a spreadsheet program, recalculate it and save it"
 _SHEET_ERROR = re.compile(r"#(DIV/0!|[A-Z]+[!?]|#+)|Err:\d+")
 _SPECIAL = dict.fromkeys(numbers.MISSING, math.nan) | numbers.INFINITE
 _NAME = re.compile(r"[^\W\d]|\d+[a-dA-D]$")
@@ -161,14 +162,18 @@ def _one_spelling(
     return renamed
 
 
+def is_sheet_error(text: str) -> bool:
+    return bool(_SHEET_ERROR.fullmatch(text))
+
+
 def refuse_sheet_error(cells: Cells, position: int) -> None:
     text = cells.texts[position]
     if not text.startswith(("#", "Err:")):
         return
     if text == UNCOMPUTED:
-        hint = "open the workbook in a spreadsheet program and save it"
-        raise cells.error(position, "this formula has no stored value", hint)
-    if _SHEET_ERROR.fullmatch(text):
+        message = "this formula has no stored value: it was never computed"
+        raise cells.error(position, message, RECALCULATE)
+    if is_sheet_error(text):
         raise cells.error(position, f"the cell holds the spreadsheet error {text}")
 
 

@@ -15,7 +15,7 @@ from smagic.tables.words import untypeset
 
 _SEPARATORS = "\t;|,"  # a comma loses ties: it may be a decimal mark
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', re.IGNORECASE)
-_COMMENT = re.compile(r'^(?:!|# )[^\n]*"[^\n]*', re.MULTILINE)
+_COMMENT = re.compile(r'^(?:!|# |#[^\n",;\t|]* )[^\n]*"[^\n]*', re.MULTILINE)
 _WRAPPED = re.compile(r"""="(.*)"|'([^']*)'|'([=+@-].*)'""")
 _TABS_AS_PADDING = re.compile(r"[,;] *\t|\t *[,;]")
 _CURLY = str.maketrans("\u201c\u201d\u201e", '"""')
@@ -32,7 +32,23 @@ def split(file: str, text: str, limits: Limits) -> Grid:
     if '"' in text:
         text = _COMMENT.sub(lambda line: line[0].replace('"', ""), text)
         text = re.sub(f'" +(?=[{re.escape(separator)}\n]|$)', '"', text)
+        text = _with_corner(text, separator)
     return collect(file, _records(file, text, separator), limits, separator)
+
+
+def _with_corner(text: str, separator: str) -> str:
+    """Add the heading that R's `write.table` leaves out over the quoted names of the rows."""
+    header, *rows = text[:100_000].split("\n", 4)[:4]
+    rows = list(filter(None, rows))
+    quoted = re.fullmatch(f'"[^"]+"(?:{re.escape(separator)}"[^"]+")*', header)
+    if not quoted or not rows or not all(row.startswith('"') for row in rows):
+        return text
+    # With other names, the header may be a title, or the extra cell half of a number such as 1,5.
+    named = separator != "," and separator in header and not rows[0].endswith('"')
+    if not named and not rows[0].startswith(f'"1"{separator}'):
+        return text
+    width, *widths = (re.sub('"[^"]*"', "", row).count(separator) for row in (header, *rows))
+    return separator + text if set(widths) == {width + 1} else text
 
 
 def _records(file: str, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -63,7 +79,9 @@ def _unwrap(cell: str) -> str:
 def _separator(text: str) -> str:
     """The one that cuts most of the first rows into the same number of cells."""
     filled = (line for line in io.StringIO(text[:2_000_000]) if line.strip())
-    sample = [line for line in islice(filled, 200) if not line.startswith(("!", "# "))]
+    sample = list(islice((line for line in filled if not line.startswith(("!", "# "))), 200))
+    uncommented = [line for line in sample if not line.startswith("#")]
+    sample = uncommented if len(uncommented) > 1 else sample
     if all(_TABS_AS_PADDING.search(line) for line in sample if "\t" in line):
         sample = [line.replace("\t", " ") for line in sample]
     best = max(_SEPARATORS, key=lambda separator: _agreement(sample, separator))

@@ -28,13 +28,22 @@ def read_table(
     conventions: Conventions | None = None,
 ) -> Table:
     """Read a workbook's sheet, or delimited text under any other extension."""
-    conventions = conventions or Conventions()
+    table = _table(path, limits, sheet, read, conventions or Conventions())
+    table.notes.extend(filter(None, [table.numbering_note]))
+    return table
+
+
+def _table(
+    path: Path, limits: Limits, sheet: str | None, read: Reader, conventions: Conventions
+) -> Table:
     if path.suffix.lower() == ".xlsx":
-        return Table(*read_sheet(path, sheet, limits, read), conventions)
-    if sheet is not None:
+        grid, notes = read_sheet(path, sheet, limits, read)
+    elif sheet is not None:
         raise InputError.at(path, "only an .xlsx workbook has sheets")
-    text, notes = read_text(path, limits, read)
-    return Table(split(str(path), text, limits), notes, conventions)
+    else:
+        text, notes = read_text(path, limits, read)
+        grid = split(str(path), text, limits)
+    return Table(grid, notes, conventions)
 
 
 class KeptFiles(dict[Path, bytes]):

@@ -1,15 +1,15 @@
 """The cells of a table as text, without its empty rows and columns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from smagic.errors import InputError, Location
+from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Ints, Members
 from smagic.limits import Limits
-from smagic.tables.numbers import proven_marks
+from smagic.tables.numbers import is_number, proven_marks
 from smagic.tables.words import quote
 
 
@@ -22,6 +22,52 @@ class Grid:
     widths: Ints  # how many cells each row has in the file, counting empty ones
     separator: str = ""
     sheet: str | None = None
+    merged: Sequence[tuple[int, int, int, int]] = ()  # first and last row, first and last column
+    sums: Sequence[tuple[int, int]] = ()  # the rows and columns of formulas that add up a column
+
+    @cached_property
+    def blanks_above(self) -> Ints:
+        """For each row, how many empty rows lie between it and the row before."""
+        blanks = np.diff(self.rows, prepend=self.rows[:1] - 1) - 1
+        if self.sheet is None:  # a cell in quotes may take several lines
+            for row in np.flatnonzero(blanks)[:2000].tolist():
+                blanks[row] -= "".join(self.cells[row - 1]).count("\n")
+        return blanks
+
+    def between(self, first: float, last: float) -> "Grid":
+        """Return the grid of the file's rows from `first` to `last`."""
+        rows = (first <= self.rows) & (self.rows <= last)
+        used = (self.cells[rows] != "").any(axis=0)
+        return replace(
+            self,
+            cells=self.cells[rows][:, used],
+            rows=self.rows[rows],
+            columns=self.columns[used],
+            widths=self.widths[rows],
+        )
+
+    def unmerged(self, body: Ints, notes: list[Diagnostic]) -> "Grid":
+        """Return the grid with the text of each merged range of the body in all its cells."""
+        if not self.merged or not len(body):
+            return self
+        cells, said = self.cells.copy(), False
+        for top, bottom, left, right in self.merged:
+            row, end = np.searchsorted(self.rows, [top, bottom + 1])
+            column, stop = np.searchsorted(self.columns, [left, right + 1])
+            if not body[0] <= row <= body[-1] or column == stop:
+                continue
+            if (self.rows[row], self.columns[column]) != (top, left):
+                continue  # the range is empty
+            text, block = cells[row, column], cells[row:end, column:stop]
+            if np.count_nonzero(cells[row] != "") == 1 and not is_number(text):
+                block = block[:, :1]  # the title of a section is no row of values
+            empty = block == ""
+            block[empty] = np.array(text, object)  # as an object, a subclass of str stays one
+            if empty.any() and column and is_number(text) and not said:
+                message = f"{quote(text)} is in merged cells, and is read as the value of each"
+                notes.append(Diagnostic(message, *self.place(row, column), severity="note"))
+                said = True
+        return replace(self, cells=cells)
 
     @cached_property
     def mark(self) -> str | None:

@@ -1,4 +1,4 @@
-"""Finding a table's header under its title, and the rows that belong to it."""
+"""Finding a table's header under its title and comments."""
 
 from statistics import median_low
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Ints
+from smagic.tables.cells import is_sheet_error
 from smagic.tables.grid import Grid
 from smagic.tables.numbers import MISSING, is_number
 from smagic.tables.words import quote
@@ -15,19 +16,35 @@ _LOOK_AHEAD = 60
 
 
 def find_header(grid: Grid, notes: list[Diagnostic]) -> int:
-    rows: list[list[str]] = grid.cells[:_LOOK_AHEAD].tolist()
+    """Return the position of the header among the rows of a grid."""
+    comments = next((i for i, text in enumerate(grid.cells[:, 0]) if text[:1] not in ("#", "!")), 0)
+    rows: list[list[str]] = grid.cells[: min(comments, 2000) + _LOOK_AHEAD].tolist()
     first = 0
     while first + 1 < len(rows) and _is_remark(rows, first):
         first += 1
-    first += _preamble(rows[first:], grid.rows[first:])
-    titles = [text for row in rows[:first] if not _is_comment(text := next(filter(None, row)))]
+    first += _preamble(rows[first : _block_end(grid, rows, first)], grid.rows[first:])
+    titles = [text for row in rows[:first] if (text := next(filter(None, row)))]
+    titles = [text for text in titles if not is_comment(text, bare=True)]
     if titles:
         message = f"the table starts in row {grid.rows[first]}, under the title {quote(titles[0])}"
         notes.append(Diagnostic(message, Location(grid.file, int(grid.rows[0])), severity="note"))
     return first
 
 
-def _is_comment(text: str) -> bool:
+def _block_end(grid: Grid, rows: list[list[str]], first: int) -> int:
+    """Return where a table ends that is plainly one: a header over rows of several numbers."""
+    end = next((i for i in range(first + 1, len(rows)) if grid.blanks_above[i]), len(rows))
+    header, *below = rows[first:end]
+    if len(below) < 2 or not _all_words(header) or any(text.endswith(":") for text in header):
+        return len(rows)
+    alike = all(_filled(row) == _filled(header) and not _all_words(row) for row in below)
+    return end if alike and len(_filled(header)) > 2 else len(rows)
+
+
+def is_comment(text: str, *, bare: bool = False) -> bool:
+    """Tell whether a row's first cell opens a comment. `bare` allows `#` with no blank after it."""
+    if bare and text.startswith("#"):
+        return text == "#" or not (is_sheet_error(text) or text.lower() in MISSING)
     return text.startswith(("!", "# ", "```"))
 
 
@@ -42,8 +59,10 @@ def _all_words(row: list[str]) -> bool:
 def _is_remark(rows: list[list[str]], at: int) -> bool:
     """A comment, or a lone text above rows of several cells."""
     row, filled = rows[at], _filled(rows[at])
-    if _is_comment(row[filled[0]]):
+    if is_comment(row[filled[0]]):
         return len(filled) == 1 or len(filled) != len(row) or _all_words(rows[at + 1])
+    if is_comment(row[filled[0]], bare=True) and _above_header(rows, at):
+        return True
     if len(filled) > 1 or is_number(row[filled[0]]):
         return False
     below = [_filled(other) for other in rows[at + 1 :]]
@@ -54,6 +73,22 @@ def _is_remark(rows: list[list[str]], at: int) -> bool:
         return False
     several = sum(len(cells) > 1 for cells in below[start:])
     return start == 0 or (several > 1 and 2 * several >= len(below) - start)
+
+
+def _above_header(rows: list[list[str]], at: int) -> bool:
+    """Tell whether a row that begins with `#` is a comment, and not a header such as `#id,x`."""
+    plain = next((i for i in range(at + 1, len(rows)) if not rows[i][0].startswith("#")), None)
+    if plain is None:
+        return False
+    width = len(_filled(rows[plain]))
+    if width == 1:
+        return rows[at][0] == "#" or " " in rows[at][0]
+    if plain > at + 1:
+        return not any(map(is_number, rows[at + 1])) or _all_words(rows[plain])
+    if len(_filled(rows[at])) != width:
+        return len(_filled(rows[at])) == 1 or _all_words(rows[plain])
+    over_numbers = not all(map(_all_words, rows[plain + 1 : plain + 3]))
+    return " " in rows[at][0] and _all_words(rows[plain]) and over_numbers
 
 
 def _preamble(rows: list[list[str]], lines: Ints) -> int:
@@ -72,22 +107,6 @@ def _preamble(rows: list[list[str]], lines: Ints) -> int:
         elif narrower and gap:
             return at
     return 0
-
-
-def body_rows(grid: Grid, header: int, notes: list[Diagnostic]) -> Ints:
-    """The rows under the header, without comments and repeats of the header."""
-    rows = np.arange(header + 1, len(grid.rows))
-    cells, heading = grid.cells[header + 1 :], grid.cells[header]
-    keep = np.ones(len(rows), np.bool_)
-    for row in np.flatnonzero((cells[:, 1:] == "").all(axis=1)):
-        keep[row] = len(heading) == 1 or not _is_comment(cells[row, 0])
-    if len(heading) > 1 and not is_number(heading[0]):
-        repeats = np.flatnonzero((cells == heading).all(axis=1))
-        keep[repeats] = False
-        if len(repeats):
-            place = Location(grid.file, int(grid.rows[rows[repeats[0]]]))
-            notes.append(Diagnostic("skipped a repeat of the header", place, severity="note"))
-    return rows[keep]
 
 
 def check_widths(grid: Grid, header: int, rows: Ints) -> None:

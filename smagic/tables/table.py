@@ -1,17 +1,21 @@
 """A table: a header, and columns that are typed when they are first used."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from smagic.errors import Diagnostic, InputError
 from smagic.graph import Ints, Members
+from smagic.tables.body import Body
 from smagic.tables.cells import Cells, typed
 from smagic.tables.conventions import Conventions
 from smagic.tables.grid import Grid
-from smagic.tables.header import body_rows, check_widths, find_header
+from smagic.tables.header import check_widths, find_header
+from smagic.tables.numbering import may_number_rows, numbers_rows
 from smagic.tables.numbers import INFINITE, MISSING, is_number
-from smagic.tables.words import listing, matches, quote, suggestion
+from smagic.tables.units import headed
+from smagic.tables.words import listing, quote, suggestion
 
 
 class Table:
@@ -21,18 +25,57 @@ class Table:
     """
 
     def __init__(self, grid: Grid, notes: list[Diagnostic], conventions: Conventions) -> None:
+        if conventions.rows:
+            grid = grid.between(*conventions.rows)
         if not grid.cells.size:
-            raise InputError.at(grid.file, "the table is empty")
-        self.file, self.notes, self._grid = grid.file, notes, grid
-        self.conventions = conventions
+            where = " in the rows that were chosen" if conventions.rows else ""
+            raise InputError.at(grid.file, f"the table is empty{where}")
+        self.file, self.notes, self.conventions = grid.file, notes, conventions
         self._top = find_header(grid, notes)
-        self._body = body_rows(grid, self._top, notes)
-        filled = grid.cells[np.append(self._top, self._body)] != ""
-        self._used = np.flatnonzero(filled.any(axis=0))
-        self.header: tuple[str, ...] = tuple(grid.cells[self._top, self._used])
+        body = Body(grid, self._top, conventions, notes)
+        self._body, self._headings = body.rows, np.array(body.headings, object)
+        self._grid = grid = grid.unmerged(self._body, notes)
         self.header_row = int(grid.rows[self._top])
         self.rows: Ints = grid.rows[self._body]
+        filled = (grid.cells[self._body] != "").any(axis=0) | (self._headings != "")
+        self._filled = np.flatnonzero(filled)
+        self._use(self._filled)
+        self.may_be_numbered = not conventions.keep_all and may_number_rows(
+            self.header, self.texts(0)
+        )
+        if self.may_be_numbered and numbers_rows(self.header, self.texts(0), self.texts(1)):
+            self._use(self._filled[1:])
+
+    def _use(self, columns: Ints) -> None:
+        self._used = columns
+        self.header: tuple[str, ...] = tuple(self._headings[columns])
         self._typed: dict[int, Members] = {}
+        for name in ("headings", "bare_numbers"):
+            vars(self).pop(name, None)
+
+    @property
+    def numbering_note(self) -> Diagnostic | None:
+        """The note that the first column is left out as row numbers, if it is."""
+        if len(self._used) == len(self._filled):
+            return None
+        message = "left out the first column, which only numbers the rows"
+        place = self._grid.place(self._top, self._filled[0])[0]
+        return Diagnostic(message, place, notes=self.conventions.keeping, severity="note")
+
+    def renumbered(self) -> "Table":
+        """Return the other reading of a table that may be numbered: with that column or without."""
+        other = copy(self)
+        other._use(self._filled if self.numbering_note else self._filled[1:])
+        return other
+
+    def texts(self, index: int) -> Members:
+        """Return the cells of a column as they are written."""
+        return np.asarray(self._grid.cells[self._body, self._used[index]])
+
+    @property
+    def blanks_above(self) -> Ints:
+        """For each row, how many empty rows stand directly above it."""
+        return self._grid.blanks_above[self._body]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,8 +90,8 @@ class Table:
         return self._typed[index]
 
     def find(self, name: str) -> int:
-        """The column of that name, whatever its case and spacing."""
-        found = matches(name, self.header)
+        """The column of that name, whatever its case and spacing, and with or without a unit."""
+        found = headed(name, self.header)
         if not found:
             near = suggestion(name, self.header)
             raise self.header_error(f"the table has no column {quote(name)}", *near)

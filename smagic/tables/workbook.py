@@ -2,10 +2,12 @@
 
 import io
 import math
+import re
 import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,14 +15,24 @@ from typing import Any
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import spell
 from smagic.limits import Limits
-from smagic.tables.cells import UNCOMPUTED
+from smagic.tables.cells import RECALCULATE, UNCOMPUTED
 from smagic.tables.dates import spell_date
 from smagic.tables.grid import Grid, collect
 from smagic.tables.numbers import Exact
+from smagic.tables.quantities import spell_hours
 from smagic.tables.text import Reader, check_size, read_bytes
 from smagic.tables.words import listing, matches, quote, suggestion, untypeset
 
 _LAST_ROW = 1_048_576
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+_ZEROS = (0, time(), timedelta())
+_TIME = re.compile(r"(?:\[\$[^]]*\])?h+:mm(?::ss)?(?: AM/PM)?(?:;@)?", re.IGNORECASE)
+_COLUMN_SUM = re.compile(
+    r"=\+?(?:SUM\(|AVERAGE\(|SUBTOTAL\((?:10)?[19],\s*)"
+    r"(?:(?P<column>[A-Z]+)(\d+):(?P=column)(?!\2\))\d+|\w*\[[^@\[\]]+\])\)",
+    re.IGNORECASE,
+)
 
 
 def read_sheet(
@@ -52,13 +64,14 @@ def _read(
     else:
         names = [_find(file, sheet, [page.title for page in book.worksheets])]
     for position, name in enumerate(names):
-        grid = collect(file, _records(data, book[name]), limits, sheet=name)
+        notes: list[Diagnostic] = []
+        grid = _Sheet(data, book[name]).grid(file, limits, notes)
         if grid.cells.size:
             others = [other for other in names[position + 1 :] if _has_cells(book[other])]
             message = f"read the sheet {quote(name)}, and not {listing(others)}"
             hint = 'choose one with sheet "name"'
             note = Diagnostic(message, Location(file), notes=(hint,), severity="note")
-            return grid, [note] if others else []
+            return grid, [note, *notes] if others else notes
     raise InputError.at(file, f"the {f'sheet {quote(sheet)}' if sheet else 'workbook'} is empty")
 
 
@@ -89,31 +102,92 @@ def _has_cells(page: Any) -> bool:
     return any(cell.value is not None for _, row in _rows(page) for cell in row)
 
 
-def _records(data: bytes, page: Any) -> Iterator[tuple[int, list[str]]]:
-    """openpyxl gives formulas or their values. It takes both to tell a lost value from a blank."""
-    results = None
-    for number, row in _rows(page):
-        texts = [_text(cell.value) for cell in row]
-        if formulas := [i for i, cell in enumerate(row) if cell.data_type == "f"]:
-            results = results or _rows(_open(data, values=True)[page.title])
-            computed = next(cells for at, cells in results if at == number)
-            for i in formulas:
-                lost = computed[i].value is None and computed[i].data_type == "n"
-                texts[i] = UNCOMPUTED if lost else _text(computed[i].value)
-        yield number, texts
+def _merged(page: Any) -> list[tuple[int, int, int, int]]:
+    """Return the merged ranges, which openpyxl skips in the mode that reads large sheets."""
+    from openpyxl.utils import range_boundaries
+
+    with page._get_source() as source:
+        ranges = [range_boundaries(ref.decode()) for ref in _MERGED.findall(source.read())]
+    return [(top, bottom, left, right) for left, top, right, bottom in ranges]
 
 
-def _text(value: object) -> str:
+def _awaits_calculation(data: bytes) -> bool:
+    """Tell whether the program that wrote a workbook left its formulas to the next to open it."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(_NOT_CALCULATED.search(archive.read(name)) for name in parts)
+
+
+class _Sheet:
+    """Reads the cells of a sheet, and remembers what its formulas say of them."""
+
+    def __init__(self, data: bytes, page: Any) -> None:
+        self._data, self._page = data, page
+        self._sums: list[tuple[int, int]] = []
+        self._zeros: list[tuple[int, int]] = []  # formulas whose stored value is 0
+        self._computed = False  # whether any has another value
+
+    def grid(self, file: str, limits: Limits, notes: list[Diagnostic]) -> Grid:
+        grid = collect(file, self._records(), limits, sheet=self._page.title)
+        if self._zeros and _awaits_calculation(self._data):
+            lines, columns = zip(*self._zeros, strict=True)
+            at = grid.rows.searchsorted(lines), grid.columns.searchsorted(columns)
+            if self._computed:
+                message = "this formula is read as 0, but it may never have been computed"
+                place = grid.place(at[0][0], at[1][0])
+                notes.append(Diagnostic(message, *place, (RECALCULATE,), "warning"))
+            else:  # XlsxWriter, for one, stores 0 for every formula
+                grid.cells[at] = UNCOMPUTED
+        return replace(grid, merged=_merged(self._page), sums=self._sums)
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's texts. Only a formula tells a lost value from an empty cell."""
+        results = None
+        for number, row in _rows(self._page):
+            texts = list(map(_text, row))
+            if formulas := [i for i, cell in enumerate(row) if cell.data_type == "f"]:
+                results = results or _rows(_open(self._data, values=True)[self._page.title])
+                computed = next(cells for at, cells in results if at == number)
+                for i in formulas:
+                    texts[i] = self._result(row[i], computed[i], (number, i + 1))
+            yield number, texts
+
+    def _result(self, formula: Any, stored: Any, place: tuple[int, int]) -> str:
+        found = _COLUMN_SUM.fullmatch(str(formula.value).replace("$", ""))
+        if found and found["column"] in (formula.column_letter, None):
+            self._sums.append(place)
+        if stored.value is None:
+            return UNCOMPUTED if stored.data_type == "n" else ""
+        if stored.value in _ZEROS:
+            self._zeros.append(place)
+        else:
+            self._computed = True
+        return _text(stored)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
     if value is None:
         return ""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
-        return Exact(spell(float(value))) if math.isfinite(value) else "#NUM!"
+        if not math.isfinite(value):
+            return "#NUM!"
+        text = spell(float(value))
+        if cell.has_style and text.isdigit() and not (form := cell.number_format).strip("0"):
+            text = text.zfill(len(form))  # a code that is shown with its leading zeros
+        return Exact(text)
+    if isinstance(value, datetime) and value.year <= 1904 and _TIME.fullmatch(cell.number_format):
+        from openpyxl.utils.datetime import to_excel
+
+        value = timedelta(to_excel(value, cell.parent.parent.epoch))  # 24:00 is stored as day 1
     if isinstance(value, datetime):
         return spell_date((value + timedelta(seconds=0.5)).replace(microsecond=0))
     if isinstance(value, time):
-        return value.isoformat("seconds" if value.second else "minutes")
+        value = datetime.combine(date.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        return spell_hours(value.total_seconds())
     if isinstance(value, date):
         return value.isoformat()
     return untypeset(unicodedata.normalize("NFC", str(value))).strip()

@@ -46,7 +46,7 @@ BANK = [
     bad("k,x\nwheet,1", [["wheat"]], "t.csv:2:1", "x[wheet] is outside", '"wheat"?', default=0.0),
     bad("k,a,c\n1,1,2", [1, AB], "t.csv:1:3", "x[1,c] is outside the domain", default=0.0),
     bad("k,x\na,1\n,2", [AB], "t.csv:3:1", "this row has no key"),
-    bad("k,x\n,MW\n1,2", [1], "t.csv:2:1", "no key for x"),
+    bad("k,x\n1,2\n,MW", [1], "t.csv:3:1", "no key for x"),
     bad("k,x\n1,1\n#REF!,2", [1], "t.csv:3:1", "spreadsheet error #REF!"),
     bad("k,x\na,1\nb,#DIV/0!", [AB], "t.csv:3:2", "spreadsheet error #DIV/0!"),
     bad("k,x\na,1\nb,12 kg", [AB], "t.csv:3:2", '"12 kg" is not a number'),
