@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, time
+from typing import Literal
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -39,8 +40,13 @@ def spell_date(moment: datetime) -> str:
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
-def date_readings(texts: Sequence[str]) -> list[list[str]]:
-    """Each different way to read all the texts as dates of one form: none, one or two."""
+def date_readings(
+    texts: Sequence[str], order: Literal["dmy", "mdy"] | None = None
+) -> list[list[str]]:
+    """Return each different way to read all the texts as dates of one form: none, one or two.
+
+    Of two readings, the one with the day first comes first, and `order` chooses between them.
+    """
     if texts and all(map(_STANDARD.fullmatch, texts)):
         return [[text.replace("T", " ").removesuffix(" 00:00") for text in map(_to_minutes, texts)]]
     found: list[list[str]] = []
@@ -51,7 +57,7 @@ def date_readings(texts: Sequence[str]) -> list[list[str]]:
             continue
         if dates not in found:
             found.append(dates)
-    return found
+    return [found[order == "mdy"]] if order and len(found) > 1 else found
 
 
 def _to_minutes(text: str) -> str:
