@@ -34,6 +34,10 @@ def month_number(name: str) -> int | None:
     return _MONTH_NUMBERS.get(name.lower())
 
 
+def month_name(number: int) -> str:
+    return _MONTHS.split()[number - 1][:3].title()
+
+
 def spell_date(moment: datetime) -> str:
     if moment.time() == time():
         return moment.date().isoformat()
