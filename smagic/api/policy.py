@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from smagic.api.problem import Problem, agreed
 from smagic.errors import UsageError
@@ -24,6 +24,16 @@ if TYPE_CHECKING:
     Observed = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any]
 
 _ONE_OBSERVER = threading.Lock()  # a compiled model is not for two threads at once
+
+
+class TableReading(TypedDict, total=False):
+    """The arguments that say how a table of observations is read."""
+
+    sheet: str | None
+    keys: Sequence[str]
+    missing: Sequence[str | float]
+    decimal: Literal[".", ","] | None
+    dates: Literal["dmy", "mdy"] | None
 
 
 class Policy:
@@ -98,6 +108,7 @@ class Policy:
         threads: int | None = None,
         engine: str = "auto",
         progress: Callable[[int, int], None] | None = None,
+        **reading: Unpack[TableReading],
     ) -> "Paths":
         """Follows the policy along sampled paths, all paths, a `history` or what was `observed`.
 
@@ -110,13 +121,14 @@ class Policy:
         `observed` gives the model's data any values, stage after stage: a file, several files, or
         columns by name. It has a path for each starting year, or with `roll` one path that starts
         again at stage 1 every so many stages. `period` and `cycle` divide its dates, as in `fit`.
+        `sheet`, `keys`, `missing`, `decimal` and `dates` say how its table is read, also as there.
         `start` replaces entries of the initial state, by name.
         """
         from smagic.policy.simulation.export import written
         from smagic.policy.simulation.paths import Paths
         from smagic.policy.simulation.summary import Summary
 
-        simulation = simulator(observed, roll, period, cycle)(
+        simulation = simulator(observed, roll, period, cycle, reading)(
             self._applied_to(on, start),
             paths=paths,
             seed=seed,
@@ -184,6 +196,7 @@ class Policy:
         select: str | Iterable[str] | None = None,
         stages: int | None = None,
         threads: int | None = None,
+        **reading: Unpack[TableReading],
     ) -> None:
         """Writes one HTML file that works offline. `select` names the quantities to chart.
 
@@ -191,7 +204,7 @@ class Policy:
         """
         from smagic.report.page import write_report
 
-        simulating = simulator(observed, roll, period, cycle)
+        simulating = simulator(observed, roll, period, cycle, reading)
         options = {"paths": paths, "seed": seed, "stages": stages, "threads": threads}
         is_plain = observed is None and start is None and on is None
         policy = None if is_plain and not self._trained.has_policy else self._applied_to(on, start)
@@ -199,19 +212,29 @@ class Policy:
 
 
 def simulator(
-    observed: "Observed | None", roll: int | None, period: str | None, cycle: str | None
+    observed: "Observed | None",
+    roll: int | None,
+    period: str | None,
+    cycle: str | None,
+    reading: TableReading,
 ) -> "Callable[..., Simulation]":
     """Return what makes a simulation from a policy and the other options."""
+    for name in reading.keys() - TableReading.__optional_keys__:
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
     if observed is None:
         from smagic.policy.simulation.simulator import Simulation
 
         if (roll, period, cycle) != (None, None, None):
             raise UsageError("roll, period and cycle are for observations: give --observed too")
+        for name in (name for name, value in reading.items() if value not in (None, (), [])):
+            raise UsageError(f"{name} is for observations: give --observed too")
         return Simulation
     from smagic.policy.observing.paths import Observations
     from smagic.policy.simulation.backtest import Backtest
+    from smagic.scenarios.source import TableOptions
 
-    return partial(Backtest, observed=Observations(observed, roll, period, cycle))
+    options = TableOptions(**reading)
+    return partial(Backtest, observed=Observations(observed, roll, period, cycle, options))
 
 
 def load_policy(path: str | PathLike[str]) -> Policy:

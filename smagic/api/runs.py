@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack
 
-from smagic.api.policy import Policy, load_policy, simulator
+from smagic.api.policy import Policy, TableReading, load_policy, simulator
 from smagic.api.problem import Problem
 from smagic.errors import InputError, UsageError
 from smagic.parallel import mpi
@@ -58,6 +58,7 @@ def compare(
     on: Problem | None = None,
     threads: int | None = None,
     engine: str = "auto",
+    **reading: Unpack[TableReading],
 ) -> Record:
     """Follows several runs along the same paths, and gives what `smagic compare --json` does.
 
@@ -68,7 +69,8 @@ def compare(
 
     policies = {name: _applied(name, run, on, start) for name, run in _named(runs).items()}
     options = {"seed": seed, "history": history, "threads": threads, "engine": engine}
-    return compared(policies, simulator(observed, roll, period, cycle), paths=paths, **options)
+    simulating = simulator(observed, roll, period, cycle, reading)
+    return compared(policies, simulating, paths=paths, **options)
 
 
 def _named(runs: Iterable[Run] | Mapping[str, Run]) -> dict[str, Run]:

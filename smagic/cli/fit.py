@@ -1,16 +1,17 @@
 """`smagic fit`."""
 
-import os
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
-from smagic.cli.fit_report import report
-from smagic.cli.inputs import whole_number
+from smagic.cli.fit_report import reading, report
+from smagic.cli.inputs import table_options, whole_number
 from smagic.cli.terminal import show, show_json, tell
+from smagic.errors import UsageError
 from smagic.limits import Limits
 from smagic.scenarios import (
     Chain,
@@ -31,7 +32,7 @@ from smagic.scenarios.periods import CYCLES, PERIODS
 from smagic.scenarios.write import OBSERVED, par_usage
 
 _PATH = click.Path(path_type=Path, readable=False)
-_READING = ("sheet", "keys", "columns", "period", "cycle")
+_READING = ("sheet", "keys", "columns", "period", "cycle", "missing", "decimal", "dates")
 
 Fitted = Chain | Par | Tree
 
@@ -40,23 +41,17 @@ Fitted = Chain | Par | Tree
 def fit() -> None:
     """Fit a Markov chain, an autoregression or a scenario tree to a history.
 
-    HISTORY is a table with the year (or path) and the period in its first two columns, or a date
-    in the first, and then a column for each series. Several files give several series, and
-    NAME=FILE names a file's only series.
+    HISTORY is a table with dates, or with years (or paths) and periods, and a column for each
+    series or for each period. Several files give several series, and NAME=FILE names a file's
+    only series.
     """
 
 
 def _files(_: object, __: object, words: tuple[str, ...]) -> list[HistoryFile]:
-    files = []
-    for word in words:
-        name, equals, file = word.partition("=")
-        if not equals or os.path.exists(word):
-            files.append(HistoryFile(Path(word)))
-        elif name.strip() and name.isprintable() and file:
-            files.append(HistoryFile(Path(os.path.expanduser(file)), name.strip()))
-        else:
-            raise click.BadParameter(f"write FILE or NAME=FILE, not {word}")
-    return files
+    try:
+        return list(map(HistoryFile.parse, words))
+    except UsageError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def _orders(_: object, __: object, words: tuple[str, ...]) -> dict[str | None, list[int]]:
@@ -100,18 +95,12 @@ def _shared_parameters(name: str) -> list[click.Parameter]:
         ),
         click.Option(["--name"], default=name, show_default=True, help="The module's name."),
         click.Option(
-            ["--key", "keys"],
-            metavar="COLUMN",
-            multiple=True,
-            help="The column of years or dates; given again, the column of periods.",
-        ),
-        click.Option(
             ["--column", "columns"],
             metavar="COLUMN",
             multiple=True,
             help="A series to fit. May be repeated. Default: all.",
         ),
-        click.Option(["--sheet"], metavar="NAME", help="The sheet of a workbook."),
+        *table_options("Options"),
         click.Option(
             ["--period"],
             type=click.Choice(PERIODS),
@@ -142,11 +131,13 @@ def _fitting(
             files: list[HistoryFile], folder: Path | None, name: str, as_json: bool, **rest: Any
         ) -> None:
             limits = Limits(size=rest.pop("max_size"), file_size=rest.pop("max_file_size"))
-            reading = {option: rest.pop(option) for option in _READING}
-            fitted = function(read_histories(files, limits, **reading), **rest)
+            history = read_histories(files, limits, **{key: rest.pop(key) for key in _READING})
+            if not as_json:
+                show("".join(f"{reading(account)}\n" for account in history.accounts))
+            fitted = function(history, **rest)
             for note in fitted.notes:
                 tell(f"{note}\n")
-            summary = fitted.summary()
+            summary = fitted.summary() | {"read": list(map(asdict, history.accounts))}
             module = None if folder is None else write(fitted, folder, name)
             summary |= _written(fitted, module, name)
             summary["notes"] = [note.message for note in fitted.notes]

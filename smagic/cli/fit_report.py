@@ -8,6 +8,8 @@ from textwrap import indent
 from typing import Any
 
 from smagic.cli.terminal import table
+from smagic.scenarios.account import Account
+from smagic.tables.words import listing
 from smagic.wording import counted
 
 Columns = Mapping[str, tuple[str, str]]  # for each field of a summary, its heading and its format
@@ -31,6 +33,17 @@ _SPELLS = {
 }
 _NEGATIVES = {"share": ("share", ".2%"), "mean": ("mean", ".4g")}
 _MOST_LISTED = 24  # periods whose orders are given one by one
+
+
+def reading(account: Account) -> str:
+    """Say how a file was read: its span, its step, its series, and what was left out."""
+    size = f"{counted(account.cycles, account.cycle)} of {counted(account.periods, 'period')}"
+    rows = [
+        ("span", f"{account.first} to {account.last}, in steps of {account.step}"),
+        ("series", listing(account.series)),
+        ("left out", "; ".join(account.left_out) or "nothing"),
+    ]
+    return f"Read {account.file} as {size}\n{table(rows, '  ')}"
 
 
 def report(summary: dict[str, Any], name: str) -> str:

@@ -193,6 +193,32 @@ def _start(_: object, __: object, given: tuple[str, ...]) -> dict[str, float | s
     return _definitions(None, None, given) or None
 
 
+def table_options(heading: str) -> list[click.Parameter]:
+    """Return the options that say how a history or a table of observations is read."""
+
+    def option(*names: str, **settings: Any) -> click.Option:
+        return Grouped(*names, heading=heading, **settings)
+
+    return [
+        option(
+            "--key",
+            "keys",
+            metavar="COLUMN",
+            multiple=True,
+            help="The column of dates or years; repeat it for periods, months, days or hours.",
+        ),
+        option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+        option(
+            "--missing",
+            metavar="MARK",
+            multiple=True,
+            help="A number or text that stands for no value, such as -999. May be repeated.",
+        ),
+        option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+        option("--dates", type=click.Choice(["dmy", "mdy"]), help="The order of day and month."),
+    ]
+
+
 def observing_options() -> list[click.Parameter]:
     """The options by which `simulate` and `report` leave the problem that was solved."""
     heading = "What happened"
@@ -225,6 +251,7 @@ def observing_options() -> list[click.Parameter]:
             metavar="day|week|year",
             help="Begin a path with each of these, in a table of dates.  [default: year]",
         ),
+        *table_options(heading),
         click.Option(
             ["--start"],
             metavar="NAME=VALUE",

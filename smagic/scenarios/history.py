@@ -1,23 +1,36 @@
 """A history: the values of some series, by year (or path) and period."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Bools, Floats, Ints, Members, spell
 from smagic.limits import Limits
+from smagic.scenarios.account import Account, account_of, note_gaps
+from smagic.scenarios.dated import Dates
+from smagic.scenarios.labels import PATH_HEADINGS, PERIOD_HEADINGS, Labels, year_of
+from smagic.scenarios.layout import read_times
+from smagic.scenarios.numbered import KEY_HINT
 from smagic.scenarios.periods import Calendar
-from smagic.scenarios.timeline import Labels, Timeline, key_column, read_timeline
-from smagic.tables import Table, read_table
+from smagic.scenarios.series import SeriesColumns, check_repeats, find_series, warn_of_marks
+from smagic.scenarios.source import HistoryTable, TableOptions
+from smagic.scenarios.timeline import Timeline, by_own_step, divide, refuse_short_hourly
 from smagic.tables.cells import absent, refuse_sheet_error
+from smagic.tables.totals import find_totals
 from smagic.tables.words import fold, matches, quote
 from smagic.wording import counted
 
 _LARGEST = 1e100  # beyond this, squares overflow
+_RECORDS_COMPARED = 200  # in the search for a series that sums up others
+_FEW = 12  # paths of one period, which need no explaining
+_LONGEST_RECORD = 400  # years
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +45,7 @@ class HistoricalSeries:
     period_labels: Labels = ()
     calendar: Calendar | None = None  # by which the dates were divided, if there are dates
     files: tuple[str, ...] = ()  # if it was joined from several
+    accounts: tuple[Account, ...] = ()  # of how each file was read
 
     @property
     def cycle(self) -> str:
@@ -64,6 +78,10 @@ class HistoricalSeries:
         unbroken = (path >= 0) & (stretch[np.maximum(path, 0)] == stretch[:, None])
         return np.where(unbroken[:, :, None], self.values[np.maximum(path, 0), earlier], np.nan)
 
+    def path_name(self, path: int) -> str:
+        label = self.path_labels[path]
+        return self.calendar.name(int(label)) if self.calendar else spell(label)
+
     def note(self, message: str) -> Diagnostic:
         return Diagnostic(message, Location(self.file), severity="note")
 
@@ -72,47 +90,78 @@ def read_history(
     path: Path,
     limits: Limits,
     *,
-    sheet: str | None = None,
-    keys: Sequence[str] = (),
     columns: Sequence[str] = (),
     period: str | None = None,
     cycle: str | None = None,
+    **options: Any,
 ) -> HistoricalSeries:
     """Read one file, whose dates, if it has any, are divided by `period` and `cycle`.
 
-    `keys` names the columns of the year and the period, or of the date; `columns` the series.
+    `columns` names the series. The other options are those of `TableOptions`.
     """
-    table = read_table(path, limits, sheet)
-    if table.bare_numbers and table.header[0]:
-        raise table.header_error("a history needs a header that names its columns")
-    if not len(table):
-        raise table.header_error("the history has no rows")
-    weight = [i for i in matches("probability", table.header) if i][:1]
-    timeline = read_timeline(table, [table.find(key) for key in keys], weight, period, cycle)
-    rest = [i for i, name in enumerate(table.header) if name and i not in timeline.columns + weight]
-    series, source, place, numbers = _observations(table, timeline, rest, columns)
-    shape = (len(timeline.continues) + 1, timeline.periods, len(series))
-    check_size(path, shape[0] * shape[1] * shape[2], limits)
-    notes = list(timeline.notes)
-    values = _arrange(table, timeline, source, place, numbers, shape)
+    timeline = _timeline(TableOptions(**options).read(path, limits), period, cycle)
+    table = timeline.table
+    series, values = _values(timeline, columns, limits)
     gaps = np.asarray(np.isnan(values).any(axis=2))
-    if partial := int((gaps & ~np.isnan(values).all(axis=2)).sum()):
-        message = f"left out {counted(partial, 'record')} in which some series have no value"
-        notes.append(Diagnostic(message, Location(table.file), severity="note"))
-    values[gaps] = np.nan
     check_periods(path, gaps, timeline.calendar)
+    note_gaps(timeline, values)
+    values[gaps] = np.nan
+    used = np.flatnonzero(~gaps.all(axis=1))
+    weight = [i for i in matches("probability", table.header) if i]
     weights = _weights(table, weight[0], timeline) if weight else np.ones(len(values))
     return HistoricalSeries(
         table.file,
         series,
-        values,
-        timeline.continues,
-        weights,
-        (*table.notes, *notes),
-        timeline.path_labels,
+        values[used],
+        (np.diff(used) == 1) & timeline.continues[used[:-1]],
+        weights[used],
+        tuple(dict.fromkeys(table.notes)),
+        tuple(timeline.path_labels[path] for path in used),
         timeline.period_labels,
         timeline.calendar,
+        accounts=(account_of(timeline, series, ~gaps),),
     )
+
+
+def _timeline(table: HistoryTable, period: str | None, cycle: str | None) -> Timeline:
+    times = read_times(table, period, cycle)
+    if not isinstance(times, Dates):
+        _refuse_unread_times(times)
+        return times
+    calendar = Calendar.of(period, cycle)
+    if period is None and calendar.period == "month":
+        refuse_short_hourly(times)
+        return by_own_step(times) or divide(times, calendar)
+    return divide(times, calendar)
+
+
+def _refuse_unread_times(timeline: Timeline) -> None:
+    """Refuse many years of one period whose labels are no years, but times of some other kind."""
+    table, labels, column = timeline.table, timeline.path_labels, timeline.columns[0]
+    heading = fold(table.header[column])
+    if timeline.periods > 1 or len(labels) <= _FEW or heading in PATH_HEADINGS:
+        return
+
+    def is_time(label: float | str) -> bool:
+        if not isinstance(label, str):
+            return abs(label) > 9999 or not float(label).is_integer()
+        numbers = re.findall(r"\d+", label)
+        has_year = any(len(number) >= 4 and number[0] in "12" for number in numbers)
+        return len(numbers) > 2 or has_year or ":" in label
+
+    years = np.array([year_of(label) for label in labels])
+    are_years = all(isinstance(label, str) for label in labels) and timeline.continues.mean() > 0.5
+    are_counted = years[0] in (0, 1) and timeline.continues.all()
+    times = [label for label in labels if is_time(label)]
+    reading = f"{counted(len(labels), 'year')} of one period"
+    if 2 * len(times) > len(labels) and not are_years and not are_counted:
+        message = f"{quote(spell(times[0]))} is no year or date, and the history would be {reading}"
+        hints = "write dates as year-month-day", KEY_HINT
+        row = int(np.argmax(timeline.path[:, 0] == labels.index(times[0])))
+        raise table.error(row, column, message, *hints)
+    if heading in PERIOD_HEADINGS or (len(labels) > _LONGEST_RECORD and heading != "year"):
+        message = f"{quote(table.header[column])} has no dates, so the history is read as {reading}"
+        table.note(message, "for seasons, give each row a date", severity="warning")
 
 
 def check_size(file: str | Path, size: int, limits: Limits) -> None:
@@ -132,85 +181,107 @@ def check_periods(file: str | Path, gaps: Bools, calendar: Calendar | None) -> N
         raise InputError.at(file, message, notes=(f"{hint}; --period and --cycle choose others",))
 
 
-def _observations(
-    table: Table, timeline: Timeline, rest: list[int], wanted: Sequence[str]
-) -> tuple[tuple[str, ...], Ints, Ints, Floats]:
-    """The series; and for each value its row, its place among periods by series, and itself."""
-    rows = np.arange(len(table))
-    chosen = [table.find(name) for name in wanted] or rest
+def _values(
+    timeline: Timeline, wanted: Sequence[str], limits: Limits
+) -> tuple[tuple[str, ...], Floats]:
+    """Return the series' names, and their values by path and period, with dates averaged."""
+    table = timeline.table
+    found, members = _chosen(timeline, wanted)
+    names: list[float | str] = []
+    codes = np.zeros(len(table), np.int64)
+    if found.names is not None:
+        names, codes = table.labels(found.names)
+    series = _series_names(timeline, found, list(map(spell, names)))
+    shape = (len(timeline.path_labels), timeline.periods, len(series))
+    check_size(table.file, size := shape[0] * shape[1] * shape[2], limits)
+    numbers = np.column_stack([_numbers(table, column) for column in found.values])
+    check_repeats(timeline, codes)
+    numbers = np.where(timeline.path < 0, np.nan, numbers)
     if timeline.across:
-        chosen = rest
-    if not chosen:
+        warn_of_marks(table, found.values, numbers)
+        place = codes[:, None]
+    else:
+        for column, own in zip(found.values, numbers.T, strict=True):
+            warn_of_marks(table, [column], own[:, None])
+        place = codes[:, None] * len(found.values) + np.arange(len(found.values))
+    given = ~np.isnan(numbers)
+    cell = ((timeline.path * shape[1] + timeline.period) * shape[2] + place)[given]
+    counts, sums = np.bincount(cell, minlength=size), np.bincount(cell, numbers[given], size)
+    values = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(shape)
+    if members:
+        return tuple(members), values[:, :, [_position(table, name, series) for name in members]]
+    if not wanted:
+        _warn_of_totals(table, series, values)
+    return series, values
+
+
+def _chosen(timeline: Timeline, wanted: Sequence[str]) -> tuple[SeriesColumns, list[str]]:
+    """Return the columns to read, and those of the wanted series that are named in a column."""
+    table = timeline.table
+    members = [name for name in wanted if not matches(name, table.header)]
+    columns = [table.find(name) for name in wanted if name not in members]
+    found = find_series(timeline, columns)
+    if members and found.names is None and not timeline.across:
+        table.find(members[0])
+    if columns and not timeline.across:
+        found = SeriesColumns(columns, found.names if _has_several(table, found.names) else None)
+    if not found.values:
         raise table.header_error("the history has no column of values")
-    if not timeline.across and len(rest) == 2 and not wanted and holds_names(table, rest[0]):
-        return _long(table, timeline, *rest)
-    numbers = np.column_stack([_numbers(table, column) for column in chosen]).ravel()
-    source, place = np.repeat(rows, len(chosen)), np.tile(np.arange(len(chosen)), len(table))
-    if timeline.across:
-        return ("value",), source, place, numbers
-    series = tuple(table.header[column] for column in chosen)
-    for position, name in enumerate(series):
-        if name in series[:position]:
+    found.note_unused(table)
+    return found, members if found.names is not None else []
+
+
+def _has_several(table: HistoryTable, column: int | None) -> bool:
+    return column is not None and len(set(table.texts(column))) > 1
+
+
+def _position(table: HistoryTable, name: str, series: tuple[str, ...]) -> int:
+    if not (found := matches(name, series)):
+        raise table.header_error(f"the table has no column or series {quote(name)}")
+    return found[0]
+
+
+def _series_names(timeline: Timeline, found: SeriesColumns, names: list[str]) -> tuple[str, ...]:
+    table = timeline.table
+    headings = ["value"] if timeline.across else [table.header[i] for i in found.values]
+    series = names or headings
+    if names and len(headings) > 1:
+        series = [f"{name} {heading}" for name in names for heading in headings]
+    for name, count in Counter(series).items():
+        if count > 1:
             raise table.header_error(f"two series are named {quote(name)}")
-    return series, source, timeline.period[source] * len(series) + place, numbers
+    return tuple(series)
 
 
-def holds_names(table: Table, column: int) -> bool:
-    """Whether the column says which series a row belongs to, by its contents or its heading."""
-    named = fold(table.header[column]) in ("series", "site", "station", "plant", "reservoir")
-    return named or all(isinstance(value, str) for value in table.column(column))
+def _warn_of_totals(table: HistoryTable, series: tuple[str, ...], values: Floats) -> None:
+    """Warn of a series that sums up others. It is kept, since a river may be the sum of two."""
+    for total in find_totals(values.reshape(-1, len(series))[:_RECORDS_COMPARED].T):
+        if total.sure:
+            name = quote(series[total.row])
+            message = f"{name} is the {total.kind} of other series, and is kept as one of them"
+            table.note(message, "--column chooses the series", severity="warning")
 
 
-def _long(
-    table: Table, timeline: Timeline, names: int, column: int
-) -> tuple[tuple[str, ...], Ints, Ints, Floats]:
-    series, codes = key_column(table, names)
-    place = timeline.period * len(series) + codes
-    return tuple(map(spell, series)), np.arange(len(table)), place, _numbers(table, column)
-
-
-def _numbers(table: Table, column: int) -> Floats:
-    values: Members = table.column(column)
+def _numbers(table: HistoryTable, column: int) -> Floats:
+    values: Members = table.values(column)
     if values.dtype == object:
         row = next(i for i, value in enumerate(values) if isinstance(value, str))
         refuse_sheet_error(table.cells(column), row)
-        hint = "choose the series with --column, if this column is not one"
-        raise table.error(row, column, f"{quote(values[row])} is not a number", hint)
+        hints = (
+            "if it marks a missing value, name it with --missing",
+            "choose the series with --column, if this column is not one",
+        )
+        raise table.error(row, column, f"{quote(values[row])} is not a number", *hints)
     for row in np.flatnonzero(np.abs(values) > _LARGEST)[:1].tolist():
         raise table.error(row, column, f"{spell(values[row])} is too large for a history")
     return values
 
 
-def _arrange(
-    table: Table,
-    timeline: Timeline,
-    source: Ints,
-    place: Ints,
-    numbers: Floats,
-    shape: tuple[int, int, int],
-) -> Floats:
-    """Several dates in one period are averaged; any other repeat is an error."""
-    size = shape[0] * shape[1] * shape[2]
-    cell = timeline.path[source] * shape[1] * shape[2] + place
-    stamp = timeline.moment[source]
-    order = np.lexsort((stamp, cell))
-    repeats = np.flatnonzero((np.diff(cell[order]) == 0) & (np.diff(stamp[order]) == 0))
-    for at in repeats[:1].tolist():
-        first, again = source[order[at]], source[order[at + 1]]
-        message = f"this row repeats the time of row {table.rows[first]}"
-        hint = "if the first columns are not the year and the period, name those with --key"
-        raise table.error(again, timeline.columns[-1], message, hint)
-    given = ~np.isnan(numbers)
-    counts = np.bincount(cell[given], minlength=size)
-    sums = np.bincount(cell[given], numbers[given], size)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).reshape(shape)
-
-
-def _weights(table: Table, column: int, timeline: Timeline) -> Floats:
-    given = _numbers(table, column)
-    weights = np.zeros(len(timeline.continues) + 1)
-    weights[timeline.path[::-1]] = given[::-1]
-    wrong = absent(given) | (given <= 0) | (given != weights[timeline.path])
+def _weights(table: HistoryTable, column: int, timeline: Timeline) -> Floats:
+    given, path = _numbers(table, column), timeline.path[:, 0]
+    weights = np.ones(len(timeline.path_labels))
+    weights[path[::-1]] = given[::-1]
+    wrong = absent(given) | (given <= 0) | (given != weights[path])
     for row in np.flatnonzero(wrong)[:1].tolist():
         message = "a path's probability must be positive, and the same in all its rows"
         raise table.error(row, column, message)

@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,10 @@ from smagic.errors import Diagnostic, InputError
 from smagic.graph import Floats, spell
 from smagic.limits import Limits
 from smagic.scenarios.history import HistoricalSeries, check_periods, check_size, read_history
-from smagic.scenarios.timeline import Labels
+from smagic.scenarios.labels import Labels
+from smagic.scenarios.source import HistoryFile
 from smagic.tables.words import fold, listing, quote
 from smagic.wording import counted
-
-
-@dataclass(frozen=True)
-class HistoryFile:
-    path: Path
-    name: str | None = None  # for its one series
 
 
 def read_histories(
@@ -46,7 +40,12 @@ def _renamed(history: HistoricalSeries, name: str | None) -> HistoricalSeries:
         message = f"{quote(name)} can name one series, and this file has {listing(history.series)}"
         hint = "pick one with --column, or give the file without a name"
         raise InputError.at(history.file, message, notes=(hint,))
-    return replace(history, series=(name,))
+    return _with_name(history, name)
+
+
+def _with_name(history: HistoricalSeries, name: str) -> HistoricalSeries:
+    accounts = tuple(replace(account, series=(name,)) for account in history.accounts)
+    return replace(history, series=(name,), accounts=accounts)
 
 
 def _named_apart(
@@ -59,7 +58,7 @@ def _named_apart(
     for file, part in zip(files, parts, strict=True):
         nameless = part.series[0] == "value" or uses[fold(part.series[0])] > 1
         if file.name is None and len(part.series) == 1 and nameless:
-            part = replace(part, series=(file.path.stem,))
+            part = _with_name(part, file.path.stem)
         for name in part.series:
             if fold(name) in owners:
                 message = f"a series of {owners[fold(name)]} is also named {quote(name)}"
@@ -101,6 +100,7 @@ def _joined(parts: list[HistoricalSeries]) -> HistoricalSeries:
         weights=_weights(parts, labels),
         notes=tuple(notes),
         path_labels=labels,
+        accounts=tuple(account for part in parts for account in part.accounts),
     )
 
 

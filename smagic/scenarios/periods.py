@@ -1,10 +1,12 @@
 """How dates are divided into periods, and periods into the cycles that repeat them."""
 
-import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+
+import numpy as np
 
 from smagic.errors import UsageError
+from smagic.graph import Ints
+from smagic.tables.timestamps import HOUR, days_of, months_of
 
 PERIODS = ("hour", "day", "week", "month")
 CYCLES = ("day", "week", "year")
@@ -22,9 +24,8 @@ _LENGTHS = {
 }
 _USUAL_CYCLE = {"hour": "day", "day": "year", "week": "year", "month": "year"}
 _USUAL_PERIOD = {"day": "hour", "week": "day", "year": "month"}
-_ZONE = r" ?(?:Z|[A-Z]{3,4})?(?:[-+][\d:]+)?"  # which is passed over: hours are the clock's
-_HOUR = re.compile(rf"(?:[T ](2[0-4]|[01]?\d)(?::[\d:.]+)?{_ZONE})?")
-_COMMON_YEAR = 2001
+_ORDINAL_OF_1970 = 719163  # the first day of the year 1 is day 1, and was a Monday
+_LEAP_DAY = 59  # days after New Year
 
 
 @dataclass(frozen=True)
@@ -51,33 +52,38 @@ class Calendar:
         """The number of periods in a cycle."""
         return _LENGTHS[self.period, self.cycle]
 
-    def place(self, text: str) -> tuple[int, int]:
-        """Return the number of a date's cycle, and its period in that cycle, from 0.
+    def place(self, days: Ints, clock: Ints) -> tuple[Ints, Ints]:
+        """Return the number of each time's cycle, and its period in that cycle, from 0.
 
-        The date is written year first. Cycles that follow each other have consecutive numbers.
-        Raises ValueError if the date, or a time that is needed, cannot be read.
+        A time is its days since 1970 and its seconds since midnight. Cycles that follow each
+        other have consecutive numbers. Only among hours is 24:00 a time of the next day.
         """
         if self.period == "month":
-            return int(text[:4]), int(text[5:7]) - 1
-        day, hour = date.fromisoformat(text[:10]), 0
+            return np.divmod(months_of(days), 12)
+        hour = np.zeros_like(days)
         if self.period == "hour":
-            if not (time := _HOUR.fullmatch(text[10:])):
-                raise ValueError(text)
-            carry, hour = divmod(int(time[1] or 0), 24)
-            day += timedelta(days=carry)
+            days, hour = np.divmod(24 * days + clock // HOUR, 24)
         if self.cycle == "day":
-            return day.toordinal(), hour
+            return days + _ORDINAL_OF_1970, hour
         if self.cycle == "week":
-            cycle, days = divmod(day.toordinal() - 1, 7)  # the first day of all was a Monday
+            cycle, day = np.divmod(days + _ORDINAL_OF_1970 - 1, 7)
         else:
-            cycle, days = day.year, _day_of_year(day)
+            cycle, day = _days_of_year(days)
         if self.period == "week":
-            return cycle, min(days // 7, self.length - 1)
-        return cycle, 24 * days + hour if self.period == "hour" else days
+            return cycle, np.minimum(day // 7, self.length - 1)
+        return cycle, 24 * day + hour if self.period == "hour" else day
+
+    def name(self, cycle: int) -> str:
+        """Return a year's number, or the date on which a week or a day begins."""
+        if self.cycle == "year":
+            return str(cycle)
+        ordinal = 7 * cycle + 1 if self.cycle == "week" else cycle
+        return str(np.datetime64(ordinal - _ORDINAL_OF_1970, "D"))
 
 
-def _day_of_year(day: date) -> int:
-    """Count the days since New Year, with 29 February as a second 28th."""
-    leap_day = (day.month, day.day) == (2, 29)
-    same_day = date(_COMMON_YEAR, day.month, day.day - leap_day)
-    return (same_day - date(_COMMON_YEAR, 1, 1)).days
+def _days_of_year(days: Ints) -> tuple[Ints, Ints]:
+    """Return the years, and the days since New Year with 29 February as a second 28th."""
+    year, one = months_of(days) // 12, np.ones_like(days)
+    day = days - days_of(year, one, one)[0]
+    is_leap = days_of(year, 2 * one, 29 * one)[1]
+    return year, day - (is_leap & (day >= _LEAP_DAY))

@@ -11,7 +11,7 @@ from smagic.graph import Floats, Ints
 from smagic.scenarios.cluster import by_total, centres, cluster, distortion, standardize
 from smagic.scenarios.history import HistoricalSeries
 from smagic.scenarios.moments import compare, history_moments
-from smagic.wording import counted
+from smagic.wording import abridged, counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +81,17 @@ def fit_tree(
 
 
 def _complete_paths(history: HistoricalSeries) -> HistoricalSeries:
-    whole = history.known.all(axis=1)
+    whole = np.asarray(history.known.all(axis=1))
     if not whole.any():
         raise InputError.at(history.file, "no path has a value in every period")
     notes = history.notes
     if not whole.all():
         lost = counted(int((~whole).sum()), "path")
-        notes += (history.note(f"left out {lost} with no value in some period"),)
+        names = [
+            history.path_name(path) for path in range(len(history.path_labels)) if not whole[path]
+        ]
+        which = f": {abridged(names, 12)}" * bool(names)
+        notes += (history.note(f"left out {lost} with no value in some period{which}"),)
     separate = np.zeros(whole.sum() - 1, np.bool_)
     values, weights = history.values[whole], history.weights[whole]
     return replace(history, values=values, weights=weights, continues=separate, notes=notes)

@@ -38,9 +38,10 @@ def test_dates_are_averaged_by_month(history):
 
 
 def test_a_record_with_a_gap_is_left_out_aloud(history):
-    found = history("year,month,a,b\n1,1,1,NA\n2,1,3,4")
-    np.testing.assert_array_equal(found.values, [[[np.nan, np.nan]], [[3, 4]]])
-    assert "left out 1 record" in found.notes[0].message
+    found = history("year,month,a,b\n1,1,1,NA\n1,2,1,2\n2,1,3,4")
+    none = [np.nan, np.nan]
+    np.testing.assert_array_equal(found.values, [[none, [1, 2]], [[3, 4], none]])
+    assert "left out 1 record in which some series have no value: 1 Jan" in str(found.notes[0])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +58,7 @@ def test_a_record_with_a_gap_is_left_out_aloud(history):
         ("year,month,q\n1,1,5\n1,2,5\n1,4,5", 1, 'no row has "month" 3'),
         ("year,month,q,q\n1,1,5,6", 1, 'two series are named "q"'),
         ("date,q\n01/02/2020,1\n01/03/2020,2", 2, "ambiguous"),
-        ("date,q\n2020-01-01,1\n2020-02-01,2\nTotal,3", 4, '"Total" is not a date'),
+        ("date,q\n2020-01-01,1\n2020-02-01,2\nsoon,9", 4, '"soon" is not a date'),
         ("q,date\n1,45306\n2,45337", 2, '"45306" is not a date'),
         ("path,probability,1,2\na,1,1,2\nb,-1,1,2", 3, "must be positive"),
     ],

@@ -29,7 +29,7 @@ def test_records_are_matched_by_their_time_and_not_by_their_row(joined):
     expected = [[[3, 30], [4, 40]], [[7, 70], [8, 80]], [[9, 90], [np.nan, np.nan]]]
     np.testing.assert_array_equal(found.values, expected)
     assert found.continues.tolist() == [False, True]
-    assert "left out 5 records" in str(found.notes[0]) and "2000, 2002, 2004" in str(found.notes[0])
+    assert "left out 5 records" in str(note := found.notes[-1]) and "2000, 2002, 2004" in str(note)
 
 
 def test_dates_meet_years(joined):
@@ -57,7 +57,7 @@ def test_one_file_may_give_the_probabilities(joined):
         (["year,q\n1,1", "year,q\n2,1"], "shares no year"),
         (["year,q\n1,1", "year,1,2\n1,1,1"], "has 2 periods"),
         (["year,season,p\n1,wet,1\n1,dry,2", "year,season,q\n1,dry,1\n1,wet,2"], "same order"),
-        (["year,q\n1,1\n2,NA", "year,q\n1,NA\n2,1"], "period 1 has no record"),
+        (["year,1,2\n1,1,1\n2,NA,1", "year,1,2\n1,NA,1\n2,1,1"], "period 1 has no record"),
         (
             ["path,probability,1,2\nx,1,1,1\ny,2,1,1", "path,probability,1,2\nx,2,1,1\ny,1,1,1"],
             "differ",

@@ -38,7 +38,7 @@ def test_counts_means_and_gaps_by_hand(history):
     assert chain.value.ravel().tolist() == [2, 8]
     # low high high | low high low: the step from year 3 to year 5 is not counted
     assert chain.transition.tolist() == [[[0, 1], [0.5, 0.5]]]
-    assert "no transition is counted across a gap" in chain.notes[0].message
+    assert "no transition is counted across a gap" in chain.notes[1].message
     kept = chain.summary()["kept"]["series"]["q"]
     # In the long run the chain is low a third of the time; its second eigenvalue is -1/2.
     assert kept["mean"] == pytest.approx({"history": 5, "fitted": 6})

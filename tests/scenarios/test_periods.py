@@ -66,9 +66,9 @@ def test_hours_become_months_only_if_asked_or_the_history_is_long(history):
     ("text", "options", "words"),
     [
         ("date,q\n2020-01-01,1\n2020-01-02,2", {"period": "hour"}, "the hours of a day"),
-        ("date,q\n2020-01,1\n2020-02,2", {"period": "day"}, '"2020-01" is not a date'),
+        ("date,q\n2020-01,1\n2020-02,2", {"period": "day"}, "cannot be divided into days"),
         ("date,q\n2020-02-30,1", {"period": "week"}, "is not a date"),
-        ("date,q\n2020-02-03 1:00 PM CET,1", {"period": "hour"}, "times as 18:30"),
+        ("date,q\n2020-02-03 25:00,1", {"period": "hour"}, "2001-01-31 18:30"),
         ("year,Jan,Feb\n2000,1,2", {"period": "week"}, "2 periods, and a year has 52 weeks"),
     ],
 )

@@ -44,7 +44,7 @@ def test_any_tree_keeps_the_means_and_its_shape(history, branches):
 def test_incomplete_paths(history):
     tree = fit_tree(history(FAN + "e,5,,1"))
     assert len(tree.route) == 4
-    assert "left out 1 path" in tree.notes[0].message
+    assert tree.notes[-1].message == "left out 1 path with no value in some period: e"
     with pytest.raises(InputError, match="no path has a value in every period"):
         fit_tree(history("path,1,2\na,1,\nb,,2"))
 

@@ -14,42 +14,41 @@ import numpy as np
 from smagic.errors import UsageError
 from smagic.graph import spell
 from smagic.limits import Limits
-from smagic.tables import Table, read_table
+from smagic.scenarios.source import HistoryFile, HistoryTable, TableOptions
 
 _IN_MEMORY = Path("observed")  # stands for the file in messages
 
 
 class NamedTable(NamedTuple):
-    table: Table
+    table: HistoryTable
     name: str | None = None  # of its only series, or of the array whose entries its series are
 
 
-def tables_of(observed: Any, limits: Limits) -> list[NamedTable]:
+def tables_of(observed: Any, limits: Limits, options: TableOptions) -> list[NamedTable]:
     """Read a file, `NAME=FILE`, a list of those, or a mapping from names to files or to columns."""
+
+    def read(file: HistoryFile) -> NamedTable:
+        return NamedTable(options.read(file.path, limits), file.name)
+
     if isinstance(observed, str | os.PathLike):
         observed = [observed]
     if isinstance(observed, list | tuple) and observed and all(map(_is_file, observed)):
-        return [_named_file(word, limits) for word in observed]
+        return [read(_named_file(word)) for word in observed]
     if not hasattr(observed, "keys") or not len(observed.keys()):
         raise UsageError("observed is a file, a list of files, or a mapping from names to columns")
     columns = {str(name): observed[name] for name in observed.keys()}  # noqa: SIM118 - a frame
     if all(map(_is_file, columns.values())):
-        return [NamedTable(read_table(Path(file), limits), name) for name, file in columns.items()]
+        return [read(HistoryFile(Path(file), name)) for name, file in columns.items()]
     text = _as_text(_index_of(observed) | columns).encode()
-    return [NamedTable(read_table(_IN_MEMORY, limits, read=lambda *_: text))]
+    return [NamedTable(options.read(_IN_MEMORY, limits, read=lambda *_: text))]
 
 
 def _is_file(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
-def _named_file(word: str | os.PathLike[str], limits: Limits) -> NamedTable:
-    name, equals, file = str(word).partition("=")
-    if not (equals and isinstance(word, str)) or os.path.exists(word):
-        return NamedTable(read_table(Path(word), limits))
-    if not (name.strip() and file):
-        raise UsageError(f"write FILE or NAME=FILE for observations, not {word}")
-    return NamedTable(read_table(Path(os.path.expanduser(file)), limits), name.strip())
+def _named_file(word: str | os.PathLike[str]) -> HistoryFile:
+    return HistoryFile.parse(word) if isinstance(word, str) else HistoryFile(Path(word))
 
 
 def _index_of(frame: Any) -> dict[str, Any]:
@@ -91,5 +90,5 @@ def _cell(value: object) -> str:
     if value is None or str(value) in ("nan", "<NA>", "NaT"):
         return ""
     if isinstance(value, date):
-        return value.isoformat()[:19]
+        return value.isoformat()
     return spell(float(value)) if isinstance(value, Real) else str(value)

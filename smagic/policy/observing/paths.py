@@ -1,7 +1,7 @@
 """Makes the paths of a backtest from a table of observations."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from smagic.errors import InputError, UsageError
@@ -18,6 +18,7 @@ from smagic.policy.observing.times import Timing
 from smagic.policy.observing.windows import Window, windows_of
 from smagic.policy.policy import AppliedPolicy
 from smagic.scenarios.periods import CYCLES, PERIODS
+from smagic.scenarios.source import TableOptions
 from smagic.tables.words import quote
 from smagic.wording import abridged, counted
 
@@ -30,6 +31,7 @@ class Observations:
     roll: int | None = None
     period: str | None = None
     cycle: str | None = None
+    reading: TableOptions = field(default_factory=TableOptions)
 
     def __post_init__(self) -> None:
         if self.roll is not None and not is_count(self.roll):
@@ -57,7 +59,7 @@ class ObservedPaths:
         months = horizon if could_be_months else None
         timing = Timing(observed.period, observed.cycle, months, rolls=bool(roll))
         names = ColumnNames(policy, self._poser.model, self._stages)
-        tables = tables_of(observed.tables, policy.trained.limits)
+        tables = tables_of(observed.tables, policy.trained.limits, observed.reading)
         records = read_records(tables, names, timing)
         if roll or not records.staged:
             _drop_clocks(records)

@@ -2,19 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from smagic.errors import InputError
-from smagic.graph import spell
+from smagic.graph import Ints, spell
 from smagic.policy.observing.columns import Column, ColumnNames
 from smagic.policy.observing.inputs import NamedTable
 from smagic.policy.observing.records import Record, Records
 from smagic.policy.observing.times import Timing, times_of
 from smagic.policy.quantities import STAGE_COST
-from smagic.scenarios.history import holds_names
-from smagic.scenarios.timeline import key_column
+from smagic.scenarios.series import (
+    SeriesColumns,
+    check_repeats,
+    find_series,
+    holds_names,
+    warn_of_marks,
+)
 from smagic.tables.cells import refuse_sheet_error
 from smagic.tables.words import fold, listing, quote
+
+_IGNORED = "columns that name no data of the model are ignored"
+_REPEATS = "a column `path` or `year` tells several paths apart"
 
 
 class _Cell(NamedTuple):
@@ -48,68 +59,96 @@ class _Reader:
     """Reads one table, whose series stand side by side, one below the other, or alone."""
 
     def __init__(self, named: NamedTable, names: ColumnNames, timing: Timing) -> None:
-        self.table, self.name, self.names = named.table, named.name, names
-        table = self.table
-        if table.bare_numbers and table.header[0]:
-            raise table.header_error("observations need a header that names their columns")
-        if not len(table):
-            raise table.header_error("the table has no rows")
-        self.times = times_of(table, names, timing)
-        self.records = self.times.records
+        self.name, self.names = named.name, names
+        self.times = times_of(named.table, names, timing)
+        self.table, self.records = self.times.table, self.times.records
         self.rest = []  # the columns that do not tell the time
-        for column, heading in enumerate(table.header):
+        for column, heading in enumerate(self.table.header):
             if fold(heading) == "probability":
                 self.records.notes.append("paths count equally: the column probability is not used")
             elif heading and column not in self.times.keys:
                 self.rest.append(column)
 
     def read(self) -> Records:
-        table, rest = self.table, self.rest
-        names_first = len(rest) == 2 and not self.names.is_known(table.header[rest[0]])
-        if self.times.across:
-            self._fill(self._across())
-        elif names_first and holds_names(table, rest[0]) and self._has_series_in(rest[0]):
-            self._fill(self._long(*rest))
+        table, timeline, found = self.table, self.times.timeline, self._series_columns()
+        series: list[float | str] = []
+        codes = np.zeros(len(table), np.int64)
+        if found.names is not None:
+            series, codes = table.labels(found.names)
+        if timeline:
+            check_repeats(timeline, codes, _REPEATS)
+        if timeline and timeline.across:
+            self._fill(self._across(found.values, list(map(spell, series)), codes))
+        elif series:
+            self._fill(self._long(found.values, list(map(spell, series)), codes))
         else:
-            self._fill(self._wide())
+            self._fill(self._wide(found.values))
         if not self.records.columns:
             raise table.header_error("no column names data of the model", *self.names.advice)
-        self.records.notes += [note.message for note in table.notes]
+        self.records.notes += [
+            note.message + "".join(f"; {hint}" for hint in note.notes if note.severity == "warning")
+            for note in table.notes
+        ]
         return self.records
+
+    def _series_columns(self) -> SeriesColumns:
+        """Return the columns of values, and the column of the series' names if there is one."""
+        table, rest, timeline = self.table, self.rest, self.times.timeline
+        known = [column for column in rest if self.names.is_known(table.header[column])]
+        if timeline:
+            found = find_series(timeline, known)
+        elif len(rest) == 2 and rest[0] not in known and holds_names(table, rest[0]):
+            found = SeriesColumns(rest[1:], rest[0])
+        else:
+            return SeriesColumns(rest)
+        if found.names is not None and not self._has_series_in(found.names):
+            found = replace(found, names=None)
+        if found.names is None and not self.name and not (timeline and timeline.across):
+            return SeriesColumns(rest)  # each says by its heading whether the model has it
+        found.note_unused(table)
+        return found
 
     def _has_series_in(self, names: int) -> bool:
         """Say whether a column of text names series, and is no remark beside a model's data."""
-        series = set(self.table.column(names).tolist())
-        one_for_each_time = len({own[0] for own in self.times.of_row}) == len(self.table)
-        return not one_for_each_time or any(self.names.is_known(spell(one)) for one in series)
+        series = set(self.table.texts(names))
+        if self.times.timeline:
+            has_several = len(series) > 1
+        else:
+            has_several = len({own[0] for own in self.times.of_row}) < len(self.table)
+        return has_several or any(map(self.names.is_known, series))
 
-    def _wide(self) -> Iterator[_Cell]:
-        meanings = self._meanings([self.table.header[column] for column in self.rest], self.name)
-        for column, meaning in zip(self.rest, meanings, strict=True):
+    def _wide(self, columns: list[int]) -> Iterator[_Cell]:
+        meanings = self._meanings([self.table.header[column] for column in columns], self.name)
+        for column, meaning in zip(columns, meanings, strict=True):
             for row, [record] in enumerate(self.times.of_row):
-                if meaning:
+                if meaning and record:
                     yield _Cell(meaning, record, row, column)
 
-    def _long(self, names: int, values: int) -> Iterator[_Cell]:
-        """Yield the cells of a column of values, whose heading may name their array."""
-        series, codes = key_column(self.table, names)
-        heading = self.table.header[values]
-        is_array = self.names.is_known(heading) and fold(heading) != "value"
-        meanings = self._meanings(list(map(spell, series)), self.name or heading * is_array)
-        for row, (code, [record]) in enumerate(zip(codes.tolist(), self.times.of_row, strict=True)):
-            if meaning := meanings[code]:
-                yield _Cell(meaning, record, row, values)
+    def _long(self, columns: list[int], series: list[str], codes: Ints) -> Iterator[_Cell]:
+        """Yield the cells of columns of values, whose headings may name their arrays."""
+        for column in columns:
+            heading = self.table.header[column]
+            is_array = self.names.is_known(heading) and fold(heading) != "value"
+            if len(columns) > 1 and not is_array:
+                self.records.notes.append(f"{_IGNORED}: {quote(heading)}")
+                continue
+            name = heading if len(columns) > 1 else self.name or heading * is_array
+            meanings = self._meanings(series, name)
+            for row, (code, [record]) in enumerate(zip(codes, self.times.of_row, strict=True)):
+                if (meaning := meanings[code]) and record:
+                    yield _Cell(meaning, record, row, column)
 
-    def _across(self) -> Iterator[_Cell]:
-        if not (name := self.name or self.names.only_choice):
+    def _across(self, columns: list[int], series: list[str], codes: Ints) -> Iterator[_Cell]:
+        name = self.name if series else self.name or self.names.only_choice
+        if not name and not series:
             message = "this table has one series, and does not say which data of the model that is"
             hints = "give it as NAME=FILE", *self.names.advice
             raise InputError.at(self.table.file, message, notes=hints)
-        [meaning] = self._meanings(["value"], name)
-        assert meaning
+        meanings = self._meanings(series or ["value"], name)
         for row, records in enumerate(self.times.of_row):
-            for record, column in zip(records, self.rest, strict=True):
-                yield _Cell(meaning, record, row, column)
+            for record, column in zip(records, columns, strict=True):
+                if (meaning := meanings[codes[row]]) and record:
+                    yield _Cell(meaning, record, row, column)
 
     def _meanings(self, series: list[str], name: str | None) -> list[Column | None]:
         """Return what each series means. With a `name`, several series are that array's entries."""
@@ -134,22 +173,21 @@ class _Reader:
             elif not (STAGE_COST in table.header and self.names.is_result(heading)):
                 ignored.append(heading)
         if ignored:
-            message = f"columns that name no data of the model are ignored: {listing(ignored, 8)}"
-            self.records.notes.append(message)
+            self.records.notes.append(f"{_IGNORED}: {listing(ignored, 8)}")
         return meanings
 
     def _fill(self, cells: Iterator[_Cell]) -> None:
         """Put each cell's value in its record. Several dates of one period are averaged."""
-        table, dates, counts = self.table, self.times.dates, Counter[tuple[Record, Column]]()
+        table, counts = self.table, Counter[tuple[Record, Column]]()
         rows: dict[object, int] = {}
+        columns: dict[Column, dict[int, None]] = {}
         for meaning, record, row, column in cells:
-            earlier = rows.setdefault((meaning, record if dates is None else dates[row]), row)
-            if earlier != row:
-                message = f"this row repeats the time of row {table.rows[earlier]}"
-                hint = "a column `path` or `year` tells several paths apart"
-                raise table.error(row, column, message, hint)
+            if not self.times.timeline and rows.setdefault((meaning, record), row) != row:
+                message = f"this row repeats the time of row {table.rows[rows[meaning, record]]}"
+                raise table.error(row, column, message, _REPEATS)
+            columns.setdefault(meaning, {})[column] = None
             record.file, record.line = table.file, record.line or int(table.rows[row])
-            if (value := table.column(column)[row]) != value:
+            if (value := table.values(column)[row]) != value:
                 continue
             counts[record, meaning] += 1
             mean = record.cells.get(meaning, value)
@@ -162,3 +200,5 @@ class _Reader:
             else:
                 change = 0.0 if value == mean else (value - mean) / counts[record, meaning]
                 record.cells[meaning] = float(mean + change)
+        for own in dict.fromkeys(map(tuple, columns.values())):
+            warn_of_marks(table, list(own), np.column_stack(list(map(table.numbers, own))))

@@ -89,6 +89,41 @@ def test_layouts_of_one_series(text, options, costs):
     assert policy_of(SUM).simulate(observed=file(text), **options).cost == approx(costs)
 
 
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("water~year,Oct,Nov,Dec,Jan,Total 2002,1,2,4,8,15 Mean,1,2,4,8,15 2001,1,2,4,8,15", {}),
+        ("Jahr;Monat;x 2001;Jan;8 2001;Dez;4 2001;Nov;2 2001;Okt;1,0", {}),
+        ("mes,2001,2002 ene,1,1 feb,2,2 mar,4,4", {}),
+        ("x,when 4,mars~2001 2,févr.~2001 1,janv.~2001", {}),
+        ("year,month,day,hour,x 2024,5,1,2,4 2024,5,1,0,1 2024,5,1,1,2", {}),
+        ("site,time,q,flag A,20240501,1,ok A,20240502,2,ok A,20240503,4,e", {}),
+        ("time,x 2023-10-29~01:00,1 2023-10-29~02:00,1 2023-10-29~02:00,3 2023-10-29~03:00,4", {}),
+        ("date,x 01/01/2001,1 02/01/2001,2 03/01/2001,4 04/01/2001,8", {"dates": "mdy"}),
+        ("year;1;2;3 2001;1,000;2,000;4,000", {"decimal": ","}),
+        ("year,1,2,3 2001,1,2,4 2002,1,-999,4 2003,1,M,4", {"missing": [-999, "M"]}),
+        ("x,b,a 4,3,7 2,2,7 1,1,7", {"keys": ["a", "b"]}),
+    ],
+)
+def test_the_layouts_and_options_of_fit(text, options):
+    costs = policy_of(SUM).simulate(observed="x=" + file(text), **options).cost
+    assert costs.tolist() in ([7], [7, 7])
+
+
+def test_the_flags_of_fit():
+    with pd.ExcelWriter("seen.xlsx") as book:
+        pd.DataFrame({"x": [9]}).to_excel(book, sheet_name="old", index=False)
+        rows = {"when": [2001, 2002], "Jan": [1, 3], "Feb": [2, -999], "Mar": [4, 5]}
+        pd.DataFrame(rows).to_excel(book, sheet_name="new", index=False)
+    policy_of(SUM).save("run")
+    flags = "--observed", "seen.xlsx", "--sheet", "new", "--key", "when"
+    assert "give --missing -999" in run("simulate", "run", *flags).stderr
+    flags += ("--missing", -999)
+    assert run_json("simulate", "run", *flags)["estimate"]["mean"] == approx(7)
+    assert run_json("compare", "run", "run", *flags)["paths"] == 1
+    assert "give --observed too" in run("simulate", "run", "--missing", -999, exit=2).stderr
+
+
 def test_dates_are_stages_unless_a_long_record_of_days_meets_a_horizon_of_months():
     days = pd.date_range("2001-01-01", "2002-12-31")
     frame, policy = pd.DataFrame({"x": days.month + 0.5}, index=days), policy_of(SUM)
@@ -130,7 +165,7 @@ def test_names_may_be_observed_and_stay_text():
         ("year,Jan,Feb 2001,1,2", "NAME=FILE"),
         ("date,year 2024-01-01,1 2024-01-03,1 2024-01-05,1 2024-01-06,1", "out of step"),
         ("date,year 2024-01-01,1 2024-02-01,1 2024-02-01,2", "repeats the time of row 3"),
-        ("1,2 3,4", "need a header"),
+        ("1,2 3,4", "needs a header"),
         ("year", "no rows"),
     ],
 )

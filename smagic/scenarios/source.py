@@ -1,0 +1,181 @@
+"""The file of a history or of observations, and its table as far as that is used."""
+
+import os
+import re
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from smagic.errors import Diagnostic, InputError, Location, UsageError
+from smagic.graph import Bools, Floats, Ints, Members
+from smagic.limits import Limits
+from smagic.tables import Conventions, Table, read_table
+from smagic.tables.cells import Cells, absent, typed
+from smagic.tables.keys import factorize
+from smagic.tables.numbers import MISSING, readings
+from smagic.tables.text import Reader, read_bytes
+from smagic.tables.timestamps import distinct
+
+_LEFT_OUT = re.compile(r"left out (.*?)(?:, (?:as|which|where) [^,]*)?")  # a table's own note
+_WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0)?\.?")
+
+
+@dataclass(frozen=True)
+class HistoryFile:
+    path: Path
+    name: str | None = None  # for its one series
+
+    @classmethod
+    def parse(cls, word: str) -> "HistoryFile":
+        """Read `FILE` or `NAME=FILE`. A file whose own name has `=` in it is the first kind."""
+        name, equals, file = word.partition("=")
+        if not equals or os.path.exists(word):
+            return cls(Path(word))
+        if not (name.strip() and name.isprintable() and file):
+            raise UsageError(f"write FILE or NAME=FILE, not {word}")
+        return cls(Path(os.path.expanduser(file)), name.strip())
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """What the user says about how a table is to be read."""
+
+    sheet: str | None = None
+    keys: Sequence[str] = ()  # the columns that tell the time, from the longest unit down
+    missing: Sequence[str | float] = ()  # the texts or numbers that stand for no value
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in ("decimal", (".", ",")), ("dates", ("dmy", "mdy")):
+            if getattr(self, name) not in (None, *choices):
+                raise UsageError(f'{name} must be "{choices[0]}" or "{choices[1]}"')
+        for name in "keys", "missing":
+            given = getattr(self, name)
+            several = () if given is None else np.atleast_1d(np.array(given, object)).tolist()
+            object.__setattr__(self, name, tuple(map(str, several)))
+
+    def read(self, path: Path, limits: Limits, read: Reader = read_bytes) -> "HistoryTable":
+        table = read_table(path, limits, self.sheet, read, Conventions(self.decimal, self.dates))
+        if table.bare_numbers and table.header[0]:
+            raise table.header_error("the table needs a header that names its columns")
+        if not len(table):
+            raise table.header_error("the table has no rows")
+        return HistoryTable(table, self)
+
+
+class HistoryTable:
+    """Some rows of a table, with a record of what has been left out of it."""
+
+    def __init__(self, table: Table, options: TableOptions) -> None:
+        self.file, self.header, self.notes = table.file, table.header, table.notes
+        self.find, self.header_error = table.find, table.header_error
+        self.headings, self.conventions = table.headings, table.conventions
+        self.keys = list(dict.fromkeys(table.find(key) for key in options.keys))
+        self.may_be_numbered = table.may_be_numbered and not table.numbering_note
+        self.notes += filter(None, [table.numbering_note])
+        parts = (_LEFT_OUT.fullmatch(note.message) for note in self.notes)
+        self.left_out: list[str] = [part[1] for part in parts if part]
+        self._table, self._missing = table, {str(mark).strip() for mark in options.missing}
+        self._keep(np.arange(len(table)))
+
+    def _keep(self, kept: Ints) -> None:
+        self._kept, self.rows = kept, self._table.rows[kept]
+        self._cells: dict[int, Cells] = {}
+        self._values: dict[int, Members] = {}
+        self._integers: dict[int, Ints] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def without(self, rows: Bools) -> "HistoryTable":
+        """Return the table of the other rows, which shares this one's notes."""
+        if not rows.any():
+            return self
+        rest = copy(self)
+        rest._keep(self._kept[~rows])
+        return rest
+
+    def cells(self, column: int) -> Cells:
+        if column not in self._cells:
+            cells, kept = self._table.cells(column), self._kept
+            texts = [cells.texts[row] for row in kept.tolist()]
+            self._cells[column] = replace(cells, texts=texts, place=lambda i: cells.place(kept[i]))
+        return self._cells[column]
+
+    def texts(self, column: int) -> list[str]:
+        return self.cells(column).texts
+
+    def labels(self, column: int) -> tuple[list[float | str], Ints]:
+        """Return the different keys in a column, and the place of each row's key among them."""
+        keys = typed(self.cells(column), self.notes)
+        for row in np.flatnonzero(absent(keys))[:1].tolist():
+            raise self.error(row, column, "this row has no key")
+        return factorize(keys)
+
+    def integers(self, column: int) -> Ints:
+        """Return each cell's whole number, or -1 if it is anything else."""
+        if column not in self._integers:
+            texts, codes = distinct(self.texts(column))
+            numbers = [int(found[1]) if (found := _WHOLE.fullmatch(t)) else -1 for t in texts]
+            self._integers[column] = np.array(numbers, np.int64)[codes]
+        return self._integers[column]
+
+    def values(self, column: int) -> Members:
+        """Return a column's values, with NaN wherever it has a mark of a missing value."""
+        if column not in self._values:
+            self._values[column] = typed(self._unmarked(column), self.notes)
+        return self._values[column]
+
+    def _unmarked(self, column: int) -> Cells:
+        cells = self.cells(column)
+        if not self._missing:
+            return cells
+        marks = {mark.casefold() for mark in self._missing}
+        numbers = {_number(mark) for mark in marks} - {None}
+        gaps = {t for t in set(cells.texts) if t.casefold() in marks or _number(t) in numbers}
+        return replace(cells, texts=["" if text in gaps else text for text in cells.texts])
+
+    def numbers(self, column: int) -> Floats:
+        """Return a column's numbers, with NaN for all else, and raise no error about it."""
+        try:
+            values = typed(self._unmarked(column), [], tidy=False)
+        except InputError:
+            values = np.array(list(map(_number, self._unmarked(column).texts)), np.float64)
+        if values.dtype == object:
+            values = np.array([np.nan if isinstance(v, str) else v for v in values], np.float64)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def is_text(self, column: int) -> bool:
+        """Say whether a column has some text, and nothing that is or begins with a number."""
+        filled = [t for t in set(self._unmarked(column).texts) if t.lower() not in MISSING]
+        return bool(filled) and not any(_is_numeric(text) for text in filled)
+
+    def error(self, row: int, column: int, message: str, *notes: str) -> InputError:
+        return self.cells(column).error(row, message, *notes)
+
+    def note(
+        self, message: str, *hints: str, severity: Literal["note", "warning"] = "note"
+    ) -> None:
+        self.notes.append(Diagnostic(message, Location(self.file), notes=hints, severity=severity))
+
+    def leave_out(self, what: str, why: str, *hints: str) -> None:
+        """Record a part of the file that is not used, and write a note on it."""
+        self.left_out.append(what)
+        self.note(f"left out {what}{why}", *hints)
+
+
+def _number(text: str) -> float | None:
+    point, comma = readings(text)
+    return comma if point is None else point
+
+
+def _is_numeric(text: str) -> bool:
+    """Say whether a text is a number, or one with a remark such as `12.5 E` or `<0.1`."""
+    if re.fullmatch(r"0\d{3,}", text):  # a code such as 01646500
+        return False
+    return _number(text) is not None or bool(re.fullmatch(r"[<>~]? ?-?\d+[.,]\d+\D+|#.*", text))

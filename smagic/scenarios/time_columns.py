@@ -1,0 +1,351 @@
+"""Finds the columns of a table that tell the time, by their headings, contents and order."""
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from smagic.graph import Bools, Ints
+from smagic.scenarios.labels import (
+    PATH_HEADINGS,
+    PERIOD_HEADINGS,
+    SERIES_HEADINGS,
+    months_in,
+    ordinals_in,
+    period_numbers,
+    split_year,
+    year_of,
+)
+from smagic.scenarios.source import HistoryTable
+from smagic.tables.calendar_names import unit_named
+from smagic.tables.keys import combine
+from smagic.tables.numbers import is_number
+from smagic.tables.timestamps import (
+    YEARS,
+    Timestamps,
+    coverage,
+    days_of,
+    distinct,
+    read_clocks,
+    timestamp_readings,
+)
+from smagic.tables.words import fold
+
+_SAMPLE = 200  # cells by which a column is ruled out before all of it is read
+_LEADING = 8  # columns among which a year is known by its contents
+_SLOTS = (24, 25, 48, 50, 96, 100)  # in a day, or in one on which the clocks go back
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The positions of the columns. There is a `date`, or else a `year` or another path."""
+
+    date: int | None = None
+    year: int | None = None
+    period: int | None = None  # the month, if there is a day
+    day: int | None = None  # of the month, or else of the year
+    hour: int | None = None
+    minute: int | None = None
+
+    @property
+    def all(self) -> list[int]:
+        return [column for column in astuple(self) if column is not None]
+
+    @property
+    def are_dates(self) -> bool:
+        return self.date is not None or self.day is not None
+
+
+def find_time_columns(table: HistoryTable, divides: bool = False) -> TimeColumns:
+    """Take the keys that the user names, or else search. `divides` says that dates are expected."""
+    if table.keys:
+        return _given(table, divides)
+    search = _Search(table)
+    date = search.date()
+    if date is None:
+        return search.without_date(divides)
+    first, period = search.headed("year"), search.headed(*PERIOD_HEADINGS)
+    first = 0 if first is None else first
+    is_beside = period is not None and len({date, first, period}) == 3
+    if is_beside and _has_own_times(table, first, period, date):
+        return TimeColumns(year=first, period=period)
+    if date == 1 and repeats(table, [date]) and not repeats(table, [0, date]):
+        readings = date_readings_of(table, date)
+        if readings and are_paths(table, 0, readings[0], divides):
+            return TimeColumns(year=0, period=date)
+    return search.with_clock(TimeColumns(date=date))
+
+
+def _has_own_times(table: HistoryTable, first: int, period: int | None, date: int) -> bool:
+    """Say whether a year or a path and a period tell all rows apart, beside a column of dates."""
+    is_path = fold(table.header[first]) in ("year", *PATH_HEADINGS) or not table.is_text(first)
+    return period is not None and is_path and not repeats(table, [first, period])
+
+
+def are_paths(table: HistoryTable, column: int, times: Timestamps, divides: bool) -> bool:
+    """Say whether a column names paths through some dates, and not series that have those dates."""
+    heading = fold(table.header[column])
+    if heading in PATH_HEADINGS or heading in SERIES_HEADINGS:
+        return heading in PATH_HEADINGS
+    is_long = int(np.ptp(times.days[times.valid])) > 2 * 365
+    return not (table.is_text(column) and (is_long or divides))
+
+
+def _given(table: HistoryTable, divides: bool) -> TimeColumns:
+    first, *rest = table.keys
+    search = _Search(table)
+    if len(rest) <= 2 and search.is_date(first, named=True):
+        if rest and not search.is_clock(rest[0]) and not search.counts_hours(rest[0], named=True):
+            return TimeColumns(year=first, period=rest[0])
+        found = TimeColumns(first, None, None, None, *rest)
+        return found if rest else search.with_clock(found)
+    if len(rest) > 4:
+        message = "the time has at most five keys: the year, month, day, hour and minute"
+        raise table.header_error(message)
+    is_day_of_year = bool(rest) and 31 < table.integers(rest[0]).max() <= 366
+    if (
+        is_day_of_year
+        and len(rest) < 4
+        and (len(rest) > 1 or (divides and _is_daily(table, rest[0])))
+    ):
+        return TimeColumns(None, first, None, *rest)
+    return TimeColumns(None, first, *rest)
+
+
+def _is_daily(table: HistoryTable, column: int) -> bool:
+    return table.integers(column).max() in (365, 366)
+
+
+def repeats(table: HistoryTable, columns: Iterable[int]) -> bool:
+    """Say whether several rows have the same cells in these columns."""
+    codes = combine([distinct(table.texts(column))[1] for column in columns], len(table))
+    return len(np.unique(codes)) < len(table)
+
+
+def _repeats_often(table: HistoryTable, columns: Iterable[int]) -> bool:
+    codes = combine([distinct(table.texts(column))[1] for column in columns], len(table))
+    return 1.5 * len(np.unique(codes)) < len(table)
+
+
+def date_readings_of(table: HistoryTable, column: int) -> list[Timestamps]:
+    """Return the readings of a column as dates. Bare numbers must also be evenly spaced."""
+    texts, codes = distinct(table.texts(column))
+    sample = texts[:_SAMPLE]
+    if len(texts) > _SAMPLE and not timestamp_readings(sample):
+        return []
+    years = [text for text in sample if split_year(text)]
+    if 2 * len(years) > len(sample) and (len(years) > 1 or "/" in years[0]):
+        return []
+    found = timestamp_readings(texts)
+    numbers = [text for text in sample if is_number(text)]
+    if found and 2 * len(numbers) > len(sample):
+        # With a decimal mark, such as in 2001.05, much else could pass for a month.
+        least = 0.05 if all(map(str.isdigit, numbers)) else 0.8
+        years_of = found[0].days[found[0].valid] // 365 + 1970
+        if len(texts) < 2 or coverage(found[0]) < least or not np.isin(years_of, YEARS).all():
+            return []
+    return [reading[codes] for reading in found]
+
+
+def has_dates(table: HistoryTable) -> bool:
+    return _Search(table).date() is not None
+
+
+def month_column(table: HistoryTable, column: int) -> Ints:
+    """Return each row's month, from its number or its name, or -1."""
+    texts, codes = distinct(table.texts(column))
+    numbers, _ = period_numbers(texts)
+    return np.array([int(n) if n and 1 <= n <= 12 else -1 for n in numbers], np.int64)[codes]
+
+
+def year_column(table: HistoryTable, column: int) -> Ints:
+    """Return each row's year, or -1."""
+    texts, codes = distinct(table.texts(column))
+    years = np.nan_to_num([year_of(text) for text in texts], nan=-1).astype(np.int64)[codes]
+    return np.where(years < 0, table.integers(column), years)
+
+
+def _mostly(fits: Bools) -> bool:
+    return bool(fits.mean() > 0.8)
+
+
+class _Search:
+    """Looks at English headings first, then at those of other languages, then at the contents."""
+
+    def __init__(self, table: HistoryTable) -> None:
+        self.table, self.names = table, [fold(heading) for heading in table.header]
+        self.columns = [
+            i for i, name in enumerate(self.names) if not i or name not in ("", "probability")
+        ]
+
+    def headed(self, *units: str, abroad: bool = False) -> int | None:
+        """Return the first column whose heading is one of these units of time."""
+        found = next((i for i in self.columns if self.names[i] in units), None)
+        if found is None and abroad:
+            return next((i for i in self.columns if unit_named(self.names[i]) in units), None)
+        return found
+
+    def date(self) -> int | None:
+        named = [i for i in self.columns if self.names[i] == "date"]
+        found = next((i for i in [*named, *self.columns[:_LEADING]] if self.is_date(i)), None)
+        if found is None and named and self.headed(*PERIOD_HEADINGS) is None:
+            return named[0]
+        return found
+
+    def is_date(self, column: int, named: bool = False) -> bool:
+        if date_readings_of(self.table, column):
+            # Among values, 200101 is a number, unless all that comes before it names the series.
+            is_value = is_number(self.table.texts(column)[0]) and not named
+            before = range(column * (is_value and self.names[column] not in ("date", "time")))
+            return all(self._is_label(i) or self.names[i] in SERIES_HEADINGS for i in before)
+        return named and self.names[column] == "date" and len(self.table.keys) == 1
+
+    def _is_label(self, column: int) -> bool:
+        return len(set(self.table.texts(column))) == 1 or self.table.is_text(column)
+
+    def is_clock(self, column: int) -> bool:
+        texts = list(dict.fromkeys(self.table.texts(column)[:_SAMPLE]))
+        return 2 * int(read_clocks(texts).valid.sum()) > len(texts)
+
+    def counts_hours(self, column: int, named: bool) -> bool:
+        """Say whether a column numbers the hours, or the half or quarter hours, of a day."""
+        numbers = np.setdiff1d(self.table.integers(column), [-1])
+        if not len(numbers):
+            return False
+        if numbers[0] <= 1 and len(numbers) == np.ptp(numbers) + 1 and len(numbers) in _SLOTS:
+            return True
+        is_clock = numbers[-1] <= 2400 and (numbers % 100 < 60).all() and len(numbers) >= 24
+        return bool(is_clock and (named or not (numbers % 5).any())) or (
+            named and numbers[-1] <= 25 and unit_named(self.names[column]) == "hour"
+        )
+
+    def with_clock(self, found: TimeColumns) -> TimeColumns:
+        """Add the columns of the hour and the minute, if there are any."""
+        free = [i for i in self.columns if i not in found.all]
+        hour = next((i for i in free[:_LEADING] if self.is_clock(i)), None)
+        if hour is not None:
+            return replace(found, hour=hour)
+        is_finer = _repeats_often(self.table, found.all)
+        named = self.headed("hour", abroad=is_finer)
+        beside = [i for i in free[:-1] if is_finer and i <= max(found.all) + 2]
+        candidates = [i for i in [named, *beside] if i in free and i is not None]
+        candidates = [i for i in candidates if self.names[i] not in SERIES_HEADINGS]
+        hour = next((i for i in candidates if self.counts_hours(i, i == named)), None)
+        found = replace(found, hour=hour)
+        if hour is None or not (self.headed("minute") or _repeats_often(self.table, found.all)):
+            return found
+        named = self.headed("minute", abroad=True)
+        minute = hour + 1 if named is None else named
+        if minute in free and minute != hour:
+            minutes = self.table.integers(minute)
+            if minutes.min() == 0 and minutes.max() < 60 and (named or not (minutes % 5).any()):
+                return replace(found, minute=minute)
+        return found
+
+    def without_date(self, divides: bool) -> TimeColumns:
+        """Find the year or the path, the period within it, and perhaps a day within that."""
+        table, year = self.table, self._year()
+        first = year or 0
+        others = [i for i in self.columns if i != first]
+        period = self.headed(*PERIOD_HEADINGS)
+        if year is None or period is None or self.names[first] != "year":
+            if len(others) < 2 or self._has_periods_across(others):
+                return TimeColumns(year=first)
+            if not repeats(table, [first]) and self.names[others[0]] not in PERIOD_HEADINGS:
+                return TimeColumns(year=first)
+            if period == first:  # the period comes first
+                is_pair = self.names[others[0]] in PERIOD_HEADINGS
+                first, period = (first, others[0]) if is_pair else (others[0], first)
+            elif period is None:
+                period = self._period(first, others)
+        if period is None:
+            return TimeColumns(year=first)
+        has_days = self.headed("day") not in (None, period)
+        if (has_days or _repeats_often(table, [first, period])) and (
+            found := self._with_day(first)
+        ):
+            return self.with_clock(found)
+        if _is_daily(table, period) and year is not None:
+            found = self.with_clock(TimeColumns(year=first, day=period))
+            if found.hour is not None or divides:
+                return found
+        return TimeColumns(year=first, period=period)
+
+    def _has_periods_across(self, others: list[int]) -> bool:
+        headings = [self.table.header[i] for i in others]
+        if self.headed(*PERIOD_HEADINGS) in others:
+            return False
+        counts = (len(set(find(headings)) - {None}) for find in (ordinals_in, months_in))
+        return any(count > max(1, len(others) / 2) for count in counts) and not (
+            repeats(self.table, [0])
+            and _mostly(month_column(self.table, others[0]) > 0)
+            and len(others) < 12
+        )
+
+    def _year(self) -> int | None:
+        """Return the column of years, if its heading or its run of years shows it."""
+        if (found := self.headed("year")) is not None:
+            is_first_key = found == 0 or self.headed(*PERIOD_HEADINGS) is not None
+            return found if is_first_key or self._follows_labels(found) else None
+        if self.names[0] in PATH_HEADINGS:
+            return None
+        for column in self.columns[:-1][:_LEADING]:
+            years = year_column(self.table, column)
+            seen = np.unique(years[np.isin(years, YEARS)])
+            if not len(seen) or not _mostly(np.isin(years, seen)):
+                continue
+            is_run = len(seen) > max(2, 0.7 * np.ptp(seen))
+            if column == 2 and not is_run and self._with_day(column):
+                return column
+            is_named = not is_run and column and unit_named(self.names[column]) == "year"
+            if not column or is_named or (is_run and self._follows_labels(column)):
+                return column
+        return None
+
+    def _follows_labels(self, column: int) -> bool:
+        """Say whether all before a column are names, codes of a series, or shorter units."""
+        table, is_coarse = self.table, repeats(self.table, [column])
+        return self.names[0] not in PATH_HEADINGS and all(
+            self._is_label(i)
+            or self.names[i] in SERIES_HEADINGS
+            or (is_coarse and _mostly(np.isin(table.integers(i), range(367))))
+            for i in range(column)
+        )
+
+    def _period(self, year: int, others: list[int]) -> int | None:
+        """Return the column of periods, where no English heading says which it is."""
+        if (found := self.headed(*PERIOD_HEADINGS, abroad=True)) in others:
+            return found
+        beside = [i for i in (year + 1, year - 1, year + 2, year - 2) if i in others[:-1]]
+        if year and (months := [i for i in beside if self._are_months(i)]):
+            return months[0]
+        if year and self._is_label(0) and not repeats(self.table, [0, year]):
+            return 0 if self.names[0] == "season" else None  # a row for each series and year
+        if self.names[others[0]] in SERIES_HEADINGS or self.table.is_text(others[0]):
+            months = [i for i in beside if self._are_months(i) and self._is_whole_year(i)]
+            if months or self.names[others[0]] in SERIES_HEADINGS:
+                return months[0] if months else None
+        return next((i for i in beside if self.names[i] not in SERIES_HEADINGS), others[0])
+
+    def _are_months(self, column: int) -> bool:
+        is_few = len(set(self.table.texts(column))) <= 40
+        return is_few and _mostly(month_column(self.table, column) > 0)
+
+    def _is_whole_year(self, column: int) -> bool:
+        return set(range(1, 13)) <= set(month_column(self.table, column).tolist())
+
+    def _with_day(self, year: int) -> TimeColumns | None:
+        """Return the columns of a month and a day with which most rows are dates."""
+        table = self.table
+        month, day = self.headed("month", abroad=True), self.headed("day", abroad=True)
+        pairs = [(year + 1, year + 2), (year - 1, year - 2), (year - 2, year - 1)]
+        for m, d in ((m if month is None else month, d if day is None else day) for m, d in pairs):
+            if len({year, m, d} & set(self.columns)) < 3 or not self._are_months(m):
+                continue
+            days = table.integers(d)
+            is_whole = days.max() in (30, 31) and d != self.columns[-1]
+            if d == day or (is_whole and self.names[d] not in SERIES_HEADINGS):
+                exists = days_of(year_column(table, year), month_column(table, m), days)[1]
+                if _mostly(exists):
+                    return TimeColumns(year=year, period=m, day=d)
+        return None
