@@ -10,19 +10,26 @@ from smagic.graph import Bools, Ints
 from smagic.tables.conventions import Conventions
 from smagic.tables.grid import Grid
 from smagic.tables.header import is_comment
-from smagic.tables.numbers import INFINITE, MISSING, is_number
+from smagic.tables.numbers import INFINITE, MISSING, is_number, without_currency
 from smagic.tables.units import is_unit
 from smagic.tables.words import quote
 
 _SAMPLE = 60  # rows that show what a column holds
-_FORMAT = re.compile(r"\d*[sdn]|:?[-=]{3,}:?")  # a width and a type as in RDB files, or a rule
+_YEARS = 1900  # from here on, numbers that count up are taken for years
+_WHOLE = re.compile(r"[0-9]{1,4}")
+_FORMAT = re.compile(r"\d+[sdn]")  # a column's width and type, as in RDB files
 _DATED = re.compile(r"\d+[-/.:]\d[\d\-/.: TZ+]*")
-_NOTE = re.compile(r"[*\u2020\u2021\xa9\xb9\xb2\xb3]|[(\[]?\w[)\]] |[^:]*\D(?::\s|:$|\uff1a)")
+_AMOUNT = re.compile(r"\D{2,5} [\d.,]+\)?|[\d(-][\d., ]* \D{2,4}")
+_NOTE = re.compile(
+    r"[*\u2020\u2021\xa9\xb9\xb2\xb3]|[(\[]?\w[)\]] |[^:]*\D(?::\s|:$|\uff1a)|\(.*\)$"
+)
 
 
 def is_figure(text: str) -> bool:
     """Tell whether a cell holds a number, a date or a time."""
-    return is_number(text) or text.lower() in INFINITE or bool(_DATED.fullmatch(text))
+    if is_number(text) or text.lower() in INFINITE or _DATED.fullmatch(text):
+        return True
+    return bool(_AMOUNT.fullmatch(text) and without_currency(text)[1])
 
 
 def _is_word(text: str) -> bool:
@@ -51,6 +58,7 @@ class Body:
         self.rows: Ints = np.arange(top + 1, len(grid.rows))
         self._first = next(i for i, text in enumerate(self.headings) if text)
         self._skip_comments()
+        self._skip_rules()
         self._skip_repeats()
         several = np.count_nonzero(grid.cells[top : top + 3] != "", axis=1).max() > 1
         if conventions.keep_all or not len(self.rows):
@@ -93,6 +101,13 @@ class Body:
             message = "{row} begins like a comment, but holds numbers and is read as data"
             self._say(min(valued), message, "if it is no data, delete it", level="warning")
         self.rows = np.delete(self.rows, comments)
+
+    def _skip_rules(self) -> None:
+        """Skip the rows of dashes that are drawn across a table."""
+        starts = self._grid.cells[self.rows, 0].astype("U3")
+        drawn = np.flatnonzero(np.isin(starts, ["---", "===", ":--", "___"])).tolist()
+        rules = [at for at in drawn if not "".join(self._row(at)).strip("-=:_+ ")]
+        self.rows = np.delete(self.rows, rules)
 
     def _skip_repeats(self) -> None:
         if len(self.headings) == 1 or is_number(self.headings[0]):
@@ -170,12 +185,17 @@ class Body:
             at = gap
             while at < min(gap + 3, len(self.rows) - 1) and sum(map(bool, self._row(at))) == 1:
                 at += 1
-            if at + 1 < len(self.rows) and self._is_header(at, figures):
+            if at + 1 >= len(self.rows):
+                return
+            row, wide_gap = self._row(at), self._grid.blanks_above[self.rows[gap]] > 1
+            counting = _counts([text for text in row[self._first + 1 :] if text])
+            plainly = at > gap or wide_gap or not row[self._first] or counting >= _YEARS
+            if self._is_header(at, figures) or (counting and plainly):
                 message = "left out {row} and all below it, where another table begins"
                 self._say(gap, message, *self._conventions.keeping)
                 self.rows = self.rows[:gap]
                 return
-            if not figures.any() and self._grid.blanks_above[self.rows[gap]] > 1:
+            if counting or (wide_gap and not figures.any()):
                 message = "{row} stands apart, and is read as more of the same table"
                 self._say(gap, message, *self._conventions.ending, level="warning")
                 return
@@ -210,7 +230,10 @@ class Body:
                 break
             longest = max(len(key.split()) for key in keys[:at])
             prose = len(text.split()) > longest + (1 if at in gaps else 3)
-            unlike = figures[self._first] or not row[self._first]
+            unpadded = several and not self._grid.sheet and self._grid.widths[self.rows[at]] == 1
+            headline = start == at + 1 and not rest
+            unlike = figures[self._first] or not row[self._first] or headline
+            unlike = unlike or (unpadded and len(text.split()) > longest)
             if (marked or prose or (unlike and at in gaps)) and (at in gaps or several):
                 start = at if at in gaps or not rest or marked else start
             elif at in gaps and several and not rest:
@@ -225,6 +248,15 @@ class Body:
         self.rows = self.rows[:start]
 
 
+def _counts(cells: list[str]) -> int:
+    """Return the last of some cells if they count up as years or periods do, and otherwise 0."""
+    if len(cells) < 2 or not all(_WHOLE.fullmatch(text) for text in cells):
+        return 0
+    numbers = list(map(int, cells))
+    periods = numbers[0] in (0, 1) or _YEARS <= numbers[0] <= 2200
+    return numbers[-1] if periods and set(np.diff(numbers).tolist()) == {1} else 0
+
+
 def _is_format(row: list[str]) -> bool:
     cells = list(filter(None, row))
-    return len(cells) > 1 and all(_FORMAT.fullmatch(text) and len(text) > 1 for text in cells)
+    return len(cells) > 1 and all(_FORMAT.fullmatch(text) for text in cells)

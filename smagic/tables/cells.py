@@ -10,16 +10,20 @@ from typing import Literal
 import numpy as np
 
 from smagic.errors import Diagnostic, InputError, Location
-from smagic.graph import Bools, Members, spell
+from smagic.graph import Bools, Ints, Members, spell
 from smagic.tables import numbers
 from smagic.tables.conventions import Conventions
 from smagic.tables.dates import date_readings
+from smagic.tables.quantities import quantity
 from smagic.tables.words import fold_all, listing, quote
 
 UNCOMPUTED = "#UNCOMPUTED!"
 RECALCULATE = "open the workbook in a spreadsheet program, recalculate it and save it"
 _SHEET_ERROR = re.compile(r"#(DIV/0!|[A-Z]+[!?]|#+)|Err:\d+")
 _SPECIAL = dict.fromkeys(numbers.MISSING, math.nan) | numbers.INFINITE
+_POWER_CODE = re.compile(r"\d+[DE]\d+")  # such as 12E999, which is no float
+_DOLLARS = re.compile(r"[-( ]*(?:US)?[$\xa3\xa5\u20b9]")
+_PADDED = re.compile(r"\.\d\d0(?!\d| ?%)")
 _NAME = re.compile(r"[^\W\d]|\d+[a-dA-D]$")
 
 
@@ -38,6 +42,11 @@ class Cells:
         severity: Literal["error", "warning", "note"] = "error",
     ) -> Diagnostic:
         return Diagnostic(message, *self.place(position), notes, severity)
+
+    def at(self, positions: Ints) -> "Cells":
+        """Return the cells at some positions."""
+        texts = list(map(self.texts.__getitem__, positions.tolist()))
+        return replace(self, texts=texts, place=lambda i: self.place(int(positions[i])))
 
     def after(self, start: int) -> "Cells":
         return replace(self, texts=self.texts[start:], place=lambda i: self.place(start + i))
@@ -64,7 +73,7 @@ def typed(cells: Cells, notes: list[Diagnostic], *, tidy: bool = True) -> Member
     if (values := numbers.simple(cells.texts, cells.conventions.decimal)) is not None:
         return values
     counts = Counter(cells.texts)
-    meaning: dict[str, float | str] = {"": math.nan, **_numbers(cells, counts)}
+    meaning: dict[str, float | str] = {"": math.nan, **_numbers(cells, counts, notes)}
     others = [text for text in counts if text not in meaning]
     special = {text: _SPECIAL[text.lower()] for text in others if text.lower() in _SPECIAL}
     names = [text for text in others if text not in special]
@@ -75,7 +84,7 @@ def typed(cells: Cells, notes: list[Diagnostic], *, tidy: bool = True) -> Member
     return members(map(meaning.get, cells.texts, cells.texts))
 
 
-def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
+def _numbers(cells: Cells, distinct: Iterable[str], notes: list[Diagnostic]) -> dict[str, float]:
     found: dict[str, float] = {}
     doubtful: dict[str, tuple[float, float]] = {}
     proof: dict[str, str] = {}
@@ -91,6 +100,8 @@ def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
             doubtful[text] = point, comma
         elif (value := comma if point is None else point) is not None:
             if math.isinf(value):
+                if _POWER_CODE.fullmatch(text):
+                    continue
                 raise cells.error(cells.texts.index(text), f"{quote(text)} is too large a number")
             found[text] = value
             if point != comma:
@@ -101,16 +112,37 @@ def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
         raise cells.error(cells.texts.index(second), message, "use one mark throughout")
     if doubtful:
         mark = next(iter(proof), None) or cells.mark()
+        warned = None
         for text, (point, comma) in doubtful.items():
-            if mark is None or (mark == "?" and "," in text):
-                raise _ambiguous(cells, text, point, comma)
-            found[text] = comma if mark == "," else point
+            doubt = "error" if mark is None else _doubt(text, bool(found)) if mark == "?" else None
+            if doubt == "error":
+                raise InputError(_ambiguous(cells, text, point, comma))
+            if doubt and not warned:
+                warned = _ambiguous(cells, text, point, comma)
+                taken = f"it is read as {spell(point)}"
+                notes.append(replace(warned, notes=(taken, *warned.notes), severity=doubt))
+        found |= {text: pair[mark == ","] for text, pair in doubtful.items()}
     return found
 
 
-def _ambiguous(cells: Cells, text: str, *values: float) -> InputError:
+def _doubt(text: str, among_whole: bool) -> Literal["error", "warning"] | None:
+    """Return how doubtful a number such as 1.400 is, where nothing speaks for a decimal comma.
+
+    A leading $ or pound sign goes with a decimal point. Money seldom has three decimals, and a
+    program that writes 60 does not write 1.4 as 1.400.
+    """
+    dollars = bool(_DOLLARS.match(text))
+    if "," in text:
+        return None if dollars else "error"
+    money, padded = numbers.has_currency(text), among_whole and bool(_PADDED.search(text))
+    if money and (padded or (among_whole and not dollars)):
+        return "error"
+    return "warning" if padded or (money and not dollars) else None
+
+
+def _ambiguous(cells: Cells, text: str, *values: float) -> Diagnostic:
     small, large = map(spell, sorted(values, key=abs))
-    return cells.error(
+    return cells.say(
         cells.texts.index(text),
         f"{quote(text)} is ambiguous: it may be {large} or {small}",
         "no other number in the file shows which mark is the decimal one",
@@ -120,7 +152,7 @@ def _ambiguous(cells: Cells, text: str, *values: float) -> InputError:
 
 def _dates(cells: Cells, names: list[str], notes: list[Diagnostic]) -> dict[str, str]:
     dated = [name for name in names if not name.isalpha()]  # a row of totals may follow
-    found = date_readings(dated)
+    found = date_readings(dated, cells.conventions.dates)
     if len(found) > 1:
         notes.append(day_or_month(cells, dated, found, "warning"))
         return {name: name for name in dated}
@@ -177,6 +209,24 @@ def refuse_sheet_error(cells: Cells, position: int) -> None:
         raise cells.error(position, f"the cell holds the spreadsheet error {text}")
 
 
+def amounts(cells: Cells, values: Members, notes: list[Diagnostic]) -> Members:
+    """Read values such as `EUR 400` as numbers, if all the strings are amounts of one currency."""
+    if values.dtype != object:
+        return values
+    strings = dict.fromkeys(value for value in values.tolist() if isinstance(value, str))
+    bare, currencies = {}, {}
+    for text in strings:
+        bare[text], currency = numbers.without_currency(text)
+        if not currency:
+            return values
+        currencies[currency] = text
+    if len(currencies) > 1:
+        first, second, *_ = currencies.values()
+        message = f"{quote(second)} and {quote(first)} are in different currencies"
+        raise cells.error(values.tolist().index(second), message)
+    return typed(replace(cells, texts=[bare.get(text, text) for text in cells.texts]), notes)
+
+
 def check_strings(cells: Cells, values: Members, notes: list[Diagnostic]) -> None:
     """Data may be strings, but a few of them among numbers are more likely slips."""
     if values.dtype != object:
@@ -185,8 +235,10 @@ def check_strings(cells: Cells, values: Members, notes: list[Diagnostic]) -> Non
     among_numbers = 2 * len(strings) <= len(values) - absent(values).sum()
     for position in strings:
         refuse_sheet_error(cells, position)
-        if among_numbers and not _NAME.match(cells.texts[position]):
+    strings = [i for i in strings if among_numbers and quantity(values[i]) is None]
+    for position in strings:
+        if not _NAME.match(cells.texts[position]):
             raise cells.error(position, f"{quote(cells.texts[position])} is not a number")
-    if strings and among_numbers:
+    if strings:
         message = f"{quote(cells.texts[strings[0]])} stands among numbers, and is read as a string"
         notes.append(cells.say(strings[0], message, severity="warning"))

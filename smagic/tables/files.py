@@ -10,7 +10,9 @@ from smagic.tables.conventions import Conventions
 from smagic.tables.delimited import split
 from smagic.tables.layout import table_array
 from smagic.tables.numbers import is_number
+from smagic.tables.origins import Origin
 from smagic.tables.plain import Plain, plain_array
+from smagic.tables.ranges import is_range
 from smagic.tables.selection import Request, Selection
 from smagic.tables.sets import plain_set, table_set
 from smagic.tables.table import Table
@@ -56,10 +58,13 @@ class KeptFiles(dict[Path, bytes]):
 
 
 class DataFiles:
+    """Reads the sets and arrays of a model, and remembers the cells that they came from."""
+
     def __init__(self, limits: Limits, read: Reader = read_bytes) -> None:
         self._limits, self._read = limits, read
-        self._parsed: dict[tuple[Path, str | None], Table | Plain] = {}
+        self._parsed: dict[tuple[Path, str | None, Conventions], Table | Plain] = {}
         self._notes: list[Diagnostic] = []
+        self.origins: dict[tuple[str, Path, Selection], list[Origin]] = {}  # by the model's name
 
     @property
     def notes(self) -> list[Diagnostic]:
@@ -67,8 +72,8 @@ class DataFiles:
         of_files = [note for source in self._parsed.values() for note in source.notes]
         return list(dict.fromkeys(of_files + self._notes))
 
-    def read_set(self, path: Path, selection: Selection) -> list[Members]:
-        """One array for each position of the members' tuples."""
+    def read_set(self, path: Path, selection: Selection, name: str = "") -> list[Members]:
+        """Return one array for each position of the members' tuples."""
         source = self._source(path, selection)
         if selection.default is not None:
             raise InputError.at(path, "a set has no default")
@@ -76,41 +81,47 @@ class DataFiles:
             found = plain_set(source.cells(), self._notes)
         else:
             found = table_set(source, selection, self._notes)
-        if (size := len(found[0])) > self._limits.size:
+        if (size := len(found[0].values)) > self._limits.size:
             message = f"the set has {size:,} members, and the limit is {self._limits.size:,}"
             raise InputError.at(path, message, notes=("raise it with --max-size",))
-        return found
+        self.origins[name, path, selection] = found
+        return [origin.values for origin in found]
 
     def read_array(
         self, path: Path, name: str, domain: Sequence[Members], selection: Selection
     ) -> Members:
-        """One value for each row of `domain`, which has an array for each index."""
+        """Return one value for each row of `domain`, which has an array for each index."""
         source, request = self._source(path, selection), Request(name, domain, selection)
+        self.origins[name, path, selection] = request.origins
         if isinstance(source, Plain):
             return plain_array(source.file, source.cells(len(request)), request, self._notes)
         return table_array(source, request, self._notes)
 
     def _source(self, path: Path, selection: Selection) -> Table | Plain:
-        key = path, selection.sheet
+        key = path, selection.sheet, selection.conventions
         if key not in self._parsed:
-            self._parsed[key] = self._parse(path, selection.sheet)
+            self._parsed[key] = self._parse(*key)
         source = self._parsed[key]
-        if isinstance(source, Plain) and (selection.column, selection.keys) != (None, None):
+        if isinstance(source, Plain):
             hint = "a table has a header, and its name ends in .csv, .tsv or .xlsx"
-            raise InputError.at(path, "a plain file has no columns to name", notes=(hint,))
+            if (selection.column, selection.keys) != (None, None):
+                raise InputError.at(path, "a plain file has no columns to name", notes=(hint,))
+            if selection.conventions.rows:
+                raise InputError.at(path, "a plain file has no rows to choose", notes=(hint,))
         return source
 
-    def _parse(self, path: Path, sheet: str | None) -> Table | Plain:
-        if path.suffix.lower() not in _TABLES and sheet is None:
-            return Plain(str(path), *read_text(path, self._limits, self._read))
-        table = read_table(path, self._limits, sheet, self._read)
-        if path.suffix.lower() != ".xlsx" and _is_plain(table):
-            return Plain(str(path), *read_text(path, self._limits, self._read))
-        return table
+    def _parse(self, path: Path, sheet: str | None, conventions: Conventions) -> Table | Plain:
+        if path.suffix.lower() in _TABLES or sheet is not None:
+            table = _table(path, self._limits, sheet, self._read, conventions)
+            if path.suffix.lower() == ".xlsx" or not _is_plain(table):
+                return table
+        text, notes = read_text(path, self._limits, self._read)
+        return Plain(str(path), text, notes, conventions, self._limits)
 
 
 def _is_plain(table: Table) -> bool:
-    """Numbers with blanks or a comment between them, which no separator of tables would part."""
+    """Tell whether a header is numbers parted by blanks, a comment or the dots of a range."""
     words = [word for text in table.header for word in text.partition("!")[0].split()]
     whole = all(map(is_number, filter(None, table.header)))
-    return bool(words) and not whole and all(map(is_number, words))
+    ranged = not len(table) and any(map(is_range, table.header))
+    return ranged or (bool(words) and not whole and all(map(is_number, words)))

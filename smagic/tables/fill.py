@@ -1,17 +1,20 @@
 """Filling an array from the keyed cells of a long or wide table."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smagic.errors import Diagnostic, InputError, Location
-from smagic.graph import Ints, Members, spell
-from smagic.tables.cells import Cells, absent, check_strings, refuse_sheet_error
+from smagic.graph import Bools, Ints, Members, spell
+from smagic.tables.body import is_figure
+from smagic.tables.cells import Cells, absent, amounts, check_strings, refuse_sheet_error
 from smagic.tables.keys import Index, locate
 from smagic.tables.numbers import MISSING
+from smagic.tables.origins import Origin
 from smagic.tables.plain import no_value, with_default
 from smagic.tables.selection import Request
+from smagic.tables.summaries import summary_columns, summary_rows
 from smagic.tables.table import Table
 from smagic.tables.words import fold, quote, suggestion
 from smagic.wording import counted
@@ -56,16 +59,41 @@ class _Filling:
         if layout.heads is not None:
             self.keys.append(np.tile(layout.heads, len(table)))
         self.entries = locate(indices, self.keys, len(table) * self.width)
+        self.summing = self._summing()
+        for position in range(len(layout.keys)):
+            self._check_keys(position)
 
     def _match(self, position: int) -> Ints:
         cells = self.key_cells[position]
         values = self.table.column(self.layout.keys[position])
-        codes = self.indices[position].match(cells, values)
-        for row in np.flatnonzero(codes < 0).tolist():
+        return self.indices[position].match(cells, values)
+
+    def _summing(self) -> Bools:
+        """Return for each value whether it is in a total. A total that is in the domain is data."""
+        outside = (self.entries < 0).reshape(len(self.table), self.width)
+        summing = np.zeros_like(outside)
+        if self.layout.heads is not None:
+            columns = self.layout.values
+            strays = [columns[j] for j in np.flatnonzero(self.layout.heads < 0)]
+            for column, note in summary_columns(self.table, columns, strays).items():
+                summing[:, columns.index(column)] = True
+                self.notes.append(note)
+        rows = np.flatnonzero(outside.all(axis=1))
+        keys = {cells.texts[row] for cells in self.key_cells for row in rows.tolist()}
+        if not all(map(is_figure, keys)):  # a horizon that ends early needs no search
+            found = summary_rows(self.table)
+            left_out = {row: note for row, note in found.left_out.items() if outside[row].all()}
+            summing[list(left_out)] = True
+            self.notes += replace(found, left_out=left_out).notes
+        return summing.ravel()
+
+    def _check_keys(self, position: int) -> None:
+        cells, values = self.key_cells[position], self.table.column(self.layout.keys[position])
+        unknown = ((self.keys[position] < 0) & ~self.summing).reshape(len(self.table), self.width)
+        for row in np.flatnonzero(unknown.any(axis=1)).tolist():
             refuse_sheet_error(cells, row)
             if values[row] != values[row]:
                 raise cells.error(row, f"this row has no key for {self.request.name}")
-        return codes
 
     def array(self) -> Members:
         self._check_header()
@@ -93,23 +121,21 @@ class _Filling:
         for j, column in enumerate(self.layout.values):
             entries = self.entries[j :: self.width]
             if len(rows := np.flatnonzero(entries >= 0)):
-                values = self._values(self.columns[j], self.table.column(column), rows)
+                cells = self.columns[j] if len(rows) == len(entries) else self.columns[j].at(rows)
+                values = self._values(cells, self.table.column(column)[rows])
+                self.request.origins.append(Origin(cells, values))
                 if values.dtype == object and result.dtype != object:
                     result = result.astype(object)
                 result[entries[rows]] = values
         return result
 
-    def _values(self, column: Cells, values: Members, rows: Ints) -> Members:
-        values = values[rows]
-        if code := _CODE.search("\n".join(["", *column.texts, ""])):
+    def _values(self, cells: Cells, values: Members) -> Members:
+        if code := _CODE.search("\n".join(["", *cells.texts, ""])):
             message = f"{quote(code[1])} is read as the number {code[1].lstrip('0')}"
-            hint = f"in the model, it does not equal the string {quote(code[1])}"
-            self.notes.append(
-                column.say(column.texts.index(code[1]), message, hint, severity="note")
-            )
+            self.notes.append(cells.say(cells.texts.index(code[1]), message, severity="note"))
+        values = amounts(cells, values, self.notes)
         if values.dtype != object:
             return values
-        cells = Cells([column.texts[i] for i in rows], lambda i: column.place(rows[i]), column.mark)
         check_strings(cells, values, self.notes)
         unsure = [i for i, v in enumerate(values) if isinstance(v, str) and v.lower() in MISSING]
         if unsure:
@@ -174,7 +200,7 @@ class _Filling:
 
     def _strays(self) -> Ints:
         """Values whose keys are outside the domain. An empty cell there loses nothing."""
-        outside = np.flatnonzero(self.entries < 0)
+        outside = np.flatnonzero((self.entries < 0) & ~self.summing)
         texts = [self.columns[c % self.width].texts[c // self.width] for c in outside.tolist()]
         return outside[np.array([text.lower() not in MISSING for text in texts], np.bool_)]
 

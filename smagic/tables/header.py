@@ -7,15 +7,17 @@ import numpy as np
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Ints
 from smagic.tables.cells import is_sheet_error
+from smagic.tables.conventions import Conventions
 from smagic.tables.grid import Grid
 from smagic.tables.numbers import MISSING, is_number
+from smagic.tables.units import is_unit
 from smagic.tables.words import quote
 from smagic.wording import counted
 
 _LOOK_AHEAD = 60
 
 
-def find_header(grid: Grid, notes: list[Diagnostic]) -> int:
+def find_header(grid: Grid, conventions: Conventions, notes: list[Diagnostic]) -> int:
     """Return the position of the header among the rows of a grid."""
     comments = next((i for i, text in enumerate(grid.cells[:, 0]) if text[:1] not in ("#", "!")), 0)
     rows: list[list[str]] = grid.cells[: min(comments, 2000) + _LOOK_AHEAD].tolist()
@@ -27,18 +29,22 @@ def find_header(grid: Grid, notes: list[Diagnostic]) -> int:
     titles = [text for text in titles if not is_comment(text, bare=True)]
     if titles:
         message = f"the table starts in row {grid.rows[first]}, under the title {quote(titles[0])}"
-        notes.append(Diagnostic(message, Location(grid.file, int(grid.rows[0])), severity="note"))
+        valued = not all(map(_all_words, rows[1:first])) and conventions.given_by == "clause"
+        hints = ("to read the rows above it, choose them as in rows 1..9",) if valued else ()
+        notes.append(Diagnostic(message, Location(grid.file, int(grid.rows[0])), "", hints, "note"))
     return first
 
 
 def _block_end(grid: Grid, rows: list[list[str]], first: int) -> int:
-    """Return where a table ends that is plainly one: a header over rows of several numbers."""
+    """Return where a table ends that is plainly one: a header over full rows with numbers."""
     end = next((i for i in range(first + 1, len(rows)) if grid.blanks_above[i]), len(rows))
     header, *below = rows[first:end]
     if len(below) < 2 or not _all_words(header) or any(text.endswith(":") for text in header):
         return len(rows)
     alike = all(_filled(row) == _filled(header) and not _all_words(row) for row in below)
-    return end if alike and len(_filled(header)) > 2 else len(rows)
+    # Two columns may also be facts about a table, such as `Latitude, 45.2` over a long record.
+    facts = len(_filled(header)) < 3 and (len(below) < 3 or len(rows) - end > 4 * len(below))
+    return end if alike and not facts else len(rows)
 
 
 def is_comment(text: str, *, bare: bool = False) -> bool:
@@ -88,7 +94,7 @@ def _above_header(rows: list[list[str]], at: int) -> bool:
     if len(_filled(rows[at])) != width:
         return len(_filled(rows[at])) == 1 or _all_words(rows[plain])
     over_numbers = not all(map(_all_words, rows[plain + 1 : plain + 3]))
-    return " " in rows[at][0] and _all_words(rows[plain]) and over_numbers
+    return _all_words(rows[plain]) and over_numbers and not any(map(is_unit, rows[plain]))
 
 
 def _preamble(rows: list[list[str]], lines: Ints) -> int:

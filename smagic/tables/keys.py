@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from smagic.errors import InputError
 from smagic.graph import Ints, Members
 from smagic.tables.cells import Cells, day_or_month
 from smagic.tables.dates import date_readings
+from smagic.tables.quantities import hours
 from smagic.tables.words import fold, fold_all
 
 
@@ -38,7 +40,8 @@ def combine(codes: Sequence[Ints], length: int) -> Ints:
 class Index:
     """One index of an array: its distinct members, and which of them each entry has."""
 
-    def __init__(self, values: Members) -> None:
+    def __init__(self, values: Members, order: Literal["dmy", "mdy"] | None = None) -> None:
+        self._order = order
         self.members, self.codes = factorize(values)
         self.names = [member for member in self.members if isinstance(member, str)]
         self._exact = dict(zip(self.members, count()))
@@ -46,17 +49,24 @@ class Index:
     @cached_property
     def _loose(self) -> dict[str, int]:
         """Other spellings, where they can mean only one member."""
-        dates = date_readings(self.names)
+        dates = date_readings(self.names, self._order)
         spellings = dates[0] if len(dates) == 1 else fold_all(self.names)
         loose = dict(zip(spellings, map(self._exact.__getitem__, self.names), strict=True))
         if len(loose) < len(spellings):
             loose = {text: loose[text] for text, n in Counter(spellings).items() if n == 1}
         return loose
 
+    @cached_property
+    def _times(self) -> dict[float | None, int]:
+        """The members that are times of day or durations, by their hours."""
+        return {hours(name): self._exact[name] for name in self.names}
+
     def _code(self, text: str, value: float | str) -> int:
         code = self._exact.get(text, self._exact.get(value))
         if code is None and self.names:
             code = self._loose.get(fold(value if isinstance(value, str) else text))
+        if code is None and ":" in text and (time := hours(text)) is not None:
+            code = self._times.get(time, self._exact.get(time))
         return -1 if code is None else code
 
     def match(self, cells: Cells, values: Members) -> Ints:
@@ -69,7 +79,7 @@ class Index:
         meanings = dict(zip(cells.texts, values.tolist(), strict=True))
         known = {text: self._code(text, value) for text, value in meanings.items()}
         strangers = [text for text, value in meanings.items() if known[text] < 0 and text == value]
-        dates = date_readings(strangers)
+        dates = date_readings(strangers, cells.conventions.dates)
         if len(dates) > 1 and any(date in self._loose for date in dates[0] + dates[1]):
             raise InputError(day_or_month(cells, strangers, dates, "error"))
         return np.array([known[text] for text in cells.texts], np.int64)

@@ -8,7 +8,7 @@ import numpy as np
 from smagic.graph import Members
 from smagic.tables.numbers import MISSING, is_number, simple
 
-_UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1|X|index|level_0")
+_UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1|level_0")
 
 
 def may_number_rows(header: Sequence[str], first: Members) -> bool:
@@ -22,18 +22,24 @@ def may_number_rows(header: Sequence[str], first: Members) -> bool:
 
 
 def numbers_rows(header: Sequence[str], first: Members, second: Members) -> bool:
-    """Tell whether such a column counts from 0 or 1, and the next one looks like the real key.
+    """Tell whether such a column holds the numbers of the rows, and the next one the real key.
 
-    A key is text, or whole numbers that rise or fall by one at a time.
+    Before text, they may be those of a frame that was sorted or filtered. Before numbers they must
+    count from 0 or 1, and the key must rise or fall by one at a time.
     """
     counts = simple(first.tolist())
-    start = (0, 1) if header[0] not in ("X", "index") else (0,)
-    if counts is None or counts[0] not in start or (np.diff(counts) != 1).any():
+    if counts is None or len(np.unique(counts)) < len(counts):
         return False
+    counting = counts[0] in (0, 1) and (np.diff(counts) == 1).all()
     if not any(is_number(text) or text.lower() in MISSING - {"na"} for text in second[:60]):
-        return True
+        return bool(counting or counts.max() < 20 * len(counts))
     keys = simple(second.tolist())
-    if keys is None or len(keys) < 3 or len(header) < 3 or (keys % 1 != 0).any():
+    if not counting or keys is None or len(keys) < 3 or not may_be_key(header, second):
         return False
-    steps = set(np.diff(keys).tolist())
-    return steps - {0} in ({1}, {-1})
+    return set(np.diff(keys).tolist()) - {0} in ({1}, {-1})
+
+
+def may_be_key(header: Sequence[str], second: Members) -> bool:
+    """Tell whether the second column holds text or whole numbers, and other columns follow."""
+    keys = simple(second.tolist())
+    return keys is None or (len(header) > 2 and bool((keys % 1 == 0).all()))

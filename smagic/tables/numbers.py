@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -16,10 +17,17 @@ INFINITE = {
 
 _SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\xa0\u202f\u2009\u2019", "----   '")
 _SIGNS |= {0xFF00 + ord(c) - 32: ord(c) for c in "0123456789+-.,%"}  # full-width forms
-_CURRENCY = r"(?:(?:R|US)?\$|[\u20ac\xa3\xa5\u20b9])"
+_CURRENCY = r"(?:(?:R|US)?\$|[\xa3-\xa5\u0e3f\u20a0-\u20c0])"
+_CURRENCY_NAME = re.compile(r"[^\W\d]{1,3}(?:\$|\.(?!\d))?")
+_NOTHING = re.compile(rf"{_CURRENCY} *-+|-+ *{_CURRENCY}")  # an accountant's zero
+_BRACKETED = re.compile(rf"({_CURRENCY} ?|)\(([^()]+)\)( ?{_CURRENCY}|)")
+_LATE_MINUS = re.compile(r"(\d[\d.,]*[.,]\d+) ?-")
+_NO_CENTS = re.compile(rf"(?<=\d)[.,]--?(?=(?: ?{_CURRENCY})?$)")
 _MARK = re.compile("[.,\uff0c\uff0e]")
 _NOT_SIMPLE = re.compile(r"[^0-9.,eE+\-\n]")
 _PROOF = re.compile(r"^(?![+-]?[1-9]\d{0,2}\.\d{3}$).*\.", re.MULTILINE)  # not like 1.234
+has_currency = re.compile(_CURRENCY).search
+may_be_amount = re.compile(r"(?!\d{4}-)[^\d]{0,6}[\d-]").match
 may_be_number = re.compile(
     r"(?!\d{4}-)[\W\d]|(?:R|US)\$"
 ).match  # quickly rules out words and dates
@@ -47,15 +55,35 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def parse(text: str, mark: str) -> float | None:
     """The number that `text` is if `mark` is the decimal mark."""
     text = text.translate(_SIGNS)
-    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
-        text = "-" + text[1:-1]
     found = _PATTERNS[mark].fullmatch(text)
+    if not found:
+        if _NOTHING.fullmatch(text := " ".join(text.split())):
+            return 0.0
+        found = _PATTERNS[mark].fullmatch(_signed(text))
     if not found or (found["sign"] and found["late"]) or (found["g"] and found["power"]):
         return None
     whole = "".join(filter(str.isdigit, found["whole"]))
     # A percentage shifts the exponent: 7.3/100 is not the float nearest to 0.073.
     power = int(found["power"] or 0) - (2 if found["percent"] else 0)
     return float(f"{found['sign'] or found['late'] or ''}{whole}.{found['part'] or 0}e{power}")
+
+
+def _signed(text: str) -> str:
+    """Rewrite the forms of accounts: `(3)`, `$ (3)` and `3.50-` are negative, `3,-` is whole."""
+    if found := _BRACKETED.fullmatch(text):
+        return f"-{found[1]}{found[2].strip()}{found[3]}"
+    if found := _LATE_MINUS.fullmatch(text):
+        return f"-{found[1]}"
+    return _NO_CENTS.sub("", text)
+
+
+def without_currency(text: str) -> tuple[str, str]:
+    """Split an amount such as `EUR 400` or `400 kr` into a number and its currency, if any."""
+    found = _CURRENCY_NAME.search(text) if len(text) < 40 else None
+    if not found or (found[0].isascii() and found[0].isalpha() and " " not in text):
+        return text, ""  # CAD1 is more likely a name
+    number, name = f"{text[: found.start()]}\xa4{text[found.end() :]}", found[0].rstrip(".")
+    return (number, name) if is_number(number) and name in _currencies() else (text, "")
 
 
 def readings(text: str) -> tuple[float | None, float | None]:
@@ -65,7 +93,20 @@ def readings(text: str) -> tuple[float | None, float | None]:
     if not may_be_number(text):
         return None, None
     point = parse(text, ".")
+    if whole := _NO_CENTS.search(text):  # its mark is the decimal one
+        return (point, None) if whole[0][0] == "." else (None, parse(text, ","))
     return point, parse(text, ",") if _MARK.search(text) else point
+
+
+@cache
+def _currencies() -> frozenset[str]:
+    """Return the codes and symbols of currencies, but for those that are common words."""
+    from babel.core import get_global
+
+    territories = get_global("territory_currencies").values()
+    codes = {code for place in territories for code, _, _, tender in place if tender}
+    symbols = "kr z\u0142 K\u010d Ft lei Fr Rs Rp TL A$ AU$ C$ CA$ HK$ MX$ NZ$ S$ \u5143 \u5186"
+    return frozenset(codes - {"ALL", "TOP", "CUP", "PEN", "BOB"}) | frozenset(symbols.split())
 
 
 def is_number(text: str) -> bool:

@@ -1,7 +1,7 @@
 """Plain files: values in row-major order, between blanks, commas or line ends."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -9,7 +9,11 @@ import numpy as np
 
 from smagic.errors import Diagnostic, InputError, Location
 from smagic.graph import Members
-from smagic.tables.cells import Cells, absent, check_strings, members, typed
+from smagic.limits import Limits
+from smagic.tables.cells import Cells, absent, amounts, check_strings, members, typed
+from smagic.tables.conventions import Conventions
+from smagic.tables.origins import Origin
+from smagic.tables.ranges import expanded
 from smagic.tables.selection import Request
 from smagic.tables.words import quote
 from smagic.wording import counted
@@ -23,7 +27,7 @@ _STRING = (
 
 def _values(separators: str) -> re.Pattern[str]:
     """Skips comments and separators at a line's end. One before another is an empty value."""
-    skipped = rf"![^\n]*|(?<![{separators} \t])[{separators} \t]++(?![^\n!])"
+    skipped = rf"![^\n]*|(?<![^\n])#[ \t][^\n]*|(?<![{separators} \t])[{separators} \t]++(?![^\n!])"
     empty = rf"[{separators}](?=[ \t]*+[{separators}])"
     return re.compile(rf"{skipped}|({_STRING}|[^\s{separators}!]+|{empty})")
 
@@ -35,15 +39,23 @@ _VALUE, _VALUE_WITH_COMMAS = _values(",;"), _values(";")
 class Plain:
     file: str
     text: str
-    notes: list[Diagnostic] = field(default_factory=list)
+    notes: list[Diagnostic]
+    conventions: Conventions
+    limits: Limits
 
     @cached_property
     def _separated(self) -> Cells:
-        return self._split(_VALUE)
+        return self._split(_VALUE_WITH_COMMAS if self.conventions.decimal == "," else _VALUE)
 
     def cells(self, count: int | None = None) -> Cells:
+        """Return the values, for an array of `count` entries or else for a set."""
+        return expanded(self._written(count), self.limits, count, self.notes)
+
+    def _written(self, count: int | None) -> Cells:
         """Commas separate, unless semicolons or tabs do that and only so is the count right."""
         usual = self._separated
+        if self.conventions.decimal:
+            return usual
         if count in (None, len(usual.texts)) or not re.search(r"\d(;|\t) *\S", self.text):
             return usual
         other = self._split(_VALUE_WITH_COMMAS)
@@ -63,7 +75,7 @@ class Plain:
 
         text = self.text
         texts = ["" if value in (",", ";") else value for value in pattern.findall(text) if value]
-        return Cells(texts, place, lambda: "?")
+        return Cells(texts, place, lambda: "?", self.conventions)
 
 
 def plain_values(cells: Cells, notes: list[Diagnostic], *, data: bool = True) -> Members:
@@ -74,8 +86,9 @@ def plain_values(cells: Cells, notes: list[Diagnostic], *, data: bool = True) ->
         if not re.fullmatch(_STRING, bare[i]):
             raise cells.error(i, "this quote is never closed")
         bare[i] = ""
-    values = typed(Cells(bare, cells.place, cells.mark), notes, tidy=False)
+    values = typed(replace(cells, texts=bare), notes, tidy=False)
     if data:  # in a set, numbers and names mix freely
+        values = amounts(replace(cells, texts=bare), values, notes)
         check_strings(cells, values, notes)
     if quoted:
         values = values.astype(object)
@@ -93,9 +106,13 @@ def plain_array(
             f"and the file has {len(values):,}"
         )
         if len(values) > len(request):
+            shown = cells.place(0)[0].text
+            if not cells.conventions.decimal and re.search(r"\d,\d", shown):
+                hints = (*hints, 'if commas are decimal marks, add decimal "," after its name')
             raise cells.error(len(request), message, "this is the first one too many", *hints)
         first = f"the first entry with no value is {request.entry(len(values))}"
         raise InputError.at(file, message, notes=(first, *hints))
+    request.origins.append(Origin(cells, values.copy()))
     gaps = absent(values)
     if gaps.any() and request.selection.default is None:
         position = int(gaps.argmax())

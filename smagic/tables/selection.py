@@ -1,9 +1,11 @@
 """What a model asks of a data file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from smagic.graph import Members, spell
+from smagic.tables.conventions import Conventions
+from smagic.tables.origins import Origin
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Selection:
     sheet: str | None = None
     default: float | str | None = None
     indices: tuple[str, ...] = ()  # as the declaration names them
+    conventions: Conventions = field(default=Conventions(given_by="clause"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Request:
     name: str
     domain: Sequence[Members]
     selection: Selection
+    origins: list[Origin] = field(default_factory=list)  # grows as values are read
 
     def __len__(self) -> int:
         return len(self.domain[0]) if self.domain else 1

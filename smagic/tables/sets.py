@@ -6,22 +6,26 @@ import numpy as np
 
 from smagic.errors import Diagnostic
 from smagic.graph import Members
-from smagic.tables.cells import Cells, absent, refuse_sheet_error
+from smagic.tables.cells import Cells, absent, refuse_sheet_error, typed
+from smagic.tables.codes import kept_apart
 from smagic.tables.keys import combine, factorize
-from smagic.tables.numbers import is_number
+from smagic.tables.numbering import may_be_key
+from smagic.tables.numbers import is_number, simple
+from smagic.tables.origins import Origin
 from smagic.tables.plain import plain_values
 from smagic.tables.selection import Selection
+from smagic.tables.summaries import summary_rows
 from smagic.tables.table import Table
-from smagic.tables.words import fold, quote
-
-_TOTALS = ("total", "totals", "grand total", "sum")
+from smagic.tables.words import quote
 
 
-def plain_set(cells: Cells, notes: list[Diagnostic]) -> list[Members]:
+def plain_set(cells: Cells, notes: list[Diagnostic]) -> list[Origin]:
+    """Return the members in a run of cells."""
     return _distinct([(cells, plain_values(cells, notes, data=False))], notes)
 
 
-def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> list[Members]:
+def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> list[Origin]:
+    """Return the members in the chosen columns of a table, for each position of their tuples."""
     if selection.keys is not None and selection.column is not None:
         raise table.header_error("a set is read with column or with keys, not with both")
     if selection.keys:
@@ -36,15 +40,33 @@ def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> li
     if not len(table):
         message = "the table has no rows under its header, so the set is empty"
         notes.append(table.headings.say(0, message, severity="warning"))
-    elif fold(last := (cells := table.cells(columns[0])).texts[-1]) in _TOTALS:
-        message = f"{quote(last)} is read as a member of the set"
-        hint = "if this row only adds up the others, delete it"
-        notes.append(cells.say(len(table) - 1, message, hint, severity="warning"))
+    elif (
+        not all(_all_numbers(table.cells(column)) for column in {0, *columns}) or len(table) < 5000
+    ):
+        summaries = summary_rows(table)
+        notes += [*summaries.notes, *summaries.doubts]
+        if summaries.left_out:
+            rows = np.delete(np.arange(len(table)), list(summaries.left_out))
+            kept = [table.cells(column).at(rows) for column in columns]
+            return _distinct([(cells, typed(cells, notes)) for cells in kept], notes)
     return _distinct([(table.cells(column), table.column(column)) for column in columns], notes)
 
 
+def _all_numbers(cells: Cells) -> bool:
+    """Tell whether every row has a number as its key, which a total would not."""
+    return all(cells.texts) and simple(cells.texts) is not None
+
+
 def _doubts(table: Table) -> list[Diagnostic]:
-    """Says so when the header may be a member, or the first member the header."""
+    """Warn when the header may be a member, the first member the header, or the column no key."""
+    if table.numbering_note:
+        return [table.numbering_note]
+    if table.may_be_numbered and may_be_key(table.header, table.texts(1)):
+        message = "the first column may only number the rows, but is read as the set"
+        hint = f"to read the next one, add column {quote(table.header[1])}"
+        return [
+            table.headings.say(0, message, hint, *table.conventions.keeping, severity="warning")
+        ]
     numbers = [text for text in table.header if is_number(text)]
     whole = [int(text) for text in numbers if text.isascii() and text.isdigit() and len(text) < 9]
     counting = len(whole) == len(numbers) > 1 and all(a < b for a, b in pairwise(whole))
@@ -56,27 +78,15 @@ def _doubts(table: Table) -> list[Diagnostic]:
     return [table.headings.say(0, message, hint, severity="warning")]
 
 
-def _merged(cells: Cells, values: Members) -> list[Diagnostic]:
-    """Codes such as 1.1 and 1.10, or of twenty digits, differ as text and not as numbers."""
-    spellings: dict[float, str] = {}
-    for text, value in dict(zip(cells.texts, values.tolist(), strict=True)).items():
-        first = text if isinstance(value, str) else spellings.setdefault(value, text)
-        if first != text and first.removesuffix(".0") != text.removesuffix(".0"):
-            message = f"{quote(first)} and {quote(text)} are read as one number, and so one member"
-            hint = "if they are different names, start them with a letter"
-            return [cells.say(cells.texts.index(text), message, hint, severity="warning")]
-    return []
-
-
-def _distinct(columns: list[tuple[Cells, Members]], notes: list[Diagnostic]) -> list[Members]:
+def _distinct(columns: list[tuple[Cells, Members]], notes: list[Diagnostic]) -> list[Origin]:
     for cells, values in columns:
         for row in np.flatnonzero(absent(values))[:1].tolist():
             cause = f"holds {quote(cells.texts[row])}" if cells.texts[row] else "is empty"
             raise cells.error(row, f"a member of the set is missing: the cell {cause}")
-        notes += _merged(cells, values)
+    columns = [(cells, kept_apart(cells, values, notes)) for cells, values in columns]
     rows = combine([factorize(values)[1] for _, values in columns], len(columns[0][1]))
     first = np.sort(np.unique(rows, return_index=True)[1])
     for cells, values in columns:
         for row in first.tolist() if values.dtype == object else ():
             refuse_sheet_error(cells, row)
-    return [values[first] for _, values in columns]
+    return [Origin(cells.at(first), values[first]) for cells, values in columns]

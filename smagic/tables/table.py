@@ -31,7 +31,7 @@ class Table:
             where = " in the rows that were chosen" if conventions.rows else ""
             raise InputError.at(grid.file, f"the table is empty{where}")
         self.file, self.notes, self.conventions = grid.file, notes, conventions
-        self._top = find_header(grid, notes)
+        self._top = find_header(grid, conventions, notes)
         body = Body(grid, self._top, conventions, notes)
         self._body, self._headings = body.rows, np.array(body.headings, object)
         self._grid = grid = grid.unmerged(self._body, notes)
@@ -39,18 +39,23 @@ class Table:
         self.rows: Ints = grid.rows[self._body]
         filled = (grid.cells[self._body] != "").any(axis=0) | (self._headings != "")
         self._filled = np.flatnonzero(filled)
+        # A frame that is saved, read and saved again has two columns of row numbers.
+        twice = len(self._filled) > 2 and self._headings[self._filled[1]].startswith("Unnamed: 0")
+        self._unnumbered = self._filled[2 if twice else 1 :]
         self._use(self._filled)
         self.may_be_numbered = not conventions.keep_all and may_number_rows(
             self.header, self.texts(0)
         )
-        if self.may_be_numbered and numbers_rows(self.header, self.texts(0), self.texts(1)):
-            self._use(self._filled[1:])
+        if self.may_be_numbered and (
+            twice or numbers_rows(self.header, self.texts(0), self.texts(1))
+        ):
+            self._use(self._unnumbered)
 
     def _use(self, columns: Ints) -> None:
         self._used = columns
         self.header: tuple[str, ...] = tuple(self._headings[columns])
         self._typed: dict[int, Members] = {}
-        for name in ("headings", "bare_numbers"):
+        for name in ("headings", "bare_numbers", "sum_formulas"):
             vars(self).pop(name, None)
 
     @property
@@ -65,12 +70,23 @@ class Table:
     def renumbered(self) -> "Table":
         """Return the other reading of a table that may be numbered: with that column or without."""
         other = copy(self)
-        other._use(self._filled if self.numbering_note else self._filled[1:])
+        other._use(self._filled if self.numbering_note else self._unnumbered)
         return other
 
     def texts(self, index: int) -> Members:
         """Return the cells of a column as they are written."""
         return np.asarray(self._grid.cells[self._body, self._used[index]])
+
+    @cached_property
+    def sum_formulas(self) -> dict[int, list[int]]:
+        """For each row in which formulas of a workbook add up their columns, those columns."""
+        found: dict[int, list[int]] = {}
+        columns = self._grid.columns[self._used].tolist()
+        for line, column in self._grid.sums:
+            row = int(self.rows.searchsorted(line))
+            if row < len(self) and self.rows[row] == line and column in columns:
+                found.setdefault(row, []).append(columns.index(column))
+        return found
 
     @property
     def blanks_above(self) -> Ints:

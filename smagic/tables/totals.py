@@ -19,7 +19,7 @@ class Total:
     """A row that sums up others. `chance` estimates how often a row of data would fit as well."""
 
     row: int
-    kind: Literal["sum", "mean"]
+    kind: Literal["sum", "mean", "minimum", "maximum"]
     parts: int  # how many rows it sums up
     agreeing: int  # columns in which it is their sum or their mean
     disagreeing: int  # columns in which it has some other number
@@ -36,8 +36,8 @@ def find_totals(values: Floats) -> list[Total]:
 
     `values` has NaN for an empty cell, and no column of keys. For columns, pass its transpose.
     A sum of all other rows is found anywhere, and a mean near either end. Subtotals are found
-    if they divide the table into groups. Of several explanations, the least likely to be a
-    coincidence is returned.
+    if they divide the table into groups, and a minimum or a maximum if it stands beside a sure
+    total. Of several explanations, the least likely to be a coincidence is returned.
     """
     values = np.where(np.abs(values) < 1e150, values, np.nan)
     values = values[:, ~np.isnan(values).all(axis=0)]
@@ -87,10 +87,30 @@ class _Matrix:
             near |= np.abs(self.values[outer] - mean) <= self.unit + self.noise
             rows = np.array(outer)[(near & self.given[outer]).any(axis=1)].tolist()
             found = [t for row in rows if (t := self.test(row, np.arange(above, size - below)))]
+            if found:
+                found += self._extremes(found, above, size - below)
             if len(found) < len(outer):  # rows that are passed over make a fit easier to find
                 found = [replace(t, chance=t.chance * 30) for t in found if t.chance * 30 < SURE]
             if found:
                 yield found
+
+    def _extremes(self, found: list[Total], start: int, stop: int) -> list[Total]:
+        """Return the rows beside a total that hold each column's least or greatest value."""
+        body = np.where(self.given[start:stop], self.values[start:stop], np.nan)
+        best, rows = min(found, key=lambda total: total.chance), {total.row for total in found}
+        beside = range(start) if best.row < start else range(stop, len(self.values))
+        ends: dict[Literal["minimum", "maximum"], Floats] = {
+            "minimum": np.fmin.reduce(body),
+            "maximum": np.fmax.reduce(body),
+        }
+        extremes = {
+            row: replace(best, row=row, kind=kind)
+            for kind, end in ends.items()
+            for row in beside
+            if row not in rows and self.given[row].any() and best.sure
+            if (self.values[row] == end)[self.given[row]].all()
+        }
+        return list(extremes.values())
 
     def inside(self) -> Iterator[list[Total]]:
         """Try the rows that are half of their columns' sums, as in a table sorted by name."""

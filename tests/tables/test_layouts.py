@@ -126,11 +126,16 @@ def test_a_large_table_in_any_order(read):
 
 
 @pytest.mark.parametrize(
-    "codes", [("1.1", "1.10"), ("01", "1"), ("1D1", "1E1"), ("1" * 20, "1" * 19 + "2")]
+    "codes", [["1.1", "1.10"], ["01", "1"], ["1D1", "1E1"], ["1" * 20, "1" * 19 + "2"]]
 )
-def test_codes_that_are_one_number_are_not_merged_in_silence(read, codes):
-    assert len(read.set("code\n" + "\n".join(codes))) == 1
-    assert f'"{codes[0]}" and "{codes[1]}" are read as one number' in read.notes
+def test_codes_that_are_one_number_stay_two_members(read, codes):
+    assert read.set("code,x\n{},5\n{},7".format(*codes)) == codes
+    assert read.array(None, codes) == [5, 7]
+
+
+def test_two_spellings_among_repeats_are_one_member(read):
+    assert read.set("month,site\n01,a\n02,a\n1,b\n02,b") == [1, 2]
+    assert '"01" and "1" are read as one number' in read.notes
 
 
 def test_a_whole_number_with_a_point_is_the_same_member(read):

@@ -145,7 +145,7 @@ def test_na_is_a_gap_among_numbers_and_a_name_among_names(read):
         ("Costs\nk,x\na,1\n", 'under the title "Costs"'),
         ("wheat,150\ncorn,230\n", '"wheat" is read as the header'),
         ("Crops\n\ncrop\nwheat\n", '"Crops" is read as the header'),
-        ("k,x\na,1\nTotal,1\n", '"Total" is read as a member'),
+        ("k,x\na,1\nTotal,1\n", '("Total") is named like a total, but is read as data'),
         ("k,x\n", "the set is empty"),
     ],
 )

@@ -1,0 +1,191 @@
+"""Deciding which rows and columns of a model's table only sum up the others.
+
+Arithmetic comes first. The layout and the label can support it, and never stand in for it.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from smagic.errors import Diagnostic
+from smagic.graph import Bools, Floats, Ints
+from smagic.tables import numbers
+from smagic.tables.body import is_figure
+from smagic.tables.table import Table
+from smagic.tables.totals import SURE, Total, find_totals
+from smagic.tables.words import fold, quote
+from smagic.wording import counted
+
+_LABEL = re.compile(
+    r"\b(?:(?:sub|sous-)?tot(?:al[es]?|aal|alt|aux|ais)?|sum(?:me|ma|a)?|som[a]?|somme|\w*gesamt\w*"
+    r"|razem|celkem|yhteensä|toplam|итого|всего|σ|average|avg|mean|mittel(?:wert)?|durchschnitt"  # noqa: RUF001
+    r"|moyenne|m[eé]dia|promedio|gemiddelde)\b|[合总總小][計计]|平均|합계"
+)
+_DOUBTFUL = 0.05  # below this chance, a row that is not the last is worth a warning
+_FEWEST_ALONE = 4  # parts of a sum in one column; a supply often equals a few demands
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """The rows that are left out, each with its note, and warnings of those that are kept."""
+
+    left_out: dict[int, Diagnostic]
+    doubts: list[Diagnostic]
+
+    @property
+    def notes(self) -> list[Diagnostic]:
+        """The first few notes, and then one that names the other rows."""
+        notes = list(self.left_out.values())
+        if len(notes) <= 5:
+            return notes
+        rows = ", ".join(str(note.location.line) for note in notes[4:] if note.location)
+        message = f"left out {counted(len(notes) - 4, 'more total')}, in rows {rows}"
+        return [*notes[:4], Diagnostic(message, notes[4].location, severity="note")]
+
+
+def summary_rows(table: Table) -> Summaries:
+    """Weigh the evidence for each row that may be a total."""
+    found = Summaries({}, [])
+    if table.conventions.keep_all or len(table) < 2:
+        return found
+    rows = _Rows(table)
+    totals = {total.row: total for total in find_totals(rows.values)}
+    ends = {0, len(table) - 1}
+    labelled = {row for row in {*ends, *rows.labelled()} if rows.is_labelled(row)}
+    for row in sorted({*totals, *labelled, *table.sum_formulas}):
+        total, cells = totals.get(row), table.cells(rows.label_column(row))
+        name = quote(cells.texts[row]) if rows.label(row) else "with no name"
+        name = f"row {table.rows[row]} ({name})"
+        place = cells.place(row)[0]
+        if reason := rows.proof(row, total):
+            message, hints = f"left out {name}, which {reason}", table.conventions.keeping
+            found.left_out[row] = Diagnostic(message, place, notes=hints, severity="note")
+        elif len(found.doubts) < 3 and (reason := rows.doubt(row, total)):
+            message = f"{name} {reason}, but is read as data"
+            found.doubts.append(Diagnostic(message, place, "", table.conventions.ending, "warning"))
+    return found
+
+
+def summary_columns(table: Table, columns: list[int], strays: list[int]) -> dict[int, Diagnostic]:
+    """Return those of a wide table's stray columns that sum up its other `columns`, with notes."""
+    if table.conventions.keep_all or not strays:
+        return {}
+    found = {}
+    for total in find_totals(_matrix(table, columns).T):
+        heading = table.header[column := columns[total.row]]
+        if column in strays and (total.sure or _LABEL.search(fold(heading))):
+            message = f"left out the column {quote(heading)}, which {_arithmetic(total, 'column')}"
+            hints = table.conventions.keeping
+            found[column] = table.headings.say(column, message, *hints, severity="note")
+    return found
+
+
+def _arithmetic(total: Total, what: str = "row") -> str:
+    return f"is the {total.kind} of {counted(total.parts, f'other {what}')}"
+
+
+def _matrix(table: Table, columns: list[int]) -> Floats:
+    """Return the numbers in some columns, with NaN for all else. A fault is no error here."""
+    matrix = np.full((len(table), len(columns)), np.nan)
+    for j, column in enumerate(columns):
+        cells = table.cells(column)
+        values = numbers.simple(cells.texts, cells.conventions.decimal)
+        if values is None:
+            known = {}
+            for text in filter(numbers.may_be_amount, set(cells.texts)):
+                point, comma = numbers.readings(numbers.without_currency(text)[0])
+                doubtful = None not in (point, comma) and point != comma
+                if point is None or (
+                    doubtful and (cells.conventions.decimal or cells.mark()) == ","
+                ):
+                    point = comma
+                known[text] = point
+            values = np.array(list(map(known.get, cells.texts)), np.float64) if known else None
+        matrix[:, j] = np.nan if values is None else values
+    return matrix
+
+
+class _Rows:
+    """What the rows of a table show, apart from their arithmetic."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        matrix = _matrix(table, list(range(len(table.header))))
+        self.given: Bools = ~np.isnan(matrix)
+        self.texts = np.column_stack([table.texts(i) for i in range(len(table.header))])
+        self.filled: Bools = self.texts != ""
+        self.numeric = 2 * self.given.sum(axis=0) > self.filled.sum(axis=0)
+        self.numeric[0] = False  # the first column holds keys, whatever they look like
+        self.values = matrix[:, self.numeric]
+
+    def label_column(self, row: int) -> int:
+        words = [i for i, text in enumerate(self.texts[row]) if text and not is_figure(text)]
+        named = [i for i in words if _LABEL.search(fold(self.texts[row, i]))]
+        return next(iter(named or words), 0)
+
+    def label(self, row: int) -> str:
+        return str(self.texts[row, self.label_column(row)])
+
+    def labelled(self) -> Ints:
+        """Return the rows whose first cell is nothing but a word for a total."""
+        names = {text for text in set(self.texts[:, 0].tolist()) if _LABEL.fullmatch(text.lower())}
+        return np.flatnonzero([text in names for text in self.texts[:, 0]] if names else [])[:50]
+
+    def is_labelled(self, row: int) -> bool:
+        """Tell whether a row is called a total, as most rows are not."""
+        sample = np.linspace(0, len(self.texts) - 1, min(len(self.texts), 25)).astype(int)
+        column = self.label_column(row)
+        alike = sum(bool(_LABEL.search(fold(text))) for text in self.texts[sample, column])
+        keyed = column == 0 or not self.texts[row, 0] or not self.given[row, 1:column].any()
+        return keyed and bool(_LABEL.search(fold(self.label(row)))) and 2 * alike <= len(sample)
+
+    def _in_series(self, row: int) -> bool:
+        """Tell whether a row is keyed like its neighbours, as 3 is after 2, or `p3` after `p2`."""
+        near = [other for other in (row - 1, row + 1) if 0 <= other < len(self.texts)]
+        keys = ~self.numeric | ~self.given[row]
+
+        def form(at: int) -> list[str]:
+            return [re.sub(r"\d+", "0", text) for text in self.texts[at, keys]]
+
+        return any(form(other) == form(row) for other in near)
+
+    def _layout_odds(self, row: int) -> float:
+        """Return by what factor the look of a row lowers the chance that it is data."""
+        label, usual = self.label(row), self.filled.mean(axis=0) > 0.6
+        others = [text for text in self.texts[:25, 0].tolist() if text != self.texts[row, 0]]
+        blanks = self.table.blanks_above
+        signs = (
+            (0.05, (usual & ~self.filled[row]).any()),
+            (0.1, row and blanks[row] > np.median(np.delete(blanks, row))),
+            (0.05, label and not is_figure(label) and others and all(map(is_figure, others))),
+            (0.1, label.endswith(":") and not any(text.endswith(":") for text in others)),
+            (0.3, len(label) > 3 and label.isupper() and not any(map(str.isupper, others))),
+        )
+        return float(np.prod([factor for factor, shown in signs if shown]))
+
+    def proof(self, row: int, total: Total | None) -> str:
+        """Return why a row is surely a total, or "" if it is not."""
+        formulas = self.table.sum_formulas.get(row, [])
+        typed_in = np.delete(self.given[row] & self.numeric, formulas).any()
+        if formulas and (not typed_in or self.is_labelled(row)):
+            return "sums up other rows by a formula"
+        if total is None:
+            return ""
+        if self.is_labelled(row) or not self.filled[row, ~self.numeric].any():
+            return _arithmetic(total)
+        if self._in_series(row):
+            return ""
+        odds = self._layout_odds(row)
+        alone = total.agreeing == 1 and total.parts < _FEWEST_ALONE and odds == 1
+        return _arithmetic(total) if total.chance * odds < SURE and not alone else ""
+
+    def doubt(self, row: int, total: Total | None) -> str:
+        """Return why a row that is kept may be a total, or "" if nothing speaks for that."""
+        if total is None:
+            by_formula = row in self.table.sum_formulas
+            return "sums up other rows by a formula" if by_formula else "is named like a total"
+        if self._in_series(row):
+            return _arithmetic(total) if total.chance < SURE**2 else ""
+        last = row == len(self.texts) - 1
+        return _arithmetic(total) if last or total.chance < _DOUBTFUL else ""
