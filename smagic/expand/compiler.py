@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from smagic.expand.build.nodes import build_node
 from smagic.expand.checks.cycles import check_cycles
 from smagic.expand.checks.name_clashes import check_name_clashes
 from smagic.expand.checks.warnings import check_node
-from smagic.expand.context import Context
+from smagic.expand.context import Context, with_codes_known
 from smagic.expand.evaluate.declarations import declare
 from smagic.expand.evaluate.scope import Scope
 from smagic.expand.instances.calls import CallSite, Weighted
@@ -53,9 +54,13 @@ class Discretization:
 
     def refined(self, grid: Grid, halted: Callable[[], bool] = lambda: False) -> Graph:
         """Return the graph on a finer grid. It has the same nodes, links and states."""
-        ctx, checked = Context(self.folder, self.data_dir, self.limits), self.checked
-        ctx.grid, ctx.halted, ctx.files = grid, halted, self.files
-        return with_deep_stack(self.limits.nesting, lambda: _expanded(ctx, checked, self.data))
+
+        def expand(ctx: Context) -> Graph:
+            ctx.grid, ctx.halted, ctx.files = grid, halted, self.files
+            return _expanded(ctx, self.checked, self.data)
+
+        make = partial(Context, self.folder, self.data_dir, self.limits)
+        return with_deep_stack(self.limits.nesting, lambda: with_codes_known(make, expand))
 
 
 @dataclass(frozen=True)
@@ -83,9 +88,10 @@ def compile_model(
     path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
     data_files = KeptFiles()
     data_dir = None if data_dir is None else Path(data_dir)
-    ctx = Context(path.parent, data_dir, limits, data_files.read)
+    make = partial(Context, path.parent, data_dir, limits, data_files.read)
+    run = partial(_compile, path=path, data=data or {}, data_files=data_files)
     try:
-        return with_deep_stack(limits.nesting, lambda: _compile(ctx, path, data or {}, data_files))
+        return with_deep_stack(limits.nesting, lambda: with_codes_known(make, run))
     except MemoryError:
         raise InputError.at(path, say("memory")) from None
 
@@ -127,6 +133,7 @@ def _source(ctx: Context, checked: Checked, texts: KeptFiles, data_files: KeptFi
 def _expanded(ctx: Context, checked: Checked, data: Mapping[str, object]) -> Graph:
     """Run the second pass, with `data` in place of the modules' own."""
     ctx.overrides = overrides.match(data, checked.modules, checked.models)
+    ctx.spellings.roots = (*checked.modules, *checked.models, checked.root)
     with np.errstate(all="ignore"):  # every result is checked where its place is known
         return _expand(ctx, checked)
 

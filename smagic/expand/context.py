@@ -1,5 +1,6 @@
 """Holds the state of one compilation: its limits, caches, shared values and warnings."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smagic.errors import Diagnostic, InputError
+from smagic.expand.spellings import Spellings
 from smagic.expand.values.bindings import Bindings, Stored
 from smagic.expand.values.draws import Draws
 from smagic.expand.values.grids import Continuous, Grid
@@ -16,15 +18,35 @@ from smagic.expand.values.joins import runs
 from smagic.expand.values.linear import Linear, Value, gathered
 from smagic.expand.values.strings import StringCodes, number
 from smagic.graph import Ints, Source
-from smagic.language.messages import error, warning
+from smagic.language.messages import error, say, warning
 from smagic.language.source import Span
 from smagic.language.tree import Declaration
 from smagic.limits import Limits
 from smagic.tables import DataFiles
+from smagic.tables.origins import Origin
 from smagic.tables.text import Reader, read_bytes
 
 T = TypeVar("T")
 Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def with_codes_known(make: Callable[[], "Context"], evaluate: Callable[["Context"], T]) -> T:
+    """Evaluate in a new context, and again if a string turns out to spell a code of a later file.
+
+    So "01" in a model is the member 01 of a set, wherever that set is declared.
+    """
+    numbers: dict[str, float] = {}
+    while True:
+        ctx = make()
+        ctx.strings.numbers = numbers
+        try:
+            result = evaluate(ctx)
+        except InputError:
+            if not ctx.strings.stale:
+                raise
+        else:
+            if not ctx.strings.stale:
+                return result
 
 
 class Context:
@@ -35,6 +57,7 @@ class Context:
     ) -> None:
         self.folder, self.data_dir, self.limits = folder, data_dir, limits
         self.strings = StringCodes()
+        self.spellings = Spellings(self.strings)
         self.draws = Draws(limits.size)
         self.files = DataFiles(limits, read)
         self.written_paths: dict[Path, Path] = {}  # to where `data_dir` has sent each
@@ -117,19 +140,55 @@ class Context:
         return gathered(value, rows)
 
     def fail(
-        self, key: str, span: Span, table: Bindings, row: int, /, **fields: object
+        self,
+        key: str,
+        span: Span,
+        table: Bindings,
+        row: int,
+        /,
+        *blamed: float,
+        **fields: object,
     ) -> InputError:
-        """Make an error that gives the values of the indices and draws in one row of a table."""
+        """Make an error that gives the values of the indices and draws in one row of a table.
+
+        It names the file and the cell of each `blamed` value that was read from one.
+        """
         bound = [(name, float(column[row])) for name, column in table.columns.items()]
         bound += [] if table.atoms is None else self.draws.drawn(int(table.atoms[row]))
         values = ", ".join(f"{name} = {self.strings.show(value)}" for name, value in bound)
         where = f"where {values}" if values else ""
-        return error(key, span, notes=(), hint="", where=where, **fields)
+        return error(key, span, notes=self.traced(span, *blamed), hint="", where=where, **fields)
 
-    def warn(self, key: str, span: Span, /, **fields: object) -> None:
+    def origin(self, span: Span, value: float) -> tuple[Origin, int] | None:
+        """Return the cells that a value came from, and its position, if it came from a file.
+
+        The arrays that are named at `span` are searched first. A number may have come from
+        anywhere, so only those are searched for it.
+        """
+        plain, names = self.strings.plain(value), re.findall(r"\w+", span.text)
+        read = sorted(self.files.origins.items(), key=lambda item: item[0][0] not in names)
+        for (name, _, _), origins in read:
+            for origin in origins if name in names or isinstance(plain, str) else ():
+                if (position := origin.position(plain)) is not None:
+                    return origin, position
+        return None
+
+    def traced(self, span: Span, *values: float) -> list[str]:
+        """Word a note for each value that was read from a file, with its cell."""
+        notes = []
+        for value in values:
+            if found := self.origin(span, value):
+                location, words = found[0].cells.place(found[1])
+                place = f"{location}, {words}" if words else location
+                notes.append(say("origin", value=self.strings.show(value), place=place))
+        return notes
+
+    def warn(self, key: str, span: Span, /, *blamed: float, **fields: object) -> None:
         """Record a warning, at most once for each place in the text."""
         if (key, span) not in self.warnings:
-            self.warnings[key, span] = warning(key, span, notes=(), **fields)
+            self.warnings[key, span] = warning(
+                key, span, notes=self.traced(span, *blamed), **fields
+            )
 
     def source(self, span: Span) -> Source:
         """Return the file and line of a span, relative to the model's folder if it is inside."""

@@ -2,7 +2,7 @@
 
 from smagic.graph.arrays import Bools, Floats, Ints, Matrix, Members
 from smagic.graph.model import Argument, Graph, Node, Successors
-from smagic.graph.names import Block, Names, Source, spell
+from smagic.graph.names import Block, Code, Names, Source, spell
 from smagic.graph.program import Factor, Program, Target, changed
 from smagic.graph.risk import Cvar
 
@@ -10,6 +10,7 @@ __all__ = [
     "Argument",
     "Block",
     "Bools",
+    "Code",
     "Cvar",
     "Factor",
     "Floats",

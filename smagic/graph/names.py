@@ -11,9 +11,27 @@ import numpy as np
 from smagic.graph.arrays import Bools, Members
 
 
+class Code(float):
+    """A number that keeps the spelling that it has in a data file, such as 01646500 or 12E3."""
+
+    __slots__ = ("text",)
+    text: str
+
+    def __new__(cls, text: str) -> "Code":
+        code = super().__new__(cls, text.upper().replace("D", "E"))
+        code.text = text
+        return code
+
+    def __reduce__(self) -> tuple[type["Code"], tuple[str]]:
+        return Code, (self.text,)
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def spell(value: object) -> str:
     """A set member or an argument as text: 3.0 is `3`, and a sequence is `[1,2]`."""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating) and not isinstance(value, Code):
         whole = float(value).is_integer() and abs(float(value)) < 1e16
         return str(int(value)) if whole else repr(float(value))
     if isinstance(value, tuple | list):

@@ -120,7 +120,7 @@ class Builder:
 
     def option(self, children: Children) -> tuple[str, list[tree.Expr]]:
         word, value = children[0].word, children[1]
-        return word, value.items if word == "keys" else [value]
+        return word, value.items if word == "keys" else children[1::2]
 
     def variable(self, children: Children) -> Any:
         children[0].attributes = children[1:]

@@ -66,6 +66,8 @@ _STRUCTURE = {
     "relation": "a constraint cannot use `{relation}`\nthe relations are `<=`, `>=` and `=`",
     "attributes": "`{name}` cannot be declared both `{a}` and `{b}`",
     "option twice": "`{word}` is given twice",
+    "option value": "`{word}` takes {choices}",
+    "option rows": "`rows` takes the numbers of the first and the last row, as in rows 3..12",
     "file index": "a file is read once for the whole array, so this cannot depend on an index",
     "set file": "a set read from a file takes `column` or `keys`, and no indices or `default`",
 }
@@ -123,6 +125,9 @@ _LINEARITY = {
 _VALUES = {
     "outside": "{entry} is outside {domain}",
     "text": "{value} is text, where a number is needed",
+    "text equal": "{a} is text and {b} is a number, so they are never equal",
+    "hours": "{value} is used as a number, so times like it count in hours: this one as {hours}",
+    "origin": "{value} was read from {place}",
     "not text": "{value} is a number, where a quoted name is needed",
     "text order": "{a} and {b} cannot be ordered: one is text and one a number",
     "condition": "a condition must be true or false, and `{what}` is {value}",

@@ -64,7 +64,7 @@ def auxiliary_blocks(ctx: Context, aux: Auxiliaries | None) -> list[Block]:
 
 def _block(ctx: Context, variable: Declaration, domain: IndexDomain) -> Block:
     """Name the columns of one variable."""
-    keys = tuple(map(ctx.strings.decode, domain.keys))
+    keys = ctx.spellings.decode_all(domain.keys, ctx.spellings.of(variable.domain))
     return Block(variable.name, keys, ctx.source(variable.span))
 
 

@@ -112,7 +112,7 @@ def _state_values(
     else:
         values = arrays.filled(scope, name, domain, array, span, table)
     rows = table.take(np.zeros(len(domain), np.int64))
-    numeric(ctx, values, rows, span)
+    values = numeric(ctx, values, rows, span)
     random = values.random if isinstance(values, Linear) else None
     numbers = np.append(constant_of(values), random.coefficient if random else [])
     if len(domain) and (place := first_row(~np.isfinite(numbers))) >= 0:

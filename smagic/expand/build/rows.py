@@ -13,6 +13,7 @@ from smagic.expand.context import Context
 from smagic.expand.evaluate.arithmetic import cancelled, compute
 from smagic.expand.evaluate.scope import Scope
 from smagic.expand.instances.template import RowSpec
+from smagic.expand.spellings import Spelling, at
 from smagic.expand.values.bindings import Bindings
 from smagic.expand.values.joins import KeyIndex, Numbers
 from smagic.expand.values.linear import SLOT_BITS, Linear, Terms, entry, first_row, full
@@ -119,6 +120,7 @@ class _Label:
     size: int
     written: list[Floats]
     whole: list[Floats]
+    spellings: list[Spelling]  # of `whole`, which begins with `written`
 
 
 def _label(scope: Scope, spec: RowSpec, table: Bindings) -> _Label:
@@ -128,7 +130,12 @@ def _label(scope: Scope, spec: RowSpec, table: Bindings) -> _Label:
     written = [full(scope.numbers(key, table), table.size) for key in given]
     named = {getattr(key, "name", "") for key in given}
     whole = written + [column for name, column in table.columns.items() if name not in named]
-    return _Label(spec, table.size, written or whole, whole)
+    known = scope.ctx.spellings
+    spellings = [at(known.of(key), 0) for key in given]
+    spellings += [
+        known.of_index(name, spec.statement) for name in table.columns if name not in named
+    ]
+    return _Label(spec, table.size, written or whole, whole, spellings)
 
 
 def _distinct(labels: list[_Label], keys: list[list[Floats]]) -> bool:
@@ -160,7 +167,7 @@ def _names(ctx: Context, labels: list[_Label], aux: Auxiliaries | None) -> Names
         for position, (label, key) in enumerate(zip(same, keys, strict=True)):
             unique = name if apart or not position else _fresh(name, taken)
             source = ctx.source(label.spec.statement.span)
-            blocks[label] = Block(unique, tuple(map(ctx.strings.decode, key)), source)
+            blocks[label] = Block(unique, ctx.spellings.decode_all(key, label.spellings), source)
     return Names((*(blocks[label] for label in labels), *auxiliary_blocks(ctx, aux)))
 
 

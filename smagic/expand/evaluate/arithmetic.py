@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -24,9 +24,12 @@ from smagic.expand.values.linear import (
     negated,
 )
 from smagic.expand.values.strings import is_string, number
+from smagic.graph import Ints
 from smagic.language.source import Span
 from smagic.language.tree import Apply, Expr, Operation, Prefix
 from smagic.limits import LARGEST
+
+V = TypeVar("V", bound=Value)
 
 
 def _round(value: Any, digits: Any = 0.0) -> Any:
@@ -64,18 +67,42 @@ _ROUNDING, _TINY = 2e-15, 1e-6  # relative to the terms of a sum, and absolute
 _DIVISIONS = ("/", "mod", "div")
 
 
-def numeric(ctx: Context, value: Value, table: Bindings, span: Span) -> Value:
-    """Return the value unchanged, or raise an error if it holds a string."""
+def quantified(ctx: Context, numbers: Numbers, span: Span) -> Numbers:
+    """Replace a file's strings that stand for numbers, such as `TRUE` and `06:30`, by those."""
+    if not ctx.strings.quantities or (row := first_row(is_string(numbers))) < 0:
+        return numbers
+    result: Numbers = ctx.strings.quantified(numbers)
+    first, meaning = entry(numbers, row), entry(result, row)
+    if first != meaning and ":" in (shown := ctx.strings.show(first)):
+        ctx.warn("hours", span, first, value=shown, hours=number(meaning))
+    return result
+
+
+def numeric(ctx: Context, value: V, table: Bindings, span: Span) -> V:
+    """Return a value with numbers only, or raise an error if a string in it stands for none."""
     if not ctx.strings.codes:
         return value
-    constant = constant_of(value)
-    if (row := first_row(is_string(constant))) >= 0:
-        raise ctx.fail("text", span, table, row, value=ctx.strings.show(entry(constant, row)))
-    for block in blocks_of(value):
-        if block.atom is not None and (term := first_row(is_string(block.coefficient))) >= 0:
-            shown = ctx.strings.show(block.coefficient[term])
-            raise ctx.fail("text", span, table, int(block.row[term]), value=shown)
-    return value
+
+    def checked(numbers: Any, rows: Ints | None = None) -> Any:
+        if first_row(is_string(numbers)) < 0:
+            return numbers
+        numbers = quantified(ctx, numbers, span)
+        if (term := first_row(is_string(numbers))) >= 0:
+            text, row = entry(numbers, term), term if rows is None else int(rows[term])
+            raise ctx.fail("text", span, table, row, text, value=ctx.strings.show(text))
+        return numbers
+
+    if not isinstance(value, Linear):
+        return cast(V, checked(value))
+    constant = checked(value.constant)
+    blocks = [
+        block._replace(coefficient=checked(block.coefficient, block.row))
+        if block.atom is not None and is_string(block.coefficient).any()
+        else block
+        for block in value.blocks
+    ]
+    same = constant is value.constant and all(map(operator.is_, blocks, value.blocks))
+    return value if same else cast(V, Linear(value.size, constant, blocks))
 
 
 def _ordinary(numbers: Numbers) -> bool:
@@ -95,7 +122,7 @@ def compute(
     Division by zero, an undefined result and an overflow are errors that name the first bad row.
     """
     if name in _DIVISIONS and (row := first_row(operands[1] == 0)) >= 0:
-        raise ctx.fail("zero", span, table, row)
+        raise ctx.fail("zero", span, table, row, 0.0)
     result: Numbers = _FUNCTIONS[name](*operands)
     if _ordinary(result):
         return result
@@ -109,19 +136,40 @@ def compute(
         what = f" {name} ".join(f"({text})" if text[0] == "-" else text for text in shown)
     pole = name in ("log", "^") and entry(operands[0], row) == 0
     key = "undefined" if pole or np.isnan(entry(result, row)) else "overflow"
-    raise ctx.fail(key, span, table, row, what=what)
+    raise ctx.fail(key, span, table, row, entry(operands[0], row), what=what)
+
+
+def _comparable(
+    ctx: Context, relation: str, span: Span, left: Numbers, right: Numbers
+) -> Sequence[Numbers]:
+    """Return two operands, with strings as numbers where they stand for one and meet one."""
+    mixed = is_string(left) != is_string(right)
+    if first_row(mixed) < 0:
+        return left, right
+    pair = [quantified(ctx, side, span) for side in (left, right)]
+    if isinstance(mixed, np.ndarray):
+        pair = [np.where(mixed, *sides) for sides in zip(pair, (left, right), strict=True)]
+    if relation == "=" and np.all(is_string(pair[0]) != is_string(pair[1])):
+        text, other = sorted(entry(side, 0) for side in pair)
+        found = ctx.once(("origin", span, text), ctx.origin, span, text)
+        if found and all(isinstance(value, str) for value in found[0].values):
+            ctx.warn("text equal", span, text, a=ctx.strings.show(text), b=number(other))
+    return pair
 
 
 def compare(
     ctx: Context, relation: str, span: Span, operands: Sequence[Numbers], table: Bindings
 ) -> Numbers:
     """Return 1 where the relation holds and 0 elsewhere. Strings are ordered by character."""
-    left, right = operands
+    left, right = operands = (
+        _comparable(ctx, relation, span, *operands) if ctx.strings.codes else operands
+    )
     test = _RELATIONS[relation]
     if ctx.strings.codes and relation not in ("=", "<>"):
         if (row := first_row(is_string(left) != is_string(right))) >= 0:
-            a, b = (ctx.strings.show(entry(operand, row)) for operand in operands)
-            raise ctx.fail("text order", span, table, row, a=a, b=b)
+            pair = entry(left, row), entry(right, row)
+            a, b = map(ctx.strings.show, pair)
+            raise ctx.fail("text order", span, table, row, min(pair), a=a, b=b)
         if first_row(is_string(left)) >= 0:
             decoded = (ctx.strings.decode(np.broadcast_to(one, table.size)) for one in operands)
             return np.asarray(test(*decoded), np.float64)
@@ -241,8 +289,8 @@ def combine(
     ctx: Context, expr: Operation | Prefix | Apply, values: Sequence[Value], table: Bindings
 ) -> Value:
     """Evaluate an arithmetic expression, given the values of its operands."""
-    for operand, value in zip(operands_of(expr), values, strict=True):
-        numeric(ctx, value, table, operand.span)
+    pairs = zip(operands_of(expr), values, strict=True)
+    values = [numeric(ctx, value, table, operand.span) for operand, value in pairs]
     if isinstance(expr, Prefix):
         return negated(values[0]) if expr.operator == "-" else values[0]
     if isinstance(expr, Apply):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smagic.expand.evaluate import sets
-from smagic.expand.evaluate.arithmetic import compare
+from smagic.expand.evaluate.arithmetic import compare, quantified
 from smagic.expand.evaluate.outcomes import masked, per_outcome, pointwise
 from smagic.expand.values.bindings import EMPTY, NO_ROWS, Bindings
 from smagic.expand.values.joins import Numbers
@@ -25,12 +25,15 @@ Subset = tuple[Bindings, Ints | None]  # some rows of a table, and which; None f
 
 def _truth(scope: Scope, condition: Expr, value: Numbers, table: Bindings) -> Numbers:
     """Return the value of a condition, after checking that it is 0 or 1 in every row."""
-    if not condition.logical and (row := first_row((value != 0) & (value != 1))) >= 0:
-        shown = scope.ctx.strings.show(entry(value, row))
-        raise scope.ctx.fail(
-            "condition", condition.span, table, row, what=condition.span.text, value=shown
-        )
-    return value
+    if condition.logical:
+        return value
+    ctx, span = scope.ctx, condition.span
+    truth = quantified(ctx, value, span)
+    if (row := first_row((truth != 0) & (truth != 1))) >= 0:
+        found = entry(value, row)
+        shown = ctx.strings.show(found)
+        raise ctx.fail("condition", span, table, row, found, what=span.text, value=shown)
+    return truth
 
 
 def where(table: Bindings, flags: Numbers) -> Subset:

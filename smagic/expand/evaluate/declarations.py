@@ -1,23 +1,15 @@
 """Gives each declared name its value: a domain, and data, sets or draws over it."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
-import numpy as np
-
-from smagic.errors import InputError
 from smagic.expand import overrides
 from smagic.expand.context import Context
-from smagic.expand.evaluate import arrays, distributions, indexing, sets
+from smagic.expand.evaluate import arrays, distributions, indexing, reading, sets
 from smagic.expand.evaluate.scope import Scope
-from smagic.expand.values.bindings import SCALAR, UNIT, IndexDomain, Ragged, Stored, single
+from smagic.expand.values.bindings import SCALAR, UNIT, IndexDomain, Ragged, Stored
 from smagic.expand.values.linear import Linear, Value, entry, full
-from smagic.expand.values.strings import is_string
-from smagic.graph import Floats, spell
+from smagic.graph import Floats
 from smagic.language import tree
-from smagic.language.loader import beside
-from smagic.language.messages import noted
-from smagic.tables import Selection
 
 
 def declare(scope: Scope, declarations: Iterable[tree.Declaration]) -> None:
@@ -82,7 +74,7 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
         found = overrides.replacement(ctx, declaration, domain)
         ctx.replaced[declaration] = overrides.plain(ctx, found)
     elif isinstance(expr, tree.File):
-        found = _read(scope, declaration, expr, domain)
+        found = reading.read(scope, declaration, expr, domain)
     elif isinstance(expr, tree.Distribution):
         found = distributions.draw(scope, declaration, expr, domain)
     elif declaration.role == "set":
@@ -102,41 +94,3 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
     ctx.count_entries(len(domain) if declaration.varying else 0, declaration.span)
     values = full(found, len(domain))
     return stored_data(ctx, domain, values) if declaration.varying else Stored(domain, values)
-
-
-def _folder(ctx: Context, file: Path) -> Path:
-    """Return the folder of a file's data. --data-dir stands in for the model's folder."""
-    if ctx.data_dir is None or not file.parent.is_relative_to(ctx.folder):
-        return file.parent
-    inside = file.parent.relative_to(ctx.folder)
-    return file.parent if ".." in inside.parts or inside.is_absolute() else ctx.data_dir / inside
-
-
-def _read(
-    scope: Scope, declaration: tree.Declaration, file: tree.File, domain: IndexDomain
-) -> Floats | Ragged:
-    """Read a declaration's set or array from the data file named after `<<`."""
-    ctx, strings = scope.ctx, scope.ctx.strings
-    name = scope.one(file.path)
-    if not is_string(name):
-        raise ctx.fail("not text", file.span, UNIT, 0, value=strings.show(name))
-    path = beside(_folder(ctx, file.span.file.path), strings.by_code[name], file.span)
-    ctx.written_paths[beside(file.span.file.path.parent, strings.by_code[name], file.span)] = path
-    given = {word: [strings.plain(scope.one(e)) for e in exprs] for word, exprs in file.options}
-    selection = Selection(
-        column=spell(given["column"][0]) if "column" in given else None,
-        keys=tuple(map(spell, given["keys"])) if given.get("keys") else None,
-        sheet=spell(given["sheet"][0]) if "sheet" in given else None,
-        default=given["default"][0] if "default" in given else None,
-        indices=tuple(declaration.domain.names) if declaration.domain else (),
-    )
-    try:
-        if declaration.role == "set":
-            members = tuple(map(strings.encode, ctx.files.read_set(path, selection)))
-            return single(members, len(members[0]))
-        if not len(domain):
-            return np.zeros(0)
-        keys = [strings.decode(key) for key in domain.keys]
-        return strings.encode(ctx.files.read_array(path, declaration.name, keys, selection))
-    except InputError as failure:
-        raise noted(failure, "read for", name=declaration.name, place=file.span.place) from None

@@ -8,6 +8,7 @@ import numpy as np
 from smagic.expand.evaluate import arrays, indexing, sets
 from smagic.expand.evaluate.arithmetic import numeric
 from smagic.expand.evaluate.scope import Scope
+from smagic.expand.spellings import at
 from smagic.expand.values.bindings import Bindings, IndexDomain, Ragged
 from smagic.expand.values.draws import Draw
 from smagic.expand.values.grids import Continuous
@@ -43,13 +44,14 @@ def draw(
         outcomes = _discrete(scope, dist, table)
     else:
         outcomes = _continuous(scope, declaration.name, dist, table)
-    block = Block(declaration.name, tuple(map(ctx.strings.decode, domain.keys)))
+    keys = ctx.spellings.decode_all(domain.keys, ctx.spellings.of(declaration.domain))
+    block, spelling = Block(declaration.name, keys), at(ctx.spellings.of(dist), 0)
     constant, blocks = np.zeros(table.size), []
     for row, (values, probabilities) in enumerate(outcomes):
         if len(values) == 1:
             constant[row] = values[0]
             continue
-        atoms = ctx.draws.add(Draw(block.label(row), values, probabilities), dist.span)
+        atoms = ctx.draws.add(Draw(block.label(row), values, probabilities, spelling), dist.span)
         blocks.append(
             Terms(np.full(len(atoms), row), np.full(len(atoms), NO_COLUMN), values, atoms)
         )
@@ -75,7 +77,7 @@ def _discrete(scope: Scope, dist: tree.Distribution, table: Bindings) -> list[_O
         p = probabilities[start:end]
         total, span = float(p.sum()), dist.arguments[-1].span
         if p.min() < 0:
-            raise ctx.fail("negative probability", span, table, row, value=number(p.min()))
+            raise ctx.fail("negative probability", span, table, row, p.min(), value=number(p.min()))
         if not abs(total - 1) <= PROBABILITY_TOLERANCE * (1 + 1e-6):
             raise ctx.fail("probability sum", span, table, row, value=number(total))
         outcomes.append((values[start:end][p > 0], p[p > 0] / total))
@@ -96,8 +98,8 @@ def _probabilities(scope: Scope, dist: tree.Distribution, found: Ragged, table: 
         values = counted(found.sizes[row], "value")
         n = counted(probabilities.sizes[row], "chance")
         raise ctx.fail("probability count", dist.span, table, row, values=values, probabilities=n)
-    numeric(ctx, probabilities.values, table.take(probabilities.owner), expr.span)
-    numbers = full(constant_of(probabilities.values), len(probabilities))
+    given_numbers = numeric(ctx, probabilities.values, table.take(probabilities.owner), expr.span)
+    numbers = full(constant_of(given_numbers), len(probabilities))
     if len(probabilities.keys) == len(found.keys) == 1 and given.kind is tree.Kind.SET:
         ordinal = np.arange(len(probabilities)) - probabilities.start[probabilities.owner] + 1
         unmatched = probabilities.index.find([found.owner, *found.keys]) < 0
@@ -114,8 +116,8 @@ def _continuous(
     compilation has a finer grid."""
     ctx, settings = scope.ctx, []
     for argument in dist.arguments:
-        values = full(scope.numbers(argument, table), table.size)
-        numeric(ctx, values, table, argument.span)
+        values = numeric(ctx, scope.numbers(argument, table), table, argument.span)
+        values = full(values, table.size)
         if (row := first_row(np.isinf(values))) >= 0:
             what, shown = f"`{argument.span.text}`", number(values[row])
             raise ctx.fail("not finite", argument.span, table, row, what=what, value=shown)

@@ -49,13 +49,15 @@ def counts(
 
     The numbers give the size of what stands at `whole`, so their sum is checked against the limit.
     """
-    ctx, values = scope.ctx, scope.numbers(expr, table)
-    numeric(ctx, values, table, expr.span)
+    ctx = scope.ctx
+    values = numeric(ctx, scope.numbers(expr, table), table, expr.span)
     nearest = np.rint(values)  # 0.3/0.1 is 3, but for rounding
     wrong = (nearest < least) | (values > nearest + 1e-9) | (values < nearest - 1e-9)
     if (row := first_row(wrong)) >= 0:
-        shown = number(entry(values, row))
-        raise ctx.fail("count", expr.span, table, row, what=what, least=least, value=shown)
+        found = entry(values, row)
+        raise ctx.fail(
+            "count", expr.span, table, row, found, what=what, least=least, value=number(found)
+        )
     values = full(nearest, table.size)
     ctx.check_size(values.sum(), whole)
     return values.astype(np.int64)

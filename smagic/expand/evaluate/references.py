@@ -11,7 +11,7 @@ from smagic.expand.evaluate.outcomes import masked, per_outcome
 from smagic.expand.values.bindings import Bindings, IndexDomain, Stored
 from smagic.expand.values.joins import Numbers
 from smagic.expand.values.linear import SLOT_BITS, Linear, Terms, Value, entry, first_row, summed
-from smagic.expand.values.strings import StringCodes
+from smagic.expand.values.strings import StringCodes, is_string
 from smagic.graph import Floats, Ints
 from smagic.language.messages import error
 from smagic.language.tree import Declaration, Name
@@ -47,8 +47,9 @@ def outside(
     axes = ", ".join(_axis(strings, key) for key in domain.keys)
     sparse = len(domain) < np.prod([float(len(np.unique(key))) for key in domain.keys])
     whole = f"the domain of {expr.name}, a part of [{axes}]" if sparse else f"{expr.name}[{axes}]"
+    texts = [entry(key, row) for key in keys if key is not None and is_string(entry(key, row))]
     return scope.ctx.fail(
-        "outside", expr.span, table, row, entry=f"{expr.name}[{shown}]", domain=whole
+        "outside", expr.span, table, row, *texts, entry=f"{expr.name}[{shown}]", domain=whole
     )
 
 

@@ -93,8 +93,7 @@ def _ends(scope: Scope, expr: tree.Operation, table: Bindings) -> list[Floats]:
     """Evaluate the two ends of a range in each row."""
     ends = []
     for operand in expr.operands:
-        values = scope.numbers(operand, table)
-        numeric(scope.ctx, values, table, operand.span)
+        values = numeric(scope.ctx, scope.numbers(operand, table), table, operand.span)
         ends.append(full(values, table.size))
     return ends
 

@@ -95,8 +95,7 @@ def _multiplied(scope: Scope, product: tree.Operation, rows: Weighted) -> Weight
     ctx, (table, weight, multiplicands, keeps_zeros) = scope.ctx, rows
     for name, operand in _multiplicands(product):
         if not operand.calls:
-            value = scope.numbers(operand, table)
-            numeric(ctx, value, table, operand.span)
+            value = numeric(ctx, scope.numbers(operand, table), table, operand.span)
             weight = compute(ctx, name, product.span, (weight, value), table)
             multiplicands += (value if name == "*" else 1 / value,)
     if (row := first_row(abs(weight) == np.inf)) >= 0:

@@ -8,11 +8,13 @@ from smagic.expand.context import Context
 from smagic.expand.evaluate.scope import Scope
 from smagic.expand.instances.calls import CallSite
 from smagic.expand.instances.template import ObjectiveSpec, Template
+from smagic.expand.spellings import at
 from smagic.expand.values.bindings import Stored
 from smagic.expand.values.linear import constant_of, full
 from smagic.graph import Argument, spell
 from smagic.language.messages import noted, say
 from smagic.language.source import Span
+from smagic.language.tree import Declaration
 
 _SHOWN = 3  # calls at each end of a chain, in a message
 
@@ -53,7 +55,9 @@ class Instance:
         """Return the values of the data and set parameters, by name."""
         values = self.scope.values
         return {
-            p.name: _argument(self.scope.ctx, values[p]) for p in self.template.data if p in values
+            p.name: _argument(self.scope.ctx, p, values[p])
+            for p in self.template.data
+            if p in values
         }
 
     @property
@@ -88,12 +92,13 @@ class Instance:
         return failure
 
 
-def _argument(ctx: Context, value: float | Stored) -> Argument:
+def _argument(ctx: Context, parameter: Declaration, value: float | Stored) -> Argument:
     """Decode a parameter's value to the number, string or tuple that the graph records."""
+    spellings = ctx.spellings.of(parameter)
     if not isinstance(value, Stored):
-        return ctx.strings.plain(value)
+        return spellings[0][value] if value in at(spellings, 0) else ctx.strings.plain(value)
     if value.sets is None:
         numbers = full(constant_of(value.values), len(value.domain))
-        return tuple(ctx.strings.decode(numbers).tolist())
-    columns = [ctx.strings.decode(key).tolist() for key in value.sets.keys]
+        return tuple(ctx.spellings.decode(numbers, at(spellings, 0)).tolist())
+    columns = [key.tolist() for key in ctx.spellings.decode_all(value.sets.keys, spellings)]
     return tuple(columns[0]) if len(columns) == 1 else tuple(zip(*columns, strict=True))

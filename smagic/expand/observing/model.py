@@ -13,7 +13,7 @@ from smagic.errors import InputError
 from smagic.expand.build.columns import ColumnLayout, layout_of
 from smagic.expand.build.links import Auxiliaries, CallLinks, state_maps
 from smagic.expand.build.nodes import build_node
-from smagic.expand.context import Context
+from smagic.expand.context import Context, with_codes_known
 from smagic.expand.evaluate.declarations import declare
 from smagic.expand.evaluate.scope import Scope
 from smagic.expand.instances.calls import CallSite, Weighted, sites
@@ -25,7 +25,7 @@ from smagic.expand.values.bindings import NO_ROWS, UNIT
 from smagic.expand.values.linear import SLOT_BITS, full
 from smagic.graph import Floats, Ints, Node, spell
 from smagic.language import tree
-from smagic.language.checker import check
+from smagic.language.checker import Checked, check
 from smagic.language.messages import error
 from smagic.limits import Limits
 from smagic.sources import ModelSource
@@ -78,10 +78,19 @@ class ObservedInstance:
 class ObservedModel:
     """Evaluates the instances of a model on demand. One thread at a time may use it."""
 
-    def __init__(self, source: ModelSource, limits: Limits) -> None:
+    def __init__(self, source: ModelSource, limits: Limits, *, spelled: bool = True) -> None:
+        """`spelled` says whether names have codes such as 01 as they are written, or as numbers."""
         checked = check(source.path, limits, source.read, observing=True)
         self.names = ObservableNames(checked.modules, checked.models)
-        self._ctx = ctx = Context(source.path.parent, None, limits, source.read)
+        with_codes_known(
+            lambda: Context(source.path.parent, None, limits, source.read),
+            lambda ctx: self._start(ctx, source, checked, spelled),
+        )
+
+    def _start(self, ctx: Context, source: ModelSource, checked: Checked, spelled: bool) -> None:
+        """Evaluate the modules and the first call."""
+        self._ctx = ctx
+        ctx.spellings.roots = (*checked.modules, *checked.models, checked.root) if spelled else ()
         given = {(one.module, one.name): one.value for one in source.definitions}
         ctx.overrides = {
             declaration: given[module.name, declaration.name]

@@ -11,6 +11,7 @@ from smagic.expand.evaluate.outcomes import per_outcome
 from smagic.expand.evaluate.references import look_up
 from smagic.expand.evaluate.scope import Scope
 from smagic.expand.observing.names import Observable
+from smagic.expand.spellings import Spelling
 from smagic.expand.values.bindings import UNIT, Bindings, IndexDomain, Stored
 from smagic.expand.values.joins import KeyIndex
 from smagic.expand.values.linear import Linear, Value, entry, full, gathered, summed
@@ -37,17 +38,27 @@ def entries_of(scope: Scope, observable: Observable) -> Entries:
     """Return the entries that can be observed in an instance."""
     ctx, declaration, picking = scope.ctx, observable.declaration, tuple(observable.picking)
     domain = scope.stored(declaration).domain if picking else domain_of(scope, declaration)
-    return ctx.once(("entries", domain, picking), _entries, ctx, domain, picking)
+    return ctx.once(("entries", domain, picking), _entries, ctx, declaration, domain, picking)
 
 
-def _entries(ctx: Context, domain: IndexDomain, picking: Sequence[int]) -> Entries:
+def _entries(
+    ctx: Context, declaration: tree.Declaration, domain: IndexDomain, picking: Sequence[int]
+) -> Entries:
+    spellings = [
+        s for at, s in enumerate(ctx.spellings.of(declaration.domain)) if at not in picking
+    ]
     if picking:
         others = [key for place, key in enumerate(domain.keys) if place not in picking]
         first, _ = KeyIndex(others, len(domain)).distinct()
         domain = IndexDomain(Bindings(len(first)), tuple(key[first] for key in others))
-    members = [ctx.strings.decode(key).tolist() for key in domain.keys]
-    keys = [",".join(spell(axis[row]) for axis in members) for row in range(len(domain))]
-    exact = {key: row for row, key in enumerate(keys)}
+
+    def labels(spellings: Sequence[Spelling]) -> list[str]:
+        members = [key.tolist() for key in ctx.spellings.decode_all(domain.keys, spellings)]
+        return [",".join(spell(axis[row]) for axis in members) for row in range(len(domain))]
+
+    keys = labels(spellings)
+    as_numbers = labels([]) if any(spellings) else []  # a code may be named by its number too
+    exact = {key: row for names in (as_numbers, keys) for row, key in enumerate(names)}
     return Entries(domain, keys, {fold(key): row for key, row in exact.items()} | exact)
 
 

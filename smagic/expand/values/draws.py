@@ -5,14 +5,14 @@ group has a number of its own, its atom. Group 0 has no draws, and atom 0 is cer
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from math import prod
 
 import numpy as np
 
 from smagic.expand.values.joins import KeyIndex, offsets
-from smagic.graph import Floats, Ints
+from smagic.graph import Code, Floats, Ints
 from smagic.language.messages import error, listed
 from smagic.language.source import Span
 
@@ -24,6 +24,7 @@ class Draw:
     label: str
     values: Floats
     probabilities: Floats
+    spelling: Mapping[float, Code] = field(default_factory=dict)  # of values that are codes
 
 
 def grouped(*labels: Ints) -> Iterator[Ints]:

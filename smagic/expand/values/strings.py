@@ -5,7 +5,7 @@ The codes are the finite floats below -LARGEST, which no number in a model can b
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,11 +28,32 @@ class StringCodes:
     def __init__(self) -> None:
         self.codes: dict[str, float] = {}
         self.by_code: dict[float, str] = {}
+        self.numbers: dict[str, float] = {}  # strings such as "01" that spell a member of a set
+        self.stale = False  # whether one of those was encoded as a string before it was known
+        self.quantities: dict[float, float] = {}  # for codes of strings such as "TRUE" and "06:30"
+
+    def add_numbers(self, spelled: Mapping[str, float]) -> None:
+        """Encode these strings as the numbers that they spell, from now on."""
+        self.stale |= any(text in self.codes and text not in self.numbers for text in spelled)
+        self.numbers.update(spelled)
+
+    def add_quantities(self, meanings: Mapping[str, float]) -> None:
+        """Let these strings stand for numbers, where numbers are needed."""
+        self.quantities.update({self.code(text): value for text, value in meanings.items()})
+
+    def quantified(self, values: Any) -> Any:
+        """Replace each string that stands for a number by it, in a float or an array."""
+        if not isinstance(values, np.ndarray):
+            return self.quantities.get(values, values)
+        distinct, which = np.unique(values, return_inverse=True)
+        return np.array([self.quantities.get(value, value) for value in distinct.tolist()])[which]
 
     def code(self, value: float | str) -> float:
         """Encode a string or a number. A number in the reserved range becomes -infinity."""
         if not isinstance(value, str):
             return -math.inf if value < -LARGEST else float(value)
+        if value in self.numbers:
+            return self.numbers[value]
         if value not in self.codes:
             self.codes[value] = _FIRST + len(self.codes) * _STEP
             self.by_code[self.codes[value]] = value

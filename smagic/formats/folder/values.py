@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from smagic.graph import Argument, Floats, Members
+from smagic.graph import Argument, Code, Floats, Members
 
 _TYPES: dict[str, Any] = {"float": np.float64, "integer": np.int64, "any": object}
 
@@ -25,6 +25,8 @@ def dump_argument(value: object) -> Any:
         return value
     if isinstance(value, tuple | list):
         return [dump_argument(item) for item in value]
+    if isinstance(value, Code):
+        return {"number": value.text}
     number = float(value)  # type: ignore[arg-type]
     if not math.isfinite(number):
         return {"number": str(number)}
@@ -36,7 +38,8 @@ def load_argument(value: Any) -> Argument:
         return value
     if isinstance(value, list):
         return tuple(map(load_argument, value))
-    return float(value["number"] if isinstance(value, dict) else value)
+    number = value["number"] if isinstance(value, dict) else value
+    return Code(number) if isinstance(number, str) and number[:1].isdigit() else float(number)
 
 
 def dump_members(members: Members) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from smagic.errors import InputError, UsageError
 from smagic.expand.instances.instance import Instance
 from smagic.expand.observing.model import Observation, ObservedInstance, ObservedModel
+from smagic.expand.spellings import has_codes
 from smagic.expand.stack import DEEPEST, with_deep_stack
 from smagic.graph import Factor, Floats, Ints, Node, Program, Successors, Target
 from smagic.graph.program import changed
@@ -49,7 +50,8 @@ class Poser:
                 " this version solved it from a .smg file. Name that file with --on, or on="
             )
         source, self.graph, self._limits = policy.model, policy.graph, policy.trained.limits
-        self.model = self.evaluating(lambda: ObservedModel(source, self._limits))
+        spelled = has_codes(self.graph)  # an older run has 1 for the code 01
+        self.model = self.evaluating(lambda: ObservedModel(source, self._limits, spelled=spelled))
         self.names = [replace(node, arguments=arguments_of(node)).name for node in self.graph.nodes]
         self._posed: dict[object, PosedStage] = {}
         self._successors: dict[object, Successors] = {}
