@@ -228,7 +228,7 @@ def days_across(dates: Dates) -> Dates | None:
     """Return the dates of a row for each month and 31 columns, if 31 April is a gap."""
     table = dates.table
     others = [i for i in range(len(table.header)) if i not in dates.columns]
-    numbers = ordinals_in([table.header[i] for i in others])
+    numbers = ordinals_in([table.header[i] for i in others], any_word=True)
     if [n for n in numbers if n is not None] != list(range(1, 32)):
         return None
     across = [i for i, n in zip(others, numbers, strict=True) if n is not None]

@@ -30,6 +30,7 @@ from smagic.wording import counted
 _LARGEST = 1e100  # beyond this, squares overflow
 _RECORDS_COMPARED = 200  # in the search for a series that sums up others
 _FEW = 12  # paths of one period, which need no explaining
+_MOST_CODES = 100  # consecutive numbers that are taken for paths, and not for serial days
 _LONGEST_RECORD = 400  # years
 
 
@@ -151,7 +152,8 @@ def _refuse_unread_times(timeline: Timeline) -> None:
 
     years = np.array([year_of(label) for label in labels])
     are_years = all(isinstance(label, str) for label in labels) and timeline.continues.mean() > 0.5
-    are_counted = years[0] in (0, 1) and timeline.continues.all()
+    may_be_codes = len(labels) <= _MOST_CODES and heading not in ("time", *PERIOD_HEADINGS)
+    are_counted = timeline.continues.all() and (years[0] in (0, 1) or may_be_codes)
     times = [label for label in labels if is_time(label)]
     reading = f"{counted(len(labels), 'year')} of one period"
     if 2 * len(times) > len(labels) and not are_years and not are_counted:

@@ -28,7 +28,8 @@ _YEAR_AND_PERIOD = [
     )
 ]
 _WORD = re.compile(r"[^\W\d_]+|\d+")
-_USUAL_COUNTS = (12, 24, 52, 53)
+# The letters that stand before the numbers of so many periods. R puts X, or V, before any number.
+_LETTERS = {4: "q", 12: "mpxv", 24: "hxv", 52: "wkxv", 53: "wkxv"}
 
 
 def split_year(text: str) -> int | None:
@@ -84,16 +85,19 @@ def months_in(headings: Sequence[str]) -> list[int | None]:
     return month_numbers([" ".join(w for w in own if w not in shared) for own in words])
 
 
-def ordinals_in(headings: Sequence[str]) -> list[int | None]:
-    """Return each heading's number, if it is a bare one or counts time: 7, 7.0, M07 or week 7."""
+def ordinals_in(headings: Sequence[str], any_word: bool = False) -> list[int | None]:
+    """Return each heading's number, if it is a bare one or counts time: 7, 7.0, M07 or week 7.
+
+    Unless `any_word` is set, R1 and R2 are taken for the names of series.
+    """
     bare = [re.sub(r" ?[(\[].*[)\]]$", "", heading) for heading in headings]
     numbers, words = list(map(ordinal, bare)), [re.sub(r"[\d ._-]", "", h).lower() for h in bare]
     counts = Counter(word for word, n in zip(words, numbers, strict=True) if n is not None)
     if not counts:
         return numbers
     word, count = counts.most_common(1)[0]
-    is_usual = (len(word) == 1 and count in _USUAL_COUNTS) or (word, count) == ("q", 4)
-    if word in ("", "t", *PERIOD_HEADINGS) or is_usual or count == 31 or unit_named(word):
+    is_usual = len(word) == 1 and word in _LETTERS.get(count, "")
+    if word in ("", *PERIOD_HEADINGS) or any_word or is_usual or unit_named(word):
         return [n if own == word else None for n, own in zip(numbers, words, strict=True)]
     return [None] * len(headings)
 

@@ -61,6 +61,9 @@ def _paths(
     table: HistoryTable, columns: list[int], labels: list[float | str], codes: Ints
 ) -> Timeline:
     years = np.array([year_of(label) for label in labels])
+    for at in np.flatnonzero(np.isnan(years)).tolist():
+        if found := re.match(r"[0-9]{4}(?=[/-])", spell(labels[at])):
+            years[at] = int(found[0])
     order = np.argsort(years, kind="stable")
     with np.errstate(invalid="ignore", over="ignore"):
         continues = np.diff(years[order]) == 1
@@ -111,7 +114,7 @@ def _without_summaries_of_periods(
         return table
     if is_year and 13 in numbers:
         thirteenth = np.array([number == 13 for number in numbers])[codes]
-        if summary_rows(table, thirteenth, keys).sum() > 0.9 * thirteenth.sum():
+        if summary_rows(table, thirteenth, keys, strict=True).sum() > 0.9 * thirteenth.sum():
             return _without_summaries_of_periods(
                 without_rows(table, thirteenth, column), year, column
             )
@@ -159,6 +162,9 @@ def _with_numbers(timeline: Timeline, numbers: np.ndarray, named: bool, column: 
         message = "these may be water years, and the rows do not show in which month one begins"
         hint = "they are read from January; if that is wrong, put the rows in order of time"
         table.note(message, hint, severity="warning")
+    if heading == "month" and len(labels) == 13:
+        message = "the years have 13 months, and the last is not the sum or the mean of the others"
+        table.note(message, "if it is no period, remove its rows", severity="warning")
     period = (rank - first) % len(labels)
     return _labelled(replace(timeline, period=period[:, None]), tuple(labels), by_month)
 
@@ -199,6 +205,8 @@ def _periods_across(table: HistoryTable, year: int) -> tuple[list[int], Labels, 
     others = [i for i, name in enumerate(table.header) if i != year and fold(name) != "probability"]
     others = [i for i in others if table.header[i]]
     headings = [table.header[i] for i in others]
+    if fold(table.header[year]) in PATH_HEADINGS:  # whose stages may be t1, t2 and so on
+        headings = [re.sub(r"^t(?=\d)", "", heading) for heading in headings]
     for find in ordinals_in, months_in:
         found = {i: n for i, n in zip(others, find(headings), strict=True) if n is not None}
         across, numbers = list(found), list(found.values())
@@ -211,13 +219,13 @@ def _periods_across(table: HistoryTable, year: int) -> tuple[list[int], Labels, 
             raise table.header_error(_fault_of_months(numbers))
         elif not _are_periods(table, year, numbers, named=find is months_in):
             continue
-        if len(across) == 13 and _sum_up(table, across[12:], across[:12]):
+        if len(across) == 13 and _sum_up(table, across[12:], across[:12], strict=True):
             across.pop()
         rest = [i for i in others if i not in across and not table.is_text(i)]
         is_year = len(across) in (12, 24, 52, 53) or (find is months_in and len(across) > 3)
         if find is months_in and len(across) == 11 and rest and not _sum_up(table, rest, across):
             raise table.headings.error(rest[0], f"{quote(table.header[rest[0]])} is not a month")
-        if is_year or _sum_up(table, rest, across):
+        if is_year or _sum_up(table, rest, across, strict=find is ordinals_in):
             by_month = find is months_in or sorted(found[i] for i in across) == list(range(1, 13))
             return across, tuple(found[i] for i in across), by_month
     return [], (), False
@@ -237,10 +245,13 @@ def _are_periods(table: HistoryTable, year: int, numbers: list[int], named: bool
     return bool((np.diff(numbers) == 1).all()) and not named and (numbers[0] <= 1 or are_stages)
 
 
-def _sum_up(table: HistoryTable, columns: list[int], parts: list[int]) -> bool:
+def _sum_up(
+    table: HistoryTable, columns: list[int], parts: list[int], strict: bool = False
+) -> bool:
     """Say whether each of some columns is a statistic of the columns `parts`."""
     values = np.array([table.numbers(column) for column in parts * bool(columns)])
-    return all(sums_up(table.numbers(column), values) for column in columns)
+    cases = len(table) if strict else None
+    return all(sums_up(table.numbers(column), values, cases) for column in columns)
 
 
 def _without_total_paths(

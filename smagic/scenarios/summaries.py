@@ -1,7 +1,6 @@
 """Tells the rows and columns that sum up a history from those that are part of it."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -14,32 +13,43 @@ from smagic.tables.words import listing, quote
 from smagic.wording import abridged, counted
 
 _LIKE_A_DATE = re.compile(r"\d+\W+\w+\W+\d.*|\w+\W+\d+\W+\d\d?\b.*|\d{6,}.*")
+_LARGEST = 1e150  # beyond this, squares overflow
+_ENOUGH_CASES = 5
 _NEAR = 0.01  # a mean of months may be weighted by their days, and any figure may be rounded
 _MOST_SEARCHES = 500  # of the whole table, for the rows that one row might sum up
 
 
-def sums_up(row: Floats, parts: Floats) -> bool:
+def sums_up(row: Floats, parts: Floats, cases: int | None = None) -> bool:
     """Say whether most numbers of a row are one statistic of the rows `parts`, such as their sum.
 
-    The test is loose, and is for a row whose label already says that it is no ordinary one.
+    That is enough where the row's label already says that it is no ordinary one. A row that may
+    be data must be a close sum or mean throughout, and the closer the fewer `cases` can show it.
     """
     given = ~np.isnan(row) & ((~np.isnan(parts)).sum(axis=0) > 1)
     row, parts = row[given], parts[:, given]
-    if not len(row):
+    if not len(row) or max(np.abs(row).max(), np.nanmax(np.abs(parts))) > _LARGEST:
         return False
+    least, most = np.nanmin(parts, axis=0), np.nanmax(parts, axis=0)
+    total, mean = np.nansum(parts, axis=0), np.nanmean(parts, axis=0)
+    if cases is not None:
+        slack = (most - least) * (2 * _NEAR if cases >= _ENOUGH_CASES else _NEAR / 10)
+        return any((np.abs(row - own) < slack).all() for own in (total, mean))
     rounding = 0.5 * (row == row.round()) * (np.abs(row) > 10) + 0.05 * (np.abs(row) > 1)
-    with warnings.catch_warnings(action="ignore"):
-        statistics = [f(parts, axis=0) for f in (np.nansum, np.nanmean, np.nanmedian, np.nanstd)]
-        statistics += [np.nanstd(parts, axis=0, ddof=1), (~np.isnan(parts)).sum(axis=0)]
-        near = [np.abs(row - own) <= _NEAR * np.abs(own) + rounding for own in statistics]
-    near += [row == np.nanmin(parts, axis=0), row == np.nanmax(parts, axis=0)]
+    middles = [mean, np.nanmedian(parts, axis=0)]
+    others = [total, np.nanstd(parts, axis=0), np.nanstd(parts, axis=0, ddof=1)]
+    near = [np.abs(row - own) <= 2 * _NEAR * (most - least) + rounding for own in middles]
+    near += [np.abs(row - own) <= _NEAR * np.abs(own) + rounding for own in others]
+    near += [row == least, row == most, row == (~np.isnan(parts)).sum(axis=0)]
     return any(2 * fits.sum() > len(row) for fits in near)
 
 
-def summary_rows(table: HistoryTable, odd: Bools, keys: Sequence[int]) -> Bools:
+def summary_rows(
+    table: HistoryTable, odd: Bools, keys: Sequence[int], strict: bool = False
+) -> Bools:
     """Return those of the `odd` rows, whose keys are no times, that are empty or sum up others.
 
-    A row such as 30.02.2001 is a slip, even if its value happens to be a mean.
+    A row such as 30.02.2001 is a slip, even if its value happens to be a mean. `strict` says
+    that the rows may be data.
     """
     found = np.zeros(len(table), np.bool_)
     others = [i for i in range(len(table.header)) if i not in keys]
@@ -49,6 +59,7 @@ def summary_rows(table: HistoryTable, odd: Bools, keys: Sequence[int]) -> Bools:
     names = [*keys, *filter(table.is_text, others)]
     codes = np.column_stack([distinct(table.texts(column))[1] for column in names])
     is_empty = np.asarray(np.isnan(values).all(axis=1) & np.isfinite(values).any())
+    cases = int(odd.sum()) if strict else None
     ordinary = np.flatnonzero(~odd)
     runs = np.split(ordinary, np.flatnonzero(np.diff(ordinary) > 1) + 1)
     starts = np.array([run[0] for run in runs])
@@ -64,7 +75,7 @@ def summary_rows(table: HistoryTable, odd: Bools, keys: Sequence[int]) -> Bools:
     for count, row in enumerate(np.flatnonzero(odd).tolist()):
         parts = groups(row, count < _MOST_SEARCHES)
         is_slip = _LIKE_A_DATE.fullmatch(" ".join(table.texts(column)[row] for column in keys))
-        is_summary = not is_slip and any(sums_up(values[row], values[own]) for own in parts)
+        is_summary = not is_slip and any(sums_up(values[row], values[own], cases) for own in parts)
         found[row] = is_empty[row] or is_summary
     return found
 

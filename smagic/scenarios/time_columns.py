@@ -69,11 +69,22 @@ def find_time_columns(table: HistoryTable, divides: bool = False) -> TimeColumns
     is_beside = period is not None and len({date, first, period}) == 3
     if is_beside and _has_own_times(table, first, period, date):
         return TimeColumns(year=first, period=period)
-    if date == 1 and repeats(table, [date]) and not repeats(table, [0, date]):
-        readings = date_readings_of(table, date)
-        if readings and are_paths(table, 0, readings[0], divides):
-            return TimeColumns(year=0, period=date)
-    return search.with_clock(TimeColumns(date=date))
+    if date == 1 and _has_paths_through(table, divides):
+        return TimeColumns(year=0, period=date)
+    found = search.with_clock(TimeColumns(date=date))
+    if date == 0 and search.numbers_paths(found):
+        return search.without_date(divides)
+    return found
+
+
+def _has_paths_through(table: HistoryTable, divides: bool) -> bool:
+    """Say whether the first column names paths, whose stages are the dates in the second."""
+    if fold(table.header[1]) == "stage":
+        return True
+    has_several = _count(table, [0, 1]) > 1.2 * _count(table, [1])
+    is_path = has_several or (fold(table.header[0]) in PATH_HEADINGS and not divides)
+    readings = date_readings_of(table, 1) if is_path else []
+    return bool(readings) and are_paths(table, 0, readings[0], divides)
 
 
 def _has_own_times(table: HistoryTable, first: int, period: int | None, date: int) -> bool:
@@ -88,7 +99,8 @@ def are_paths(table: HistoryTable, column: int, times: Timestamps, divides: bool
     if heading in PATH_HEADINGS or heading in SERIES_HEADINGS:
         return heading in PATH_HEADINGS
     is_long = int(np.ptp(times.days[times.valid])) > 2 * 365
-    return not (table.is_text(column) and (is_long or divides))
+    are_names = table.is_text(column) and np.isnan(year_of(table.texts(column)[0]))
+    return not (are_names and (is_long or divides))
 
 
 def _given(table: HistoryTable, divides: bool) -> TimeColumns:
@@ -116,15 +128,25 @@ def _is_daily(table: HistoryTable, column: int) -> bool:
     return table.integers(column).max() in (365, 366)
 
 
+def _count(table: HistoryTable, columns: Iterable[int]) -> int:
+    """Return how many different rows these columns have."""
+    codes = combine([distinct(table.texts(column))[1] for column in columns], len(table))
+    return len(np.unique(codes))
+
+
 def repeats(table: HistoryTable, columns: Iterable[int]) -> bool:
     """Say whether several rows have the same cells in these columns."""
-    codes = combine([distinct(table.texts(column))[1] for column in columns], len(table))
-    return len(np.unique(codes)) < len(table)
+    return _count(table, columns) < len(table)
 
 
 def _repeats_often(table: HistoryTable, columns: Iterable[int]) -> bool:
-    codes = combine([distinct(table.texts(column))[1] for column in columns], len(table))
-    return 1.5 * len(np.unique(codes)) < len(table)
+    return 1.5 * _count(table, columns) < len(table)
+
+
+def _is_ordered(numbers: Ints) -> bool:
+    """Say whether numbers rise or fall as times do, but for where a series begins again."""
+    steps = np.diff(numbers)
+    return min(int((steps > 0).sum()), int((steps < 0).sum())) <= len(steps) / 8
 
 
 def date_readings_of(table: HistoryTable, column: int) -> list[Timestamps]:
@@ -139,6 +161,9 @@ def date_readings_of(table: HistoryTable, column: int) -> list[Timestamps]:
     found = timestamp_readings(texts)
     numbers = [text for text in sample if is_number(text)]
     if found and 2 * len(numbers) > len(sample):
+        is_key = not column or column in table.keys or fold(table.header[column]) == "date"
+        if not is_key and not (len(texts) > 5 and _is_ordered(found[0].seconds[codes])):
+            return []
         # With a decimal mark, such as in 2001.05, much else could pass for a month.
         least = 0.05 if all(map(str.isdigit, numbers)) else 0.8
         years_of = found[0].days[found[0].valid] // 365 + 1970
@@ -199,6 +224,20 @@ class _Search:
             before = range(column * (is_value and self.names[column] not in ("date", "time")))
             return all(self._is_label(i) or self.names[i] in SERIES_HEADINGS for i in before)
         return named and self.names[column] == "date" and len(self.table.keys) == 1
+
+    def numbers_paths(self, found: TimeColumns) -> bool:
+        """Say whether the first column's 200101 and 200102 are no dates, but labels of paths."""
+        table, others = self.table, self.columns[1:]
+        if not table.texts(0)[0].isdigit() or not others or self.names[0] == "date":
+            return False
+        if self.names[0] in PATH_HEADINGS:
+            return True
+        if found.hour is not None:
+            return False
+        if _repeats_often(table, [0]):
+            is_series = self.names[others[0]] in SERIES_HEADINGS or table.is_text(others[0])
+            return self.names[others[0]] in PERIOD_HEADINGS or not is_series
+        return 3 < len(others) < 24 and self._has_periods_across(others)
 
     def _is_label(self, column: int) -> bool:
         return len(set(self.table.texts(column))) == 1 or self.table.is_text(column)
@@ -294,8 +333,8 @@ class _Search:
             seen = np.unique(years[np.isin(years, YEARS)])
             if not len(seen) or not _mostly(np.isin(years, seen)):
                 continue
-            is_run = len(seen) > max(2, 0.7 * np.ptp(seen))
-            if column == 2 and not is_run and self._with_day(column):
+            is_run = len(seen) > max(2, 0.7 * np.ptp(seen)) and _is_ordered(years)
+            if column == 2 and not is_run and _is_ordered(years) and self._with_day(column):
                 return column
             is_named = not is_run and column and unit_named(self.names[column]) == "year"
             if not column or is_named or (is_run and self._follows_labels(column)):

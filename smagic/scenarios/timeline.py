@@ -58,7 +58,7 @@ def divide(dates: Dates, calendar: Calendar) -> Timeline:
     table, times = dates.table, dates.times
     if times.resolution == "month" and calendar.period != "month":
         message = f"the dates are months, and cannot be divided into {calendar.period}s"
-        raise table.error(0, dates.columns[0], message)
+        raise table.header_error(message)
     cycle, period = calendar.place(times.days, times.clock)
     cycles = np.unique(cycle[times.valid])
     path = np.where(times.valid, np.searchsorted(cycles, cycle), -1)

@@ -111,6 +111,11 @@ def test_days_across(history, header, keys):
     assert found.values.ravel().tolist() == [(n + 1) / 2 for n in lengths]
 
 
+def test_months_across_cannot_be_divided_into_weeks(history):
+    with pytest.raises(InputError, match="cannot be divided into weeks"):
+        history("site,2001-01,2001-02,2001-03\na,1,2,3", period="week")
+
+
 def test_several_series_in_one_table(history):
     def check(found):
         assert found.series == ("Elbe", "Oder")
@@ -149,9 +154,18 @@ def test_numbered_series_are_no_periods(history):
     assert history("year,1,2,sea\n2001,1,2,40\n2002,4,5,60").series == ("1", "2", "sea")
 
 
+def test_values_and_labels_that_only_look_like_times(history):
+    assert history("path,stage,q\n200101,1,5\n200101,2,6\n200102,1,7").values.shape == (2, 2, 1)
+    assert history("year,T1,T2\n2001,1,2\n2002,3,4").series == ("T1", "T2")
+    rows = [(f"s{n // 4}", n % 4 + 1, 1990 + n * n % 7, 200101 + n * 5 % 12) for n in range(16)]
+    assert history("id,k,demand,stock", rows).values.shape == (4, 4, 2)
+    levels = [(2001 + y, *(500 + (y + p * p) % 5 / 2 for p in range(13))) for y in range(4)]
+    assert history(",".join(["year", *map(str, range(1, 14))]), levels).values.shape[1] == 13
+
+
 def test_month_13_is_left_out_only_if_it_sums_up_its_year(history):
     years = np.reshape(VALUES, (3, 12))
-    for last, periods in (years.mean(axis=1).round(2), 12), (years[:, 0] + 50, 13):
+    for last, periods in (years.mean(axis=1).round(3), 12), (years[:, 0] + 50, 13):
         rows = [(2001 + y, f"M{m + 1:02}", v) for (y, m), v in np.ndenumerate(np.c_[years, last])]
         assert history("year,period,q", rows).values.shape == (3, periods, 1)
 
@@ -216,6 +230,7 @@ def test_many_years_of_one_period_make_no_sense(history, form, step):
     ("text", "words"),
     [
         ("time,q\n2023-10-25 02:00,1\n2023-10-25 02:00,2", "repeats the time of row 2"),
+        ("year,Jan,Feb,Mar,Apr,May,Jul,Aug,Sep,Oct\n2001" + ",1" * 9, "none is Jun"),
         ("time,q" + "\n2023-10-29 02:00,1" * 3, "repeats the time of row 3"),
         (
             "year,month,day,q" + "".join(f"\n2001,2,{d},5" for d in range(20, 30)),
