@@ -15,8 +15,8 @@ import numpy as np
 
 from smagic.expand.values.strings import StringCodes
 from smagic.graph import Code, Floats, Graph, Members
+from smagic.graph.names import uncoded_label
 from smagic.language import tree
-from smagic.tables.codes import mentions_code
 
 Spelling = Mapping[float, Code]
 _Indices = Mapping[str, tuple[tree.Expr, int]]  # each index's set, and its place in the tuples
@@ -145,7 +145,7 @@ def has_codes(graph: Graph) -> bool:
     arrays += [values for factor in factors for values in factor.draws.values()]
     labels = [node.name for node in graph.nodes] + [label for f in factors for label in f.draws]
     coded = any(Code in map(type, array) for array in arrays if array.dtype == object)
-    return coded or any(map(mentions_code, labels))
+    return coded or any(uncoded_label(label) != label for label in labels)
 
 
 def at(spellings: Sequence[Spelling], position: int) -> Spelling:

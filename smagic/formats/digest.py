@@ -2,12 +2,11 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from smagic.graph import Code, Graph, Node, Successors
+from smagic.graph import Graph, Node, Successors
 
 _PARTS = ("costs", "sides", "bounds", "matrix", "random data", "links")
 _SHOWN = 3
@@ -15,7 +14,7 @@ _SHOWN = 3
 
 def fingerprint(graph: Graph) -> dict[str, Any]:
     """For each node, by name, a hash of each part. Labels and source lines do not count."""
-    names = list(map(_name, graph.nodes))
+    names = [node.identity for node in graph.nodes]
     known: dict[int, bytes] = {}
     digests: dict[Successors | None, str] = {None: ""}
 
@@ -51,17 +50,6 @@ def fingerprint(graph: Graph) -> dict[str, Any]:
         for name, node in zip(names, graph.nodes, strict=True)
     }
     return {"version": 1, "root": names[0], "initial": graph.initial.tolist(), "nodes": nodes}
-
-
-def _name(node: Node) -> str:
-    """Return a node's name with its codes as plain numbers, since their spelling is a label."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(map(plain, value))
-        return float(value) if isinstance(value, Code) else value
-
-    return replace(node, arguments={name: plain(v) for name, v in node.arguments.items()}).name
 
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:

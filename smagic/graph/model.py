@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from smagic.graph.arrays import Floats, Ints, distinct
-from smagic.graph.names import Names, Source, spell
+from smagic.graph.names import Names, Source, spell, uncoded
 from smagic.graph.program import Factor, Program, Target
 from smagic.graph.risk import EXPECTATION, RiskMeasure
 
@@ -76,6 +76,12 @@ class Node:
     def name(self) -> str:
         """`MONTH(3,2)`, or `PLAN` with no arguments. It is unique in a graph."""
         values = ",".join(map(spell, self.arguments.values()))
+        return f"{self.model}({values})" if self.arguments else self.model
+
+    @property
+    def identity(self) -> str:
+        """The name with its codes as plain numbers, by which nodes of two graphs are paired."""
+        values = ",".join(spell(uncoded(value)) for value in self.arguments.values())
         return f"{self.model}({values})" if self.arguments else self.model
 
     @property

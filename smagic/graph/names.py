@@ -1,5 +1,6 @@
 """The user's names for rows and columns, spelled out only when somebody asks."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,9 @@ from itertools import accumulate
 import numpy as np
 
 from smagic.graph.arrays import Bools, Members
+
+CODE = r"0\d+(?:\.\d+)?|\d+[DEde]\d+"  # the numbers whose spelling is kept
+_SUBSCRIPT = re.compile(rf"(?<=[\[(,])(?:{CODE})(?=[\]),])", re.ASCII)
 
 
 class Code(float):
@@ -37,6 +41,18 @@ def spell(value: object) -> str:
     if isinstance(value, tuple | list):
         return f"[{','.join(map(spell, value))}]"
     return str(value)
+
+
+def uncoded(value: object) -> object:
+    """Return a member or an argument with its codes as plain numbers."""
+    if isinstance(value, tuple):
+        return tuple(map(uncoded, value))
+    return float(value) if isinstance(value, Code) else value
+
+
+def uncoded_label(label: str) -> str:
+    """Return a label such as `x[01]` as `x[1]`, by which users may also name it."""
+    return _SUBSCRIPT.sub(lambda code: spell(uncoded(Code(code[0]))), label)
 
 
 @dataclass(frozen=True)
@@ -97,6 +113,12 @@ class Names:
     def __getitem__(self, index: int) -> str:
         block, position = self.locate(index)
         return block.label(position)
+
+    def identity(self, index: int) -> str:
+        """Return a label with its codes as plain numbers, which is how older runs have it."""
+        block, position = self.locate(index)
+        keys = tuple(np.array([uncoded(key[position])], object) for key in block.keys)
+        return Block(block.name, keys).label(0)
 
     def __iter__(self) -> Iterator[str]:
         return (block.label(i) for block in self.blocks for i in range(len(block)))

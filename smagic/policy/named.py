@@ -8,6 +8,7 @@ import numpy as np
 
 from smagic.errors import UsageError
 from smagic.graph import Floats, Node, spell
+from smagic.graph.names import uncoded_label
 from smagic.policy.quantities import STATE, family
 from smagic.wording import abridged, did_you_mean
 
@@ -36,7 +37,8 @@ def by_label(given: Mapping[str, Any], labels: Sequence[str], what: str) -> dict
             found |= dict(zip(members, values, strict=True))
         else:
             raise UsageError(f"{name} has {len(members)} entries, and {len(values)} are given")
-    return found
+    spelled = {uncoded_label(label): label for label in labels} | {label: label for label in labels}
+    return {spelled.get(name, name): value for name, value in found.items()}
 
 
 def _key(key: object) -> str:

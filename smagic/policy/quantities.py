@@ -9,6 +9,7 @@ import numpy as np
 from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Ints, Members, Names, Node, spell
 from smagic.graph.arrays import groups
+from smagic.graph.names import uncoded, uncoded_label
 from smagic.graph.paths import Level
 from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
@@ -154,7 +155,7 @@ class Catalogue:
             names = [f"{kind}.{label}"] + [label] * (kind != WATER_VALUE)
             for name in {kind, *names, *map(family, names)} if label else (kind,):
                 aliases.setdefault(name, []).append(number)
-        return aliases
+        return {uncoded_label(name): numbers for name, numbers in aliases.items()} | aliases
 
     def _find(self, name: str, aliases: dict[str, list[int]]) -> list[int]:
         for spelling in (name, name.replace(", ", ",")):
@@ -225,7 +226,7 @@ def reads_as(given: object, member: object) -> bool:
     if isinstance(given, float) and isinstance(member, str):
         with suppress(ValueError):
             return float(member) == given
-    return spell(given) == spell(member)
+    return spell(given) == spell(member) or spell(uncoded(given)) == spell(uncoded(member))
 
 
 def reads_like(given: object, member: object) -> bool:
@@ -237,9 +238,8 @@ def reads_like(given: object, member: object) -> bool:
 
 def is_called(node: Node, name: object) -> bool:
     """Say whether a name such as `MONTH(3,2)`, `MONTH(3, 2)` or `MONTH(t=3, w=2)` is the node's."""
-    return (
-        reads_as(name, node.name) or node.name == str(name).replace(", ", ",") or node.title == name
-    )
+    packed = str(name).replace(", ", ",")
+    return reads_as(name, node.name) or packed in (node.name, node.identity) or node.title == name
 
 
 def matching(drawn: Members, given: object) -> Ints:

@@ -21,23 +21,21 @@ def transferred(
         note = "a policy runs on a model with the instances and states that it was trained on"
         return InputError.at(source, f"the policy does not fit this model: {reason}", notes=(note,))
 
-    number = {node.name: index for index, node in enumerate(graph.nodes)}
+    number = {node.identity: index for index, node in enumerate(graph.nodes)}
     successors_of = share(graph).successors_of
     by_successors = {successors_of[stored.node]: stored for stored in cuts}
     kinds: dict[tuple[int, tuple[int, ...]], int] = {}
     nodes, origins = [], []
     for node in other.nodes:
-        if node.name not in number:
+        if node.identity not in number:
             raise refusal(f"it has no instance {node.name}")
-        old = graph.nodes[number[node.name]]
+        old = graph.nodes[number[node.identity]]
         if old.maximize != node.maximize:
             raise refusal(f"{node.name} has the other sense")
         before, now = _passed(old), _passed(node)
         if sorted(before) != sorted(now) or bool(old.successors) != bool(node.successors):
-            raise refusal(
-                f"{node.name} {_listed(old, before)} in it, and {_listed(node, now)} here"
-            )
-        origins.append((successors_of[number[node.name]], _places(before, now)))
+            raise refusal(f"{node.name} {_listed(old)} in it, and {_listed(node)} here")
+        origins.append((successors_of[number[node.identity]], _places(before, now)))
         if node.successors:
             # Nodes whose links are equal only in the other graph must keep their own cuts.
             tag = kinds.setdefault(origins[-1], len(kinds))
@@ -60,10 +58,10 @@ def looking_as_trained(restored: PolicyGraph, solution: Solution) -> PolicyGraph
     if not solution.lookahead:
         return restored
     graph, other = solution.graph, restored.source
-    number = {node.name: index for index, node in enumerate(graph.nodes)}
+    number = {node.identity: index for index, node in enumerate(graph.nodes)}
 
     def origin(index: int) -> tuple[int, Ints]:
-        old = number[other.nodes[index].name]
+        old = number[other.nodes[index].identity]
         places = _places(_passed(graph.nodes[old]), _passed(other.nodes[index]))
         return old, np.array(places, np.int64)
 
@@ -77,11 +75,13 @@ def _places(before: list[str], now: list[str]) -> tuple[int, ...]:
 
 
 def _passed(node: Node) -> list[str]:
-    return [node.columns[j] for j in node.successors.state.tolist()] if node.successors else []
+    state = node.successors.state.tolist() if node.successors else []
+    return list(map(node.columns.identity, state))
 
 
-def _listed(node: Node, labels: list[str]) -> str:
+def _listed(node: Node) -> str:
     if not node.successors:
         return "calls nothing"
+    labels = [node.columns[j] for j in node.successors.state.tolist()]
     more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
     return f"passes on {', '.join(labels[:6]) or 'nothing'}{more}"

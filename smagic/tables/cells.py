@@ -210,16 +210,19 @@ def refuse_sheet_error(cells: Cells, position: int) -> None:
 
 
 def amounts(cells: Cells, values: Members, notes: list[Diagnostic]) -> Members:
-    """Read values such as `EUR 400` as numbers, if all the strings are amounts of one currency."""
+    """Read values such as `EUR 400` and `400-` as numbers, if all the strings are such amounts."""
     if values.dtype != object:
         return values
     strings = dict.fromkeys(value for value in values.tolist() if isinstance(value, str))
-    bare, currencies = {}, {}
+    bare, currencies, among_numbers = {}, {}, float in map(type, values.tolist())
     for text in strings:
         bare[text], currency = numbers.without_currency(text)
-        if not currency:
+        if currency:
+            currencies[currency] = text
+        elif among_numbers and text.endswith("-") and text[:-1].isdecimal():
+            bare[text] = f"-{text[:-1]}"  # as a key, or among names, `65-` is a name
+        else:
             return values
-        currencies[currency] = text
     if len(currencies) > 1:
         first, second, *_ = currencies.values()
         message = f"{quote(second)} and {quote(first)} are in different currencies"

@@ -7,27 +7,17 @@ import numpy as np
 
 from smagic.errors import Diagnostic
 from smagic.graph import Members
+from smagic.graph.names import CODE
 from smagic.tables.cells import Cells
 from smagic.tables.words import quote
 
-_CODE = re.compile(r"^(?:0\d+(?:\.\d+)?|\d+[DEde]\d+)$", re.MULTILINE | re.ASCII)
-_SECTION = re.compile(r"^\d+\.[1-9]\d*0$", re.MULTILINE | re.ASCII)  # 1.10, where 1.9 is too
-_SHORT_SECTION = re.compile(r"^\d+\.[1-9]$", re.MULTILINE | re.ASCII)
+_CODE = re.compile(rf"^(?:{CODE})$", re.MULTILINE | re.ASCII)
 _LONG = re.compile(r"\d{16,}", re.ASCII)  # more digits than a float is sure to keep
-
-
-def mentions_code(label: str) -> bool:
-    """Tell whether a label such as `flow[01,north]` has a code among its subscripts."""
-    parts = re.sub(r"[,()\[\]]", "\n", label)
-    return bool(_CODE.search(parts) or _SECTION.search(parts))
 
 
 def spellings(cells: Cells, values: Members) -> dict[str, float]:
     """Return the codes that are read as numbers, and would be written otherwise as such."""
-    text = "\n".join(cells.texts)
-    codes = set(_CODE.findall(text))
-    if "." in text and _SHORT_SECTION.search(text):
-        codes.update(_SECTION.findall(text))
+    codes = set(_CODE.findall("\n".join(cells.texts)))
     pairs = zip(cells.texts, values.tolist(), strict=True) if codes else ()
     return {code: value for code, value in pairs if code in codes and isinstance(value, float)}
 

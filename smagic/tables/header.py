@@ -92,7 +92,8 @@ def _above_header(rows: list[list[str]], at: int) -> bool:
     if plain > at + 1:
         return not any(map(is_number, rows[at + 1])) or _all_words(rows[plain])
     if len(_filled(rows[at])) != width:
-        return len(_filled(rows[at])) == 1 or _all_words(rows[plain])
+        shorter = all(_filled(rows[at])[-1] < _filled(row)[-1] for row in rows[plain : plain + 2])
+        return shorter or len(_filled(rows[at])) == 1 or _all_words(rows[plain])
     over_numbers = not all(map(_all_words, rows[plain + 1 : plain + 3]))
     return _all_words(rows[plain]) and over_numbers and not any(map(is_unit, rows[plain]))
 

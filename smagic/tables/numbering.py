@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smagic.graph import Members
+from smagic.graph.names import CODE
 from smagic.tables.numbers import MISSING, is_number, simple
 
 _UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1|level_0")
@@ -31,7 +32,12 @@ def numbers_rows(header: Sequence[str], first: Members, second: Members) -> bool
     if counts is None or len(np.unique(counts)) < len(counts):
         return False
     counting = counts[0] in (0, 1) and (np.diff(counts) == 1).all()
-    if not any(is_number(text) or text.lower() in MISSING - {"na"} for text in second[:60]):
+    sample = [text for text in second[:60] if text.lower() not in MISSING]
+    if 2 * sum(not is_number(text) or bool(re.fullmatch(CODE, text)) for text in sample) > len(
+        sample
+    ):
+        if len(header) == 2 and len(set(sample)) < len(sample):
+            return False  # the only other column repeats itself, so it holds the values
         return bool(counting or counts.max() < 20 * len(counts))
     keys = simple(second.tolist())
     if not counting or keys is None or len(keys) < 3 or not may_be_key(header, second):

@@ -5,6 +5,7 @@ Arithmetic comes first. The layout and the label can support it, and never stand
 
 import re
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,7 +45,17 @@ class Summaries:
         return [*notes[:4], Diagnostic(message, notes[4].location, severity="note")]
 
 
+_FOUND: WeakKeyDictionary[Table, Summaries] = WeakKeyDictionary()
+
+
 def summary_rows(table: Table) -> Summaries:
+    """Return the totals among a table's rows, which are sought once for all that it fills."""
+    if table not in _FOUND:
+        _FOUND[table] = _weighed(table)
+    return _FOUND[table]
+
+
+def _weighed(table: Table) -> Summaries:
     """Weigh the evidence for each row that may be a total."""
     found = Summaries({}, [])
     if table.conventions.keep_all or len(table) < 2:

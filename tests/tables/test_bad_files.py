@@ -51,6 +51,7 @@ BANK = [
     bad("k,x\na,1\nb,#DIV/0!", [AB], "t.csv:3:2", "spreadsheet error #DIV/0!"),
     bad("k,x\na,1\nb,12 kg", [AB], "t.csv:3:2", '"12 kg" is not a number'),
     bad("k,x\na,1\nb,-", [AB], "t.csv:3:2", '"-" is not a number', default=0.0),
+    bad("k,x\na,EUR 1\nb,USD 2", [AB], "t.csv:3:2", "different currencies"),
     bad("k,x\na,1\nb,1_000", [AB], "t.csv:3:2", '"1_000" is not a number'),
     bad('k,x\na,"1,234"\nb,2', [AB], "t.csv:2:2", "it may be 1234 or 1.234"),
     bad("k;x\na;2\nb;1,234", [AB], "t.csv:3:2", '"1,234" is ambiguous', "row 3, column 2"),

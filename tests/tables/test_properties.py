@@ -4,6 +4,7 @@ import csv
 import io
 import random
 
+import openpyxl
 import pytest
 
 from smagic.errors import InputError
@@ -98,3 +99,68 @@ def test_any_way_of_saving_gives_the_values_back(tmp_path):
         rng.shuffle(rows)
         data = save([header, *rows], rng)
         assert Reader(tmp_path).array(data, names, len(times)) == list(values.values()), data
+
+
+AMOUNTS = ["{:.2f}", "${:,.2f}", "{:,.2f} \u20ac", "EUR {:,.2f}", "{:,.2f} kr"]
+
+
+def kept_by_its_owner(values, rng):
+    """The rows of a table with a random choice of what people put in and around it."""
+    names, blocks = list(values), ["night", "day", "peak"]
+    unit = rng.choice(["", "", " (MW)", " [MW]", " in MW"])
+    header = ["site", *(block + unit for block in blocks)]
+    rows = [[name, *values[name]] for name in names]
+    if rng.random() < 0.3:
+        header, rows = [*header, "Jahr"], [[*row, sum(row[1:])] for row in rows]
+    sums = [sum(column) for column in list(zip(*rows, strict=True))[1:]]
+    if rng.random() < 0.6:
+        label = rng.choice(["Total", "Összesen", "\u5168\u4f53", "All sites", ""])
+        rows.insert(rng.choice([0, 1, len(rows), len(rows)]), [label, *sums])
+    elif rng.random() < 0.4:
+        rows.append(["Keskiarvo", *(total / len(rows) for total in sums)])
+    if rng.random() < 0.3:
+        start = rng.randrange(2)
+        header, rows = ["", *header], [[n, *row] for n, row in enumerate(rows, start)]
+    elif rng.random() < 0.4:
+        rows.insert(0, [rng.choice(["", "unit", "-"]), *["MW"] * (len(header) - 1)])
+    above = rng.choice([[], [["Load by site"], []], [["#exported"], ["# by a program"]]])
+    notes, table = [["Fonte: ONS"], ["* provisional"]], [["line", "length"], ["north", 12]]
+    return [*above, header, *rows, *rng.choice([[], [[], *notes], notes, [[], [], *table]])]
+
+
+def write_text(path, rows, rng):
+    separator, mark = rng.choice([(",", "."), (";", ","), ("\t", "."), ("\t", ",")])
+    marks, form = str.maketrans(".,", ".," if mark == "." else ",."), rng.choice(AMOUNTS)
+    negative = rng.choice(["-{}", "({})"])
+
+    def text(cell):
+        if not isinstance(cell, float):
+            return cell
+        return (negative if cell < 0 else "{}").format(form.format(abs(cell)).translate(marks))
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, delimiter=separator).writerows([list(map(text, row)) for row in rows])
+
+
+def write_workbook(path, rows, rng):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append([cell if cell != "" else None for cell in row])
+    book.save(path)
+
+
+def test_any_way_of_keeping_a_table_gives_the_values_back(tmp_path):
+    rng = random.Random(2)
+    for number in range(120):
+        pool = rng.choice(
+            [["coal", "gas", "São Paulo", "oil", "wind"], ["0164", "12E3", "B7", "09"]]
+        )
+        names = rng.sample(pool, rng.randint(3, len(pool)))
+        values = {n: [rng.randint(-(10**4), 10**6) / 100 for _ in range(3)] for n in names}
+        file, write = ("t.csv", write_text) if number % 8 else ("t.xlsx", write_workbook)
+        rows, read = kept_by_its_owner(values, rng), Reader(tmp_path)
+        write(tmp_path / file, rows, rng)
+        members = read.set(None, file=file)
+        assert members == [name if name[0].isalpha() else float(name) for name in names], rows
+        found = read.array(None, members, ["night", "day", "peak"], file=file, default=0.0)
+        assert found == [value for name in names for value in values[name]], rows

@@ -69,6 +69,13 @@ def test_a_saved_form_reads_as_the_clean_file(read, form):
         ("1234,567", 1234.567),
         ("1.234", 1.234),
         ("\uff11\uff12\uff0e5", 12.5),
+        ("$ (1.50)", -1.5),
+        ("$ -", 0),
+        ("3.50-", -3.5),
+        ("1.400,- €", 1400),
+        ("£1,400", 1400),
+        ("CHF 1'400.50", 1400.5),
+        ("1 400,50 zł", 1400.5),
         ("-Inf", -math.inf),
     ],
 )
@@ -88,6 +95,10 @@ def test_numbers(read, text, value):
 )
 def test_other_numbers_decide_a_doubtful_one(read, content, values):
     assert read.array(content, 2) == values
+
+
+def test_a_minus_after_a_whole_number(read):
+    assert read.array("k,x\n65-,9-\n18-,4\n", ["65-", "18-"]) == [-9, 4]
 
 
 def test_one_column_of_decimal_commas(read):

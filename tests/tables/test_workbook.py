@@ -1,21 +1,23 @@
 import zipfile
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 
+import openpyxl
 import pytest
 
 from smagic.errors import InputError
 from smagic.limits import Limits
+from smagic.tables import read_table
 from tests.tables.reading import Reader, workbook
 
 FILE = "t.xlsx"
 
 
-def edit_sheet(path, old, new):
+def edit_sheet(path, old, new, part="xl/worksheets/sheet1.xml"):
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
-    sheet = parts["xl/worksheets/sheet1.xml"]
+    sheet = parts[part]
     assert old in sheet
-    parts["xl/worksheets/sheet1.xml"] = sheet.replace(old, new)
+    parts[part] = sheet.replace(old, new)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in parts.items():
             archive.writestr(name, content)
@@ -56,6 +58,38 @@ def test_a_formula_gives_its_stored_value(read):
         Reader(read.folder).array(None, 2, file=FILE, default=0.0)
     edit_sheet(path, b"</f><v />", b"</f><v>6</v>")
     assert read.array(None, 2, file=FILE) == [2, 6]
+
+
+def test_a_stored_zero_is_doubted_if_the_workbook_awaits_calculation(read):
+    path = workbook(read.folder / FILE, s=[["k", "x"], [1, "=1-1"], [2, "=2*3"]])
+    edit_sheet(path, b"1-1</f><v />", b"1-1</f><v>0</v>")
+    edit_sheet(path, b"2*3</f><v />", b"2*3</f><v>6</v>")
+    assert read.array(None, 2, file=FILE) == [0, 6]
+    assert "may never have been computed" in read.notes
+
+
+def test_a_computed_zero(read):
+    path = workbook(read.folder / FILE, s=[["k", "x"], [1, "=1-1"]])
+    edit_sheet(path, b"</f><v />", b"</f><v>0</v>")
+    edit_sheet(path, b' fullCalcOnLoad="1"', b"", "xl/workbook.xml")
+    assert (read.array(None, 1, file=FILE), read.notes) == ([0], "")
+
+
+def test_a_sum_formula_marks_a_total(read):
+    workbook(read.folder / FILE, s=[["k", "x"], ["a", 10], ["b", 20], ["c", "=SUM(B2:B3)"]])
+    assert read.set(None, file=FILE) == ["a", "b"]
+    assert 'row 4 ("c"), which sums up other rows by a formula' in read.notes
+
+
+def test_times_durations_and_padded_codes(read):
+    rows = [["k", "x"], [time(6, 30), 1], [1, 2], [timedelta(hours=36), 3]]
+    book = openpyxl.load_workbook(workbook(read.folder / FILE, s=rows, codes=[["k"], [164], [7]]))
+    book["s"]["A3"].number_format = "h:mm"
+    book["codes"]["A2"].number_format = "00000"
+    book.save(read.folder / FILE)
+    assert read.set(None, file=FILE) == ["06:30", "24:00", "36:00"]
+    assert read.array(None, ["36:00", "6:30:00", "24:00"], file=FILE) == [3, 1, 2]
+    assert read_table(read.folder / FILE, Limits(), "codes").cells(0).texts == ["00164", "7"]
 
 
 def test_wrong_dimensions_lose_no_rows(read):

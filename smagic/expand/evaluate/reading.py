@@ -101,8 +101,9 @@ def _remember(ctx: Context, declaration: tree.Declaration, origins: list[Origin]
         strings.add_numbers(every)
         ctx.spellings.record(declaration, codes)
     else:
-        strings.add_quantities(every)
-        ctx.spellings.record(declaration, [every])
+        padded = {text: value for text, value in every.items() if text.isdigit()}  # 1e3 is a value
+        strings.add_quantities(padded)
+        ctx.spellings.record(declaration, [padded])
     for origin in (origin for origin in origins if origin.values.dtype == object):
         texts = (value for value in dict.fromkeys(origin.values.tolist()) if isinstance(value, str))
         strings.add_quantities({t: found for t in texts if (found := quantity(t)) is not None})
