@@ -25,7 +25,7 @@ from smagic.tables.timestamps import (
     read_clocks,
     usual_step,
 )
-from smagic.tables.words import quote
+from smagic.tables.words import matches, quote
 
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _LATE_DAY = re.compile(r"(\d{4}-(?:0[1-9]|1[0-2]))-(29|30|31)", re.ASCII)
@@ -203,7 +203,8 @@ def _with_times_across(dates: Dates) -> Dates:
     """Take the columns for the hours of each day, or the days of each month, if they are that."""
     table, times = dates.table, dates.times
     others = [i for i in range(len(table.header)) if i not in dates.columns]
-    if times.resolution == "time" or len(others) < 24:
+    is_chosen = any(matches(name, table.header) for name in table.wanted)
+    if times.resolution == "time" or len(others) < 24 or is_chosen:
         return dates
     headings = [table.header[i] for i in others]
     clocks, numbers = read_clocks(headings), ordinals_in(headings)
@@ -215,12 +216,10 @@ def _with_times_across(dates: Dates) -> Dates:
         clock = HOUR * np.arange(24)
     else:
         return days_across(dates) or dates
-    shape = (len(table), len(across))
-    grid = times[np.broadcast_to(np.arange(len(table))[:, None], shape)[:, :1].ravel()]
-    days, valid = np.broadcast_to(grid.days, shape), np.ones(shape, np.bool_)
-    found = Timestamps(
-        days, np.broadcast_to(clock, shape), np.zeros(shape, np.int64), valid, "time"
-    )
+    first, last = (quote(table.header[across[end]]) for end in (0, -1))
+    table.note(f"the columns {first} to {last} are read as times of day", "--column picks series")
+    days, clock = np.broadcast_arrays(times.days, clock)
+    found = Timestamps(days, clock, np.zeros_like(days), np.ones(days.shape, np.bool_), "time")
     return replace(dates, times=found, across=across)
 
 

@@ -1,6 +1,5 @@
 """A history: the values of some series, by year (or path) and period."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,22 +14,20 @@ from smagic.graph import Bools, Floats, Ints, Members, spell
 from smagic.limits import Limits
 from smagic.scenarios.account import Account, account_of, note_gaps
 from smagic.scenarios.dated import Dates
-from smagic.scenarios.labels import PATH_HEADINGS, PERIOD_HEADINGS, Labels, year_of
-from smagic.scenarios.layout import read_times
-from smagic.scenarios.numbered import KEY_HINT
+from smagic.scenarios.labels import PATH_HEADINGS, PERIOD_HEADINGS, Labels
+from smagic.scenarios.layout import FEW_PATHS, read_times
 from smagic.scenarios.periods import Calendar
 from smagic.scenarios.series import SeriesColumns, check_repeats, find_series, warn_of_marks
 from smagic.scenarios.source import HistoryTable, TableOptions
 from smagic.scenarios.timeline import Timeline, by_own_step, divide, refuse_short_hourly
 from smagic.tables.cells import absent, refuse_sheet_error
 from smagic.tables.totals import find_totals
+from smagic.tables.units import headed
 from smagic.tables.words import fold, matches, quote
 from smagic.wording import counted
 
 _LARGEST = 1e100  # beyond this, squares overflow
 _RECORDS_COMPARED = 200  # in the search for a series that sums up others
-_FEW = 12  # paths of one period, which need no explaining
-_MOST_CODES = 100  # consecutive numbers that are taken for paths, and not for serial days
 _LONGEST_RECORD = 400  # years
 
 
@@ -91,18 +88,17 @@ def read_history(
     path: Path,
     limits: Limits,
     *,
-    columns: Sequence[str] = (),
     period: str | None = None,
     cycle: str | None = None,
     **options: Any,
 ) -> HistoricalSeries:
     """Read one file, whose dates, if it has any, are divided by `period` and `cycle`.
 
-    `columns` names the series. The other options are those of `TableOptions`.
+    The other options are those of `TableOptions`.
     """
     timeline = _timeline(TableOptions(**options).read(path, limits), period, cycle)
     table = timeline.table
-    series, values = _values(timeline, columns, limits)
+    series, values = _values(timeline, table.wanted, limits)
     gaps = np.asarray(np.isnan(values).any(axis=2))
     check_periods(path, gaps, timeline.calendar)
     note_gaps(timeline, values)
@@ -127,7 +123,7 @@ def read_history(
 def _timeline(table: HistoryTable, period: str | None, cycle: str | None) -> Timeline:
     times = read_times(table, period, cycle)
     if not isinstance(times, Dates):
-        _refuse_unread_times(times)
+        _warn_of_steps(times)
         return times
     calendar = Calendar.of(period, cycle)
     if period is None and calendar.period == "month":
@@ -136,33 +132,15 @@ def _timeline(table: HistoryTable, period: str | None, cycle: str | None) -> Tim
     return divide(times, calendar)
 
 
-def _refuse_unread_times(timeline: Timeline) -> None:
-    """Refuse many years of one period whose labels are no years, but times of some other kind."""
-    table, labels, column = timeline.table, timeline.path_labels, timeline.columns[0]
-    heading = fold(table.header[column])
-    if timeline.periods > 1 or len(labels) <= _FEW or heading in PATH_HEADINGS:
+def _warn_of_steps(timeline: Timeline) -> None:
+    """Warn that numbered days or months, which have no seasons, each count as a year."""
+    table, count = timeline.table, len(timeline.path_labels)
+    heading = table.header[timeline.columns[0]]
+    if timeline.periods > 1 or count <= FEW_PATHS or fold(heading) in ("year", *PATH_HEADINGS):
         return
-
-    def is_time(label: float | str) -> bool:
-        if not isinstance(label, str):
-            return abs(label) > 9999 or not float(label).is_integer()
-        numbers = re.findall(r"\d+", label)
-        has_year = any(len(number) >= 4 and number[0] in "12" for number in numbers)
-        return len(numbers) > 2 or has_year or ":" in label
-
-    years = np.array([year_of(label) for label in labels])
-    are_years = all(isinstance(label, str) for label in labels) and timeline.continues.mean() > 0.5
-    may_be_codes = len(labels) <= _MOST_CODES and heading not in ("time", *PERIOD_HEADINGS)
-    are_counted = timeline.continues.all() and (years[0] in (0, 1) or may_be_codes)
-    times = [label for label in labels if is_time(label)]
-    reading = f"{counted(len(labels), 'year')} of one period"
-    if 2 * len(times) > len(labels) and not are_years and not are_counted:
-        message = f"{quote(spell(times[0]))} is no year or date, and the history would be {reading}"
-        hints = "write dates as year-month-day", KEY_HINT
-        row = int(np.argmax(timeline.path[:, 0] == labels.index(times[0])))
-        raise table.error(row, column, message, *hints)
-    if heading in PERIOD_HEADINGS or (len(labels) > _LONGEST_RECORD and heading != "year"):
-        message = f"{quote(table.header[column])} has no dates, so the history is read as {reading}"
+    if fold(heading) in PERIOD_HEADINGS or count > _LONGEST_RECORD:
+        reading = f"{counted(count, 'year')} of one period"
+        message = f"{quote(heading)} has no dates, so the history is read as {reading}"
         table.note(message, "for seasons, give each row a date", severity="warning")
 
 
@@ -220,7 +198,7 @@ def _values(
 def _chosen(timeline: Timeline, wanted: Sequence[str]) -> tuple[SeriesColumns, list[str]]:
     """Return the columns to read, and those of the wanted series that are named in a column."""
     table = timeline.table
-    members = [name for name in wanted if not matches(name, table.header)]
+    members = [name for name in wanted if not headed(name, table.header)]
     columns = [table.find(name) for name in wanted if name not in members]
     found = find_series(timeline, columns)
     if members and found.names is None and not timeline.across:

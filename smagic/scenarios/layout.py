@@ -1,11 +1,14 @@
 """The one reader of times, for histories and observations alike."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
+from smagic.graph import spell
 from smagic.scenarios.dated import Dates, days_across, one_reading, read_dates
-from smagic.scenarios.numbered import numbered, paths_of
+from smagic.scenarios.labels import PATH_HEADINGS, PERIOD_HEADINGS
+from smagic.scenarios.numbered import KEY_HINT, numbered, paths_of
 from smagic.scenarios.periods import Calendar
 from smagic.scenarios.source import HistoryTable
 from smagic.scenarios.time_columns import (
@@ -15,8 +18,12 @@ from smagic.scenarios.time_columns import (
     year_column,
 )
 from smagic.scenarios.timeline import Timeline
-from smagic.tables.timestamps import Timestamps, days_of, timestamp_readings
+from smagic.tables.timestamps import YEARS, Timestamps, days_of, timestamp_readings
+from smagic.tables.words import fold, quote
 from smagic.wording import counted
+
+FEW_PATHS = 12  # of one period, which need no explaining
+_MOST_CODES = 100  # consecutive numbers that are taken for paths, and not for serial days
 
 
 def read_times(table: HistoryTable, period: str | None, cycle: str | None) -> Dates | Timeline:
@@ -34,7 +41,35 @@ def read_times(table: HistoryTable, period: str | None, cycle: str | None) -> Da
         wanted = f"a {calendar.cycle} has {counted(calendar.length, calendar.period)}"
         message = f"the history has {counted(found.periods, 'period')}, and {wanted}"
         raise table.header_error(message, "--period and --cycle divide dates, and it has none")
+    if isinstance(found, Timeline) and found.periods == 1:
+        _refuse_unread_times(found)
     return found
+
+
+def _refuse_unread_times(timeline: Timeline) -> None:
+    """Refuse years of one period whose labels are no years, but times of some other kind."""
+    table, labels, column = timeline.table, timeline.path_labels, timeline.columns[0]
+    heading = fold(table.header[column])
+    says_time = heading in PERIOD_HEADINGS or "time" in heading or "date" in heading
+    if heading in PATH_HEADINGS or (len(labels) <= FEW_PATHS and not says_time):
+        return
+    are_years = isinstance(labels[0], str) and 2 * timeline.continues.sum() >= len(labels) - 1
+    may_be_codes = labels[0] in (0, 1) or (len(labels) <= _MOST_CODES and not says_time)
+    if are_years or (may_be_codes and timeline.continues.all()):
+        return
+    if 2 * len(times := list(filter(_looks_like_time, labels))) > len(labels):
+        reading = f"{counted(len(labels), 'year')} of one period"
+        message = f"{quote(spell(times[0]))} is no year or date, and the history would be {reading}"
+        row = int(np.argmax(timeline.path[:, 0] == labels.index(times[0])))
+        raise table.error(row, column, message, "write dates as year-month-day", KEY_HINT)
+
+
+def _looks_like_time(label: float | str) -> bool:
+    if not isinstance(label, str):
+        return abs(label) > 9999 or (label > YEARS.start and not float(label).is_integer())
+    numbers = re.findall(r"\d+", label)
+    has_year = any(len(number) >= 4 and number[0] in "12" for number in numbers)
+    return len(numbers) > 2 or has_year or ":" in label
 
 
 def _days_across(table: HistoryTable, year: int, month: int | None) -> Dates | None:
@@ -54,7 +89,7 @@ def _dates_across(table: HistoryTable, divides: bool) -> Dates | Timeline | None
         return None
     if any(table.header[i].replace(".", "").isdigit() for i in np.flatnonzero(readings[0].valid)):
         is_run = np.ptp(readings[0].days[readings[0].valid]) < 32 * readings[0].valid.sum()
-        if not is_run or np.isin(year_column(table, 0), range(1500, 2400)).any():
+        if not is_run or np.isin(year_column(table, 0), YEARS).any():
             return None  # they are the codes of stations
     times = one_reading(table, table.headings, readings)
     across = np.flatnonzero(times.valid)

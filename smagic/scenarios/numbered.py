@@ -22,7 +22,7 @@ from smagic.scenarios.labels import (
 )
 from smagic.scenarios.source import HistoryTable
 from smagic.scenarios.summaries import summary_rows, sums_up, total_paths, warn_of_row, without_rows
-from smagic.scenarios.time_columns import date_readings_of, month_column, repeats, year_column
+from smagic.scenarios.time_columns import date_readings_of, month_column, year_column
 from smagic.scenarios.timeline import Timeline
 from smagic.tables.calendar_names import unit_named
 from smagic.tables.dates import month_name
@@ -36,6 +36,12 @@ _MOST_OF_A_YEAR = 8  # months, beside which another name is no period
 
 def numbered(table: HistoryTable, year: int, period: int | None) -> Timeline:
     """Read a column of years or paths, with periods in another column, across, or in that one."""
+    timeline = _numbered(table, year, period)
+    rest = _without_total_paths(timeline)
+    return timeline if rest is timeline.table else _numbered(rest, year, period)
+
+
+def _numbered(table: HistoryTable, year: int, period: int | None) -> Timeline:
     if period is not None:
         table = _without_summaries_of_periods(table, year, period)
         table = _without_summaries_of_years(table, [year, period])
@@ -46,7 +52,9 @@ def numbered(table: HistoryTable, year: int, period: int | None) -> Timeline:
     across, labels, by_month = _periods_across(table, year)
     if not across:
         return paths_of(table, year)
-    timeline = paths_of(_without_total_paths(table, year, across, labels), year)
+    if len(across) == 11 and by_month and months_in(table.header)[year]:
+        raise table.header_error("the table has a column for each month, and none of years")
+    timeline = paths_of(table, year)
     path, period_of = np.broadcast_arrays(timeline.path, np.arange(len(across)))
     timeline = replace(timeline, path=path, period=period_of, across=across)
     return _labelled(timeline, labels, by_month)
@@ -210,9 +218,8 @@ def _periods_across(table: HistoryTable, year: int) -> tuple[list[int], Labels, 
     for find in ordinals_in, months_in:
         found = {i: n for i, n in zip(others, find(headings), strict=True) if n is not None}
         across, numbers = list(found), list(found.values())
-        if find is months_in and len(set(numbers)) == len(numbers) == 12:
-            if not in_succession(numbers, 12):  # as a pivot table sorts them, by name
-                across = sorted(across, key=found.__getitem__)
+        if sorted(numbers) == list(range(1, 13)):
+            across = _in_order_of_time(across, numbers)
         elif (
             find is months_in and len(numbers) >= _MOST_OF_A_YEAR and not in_succession(numbers, 12)
         ):
@@ -229,6 +236,13 @@ def _periods_across(table: HistoryTable, year: int) -> tuple[list[int], Labels, 
             by_month = find is months_in or sorted(found[i] for i in across) == list(range(1, 13))
             return across, tuple(found[i] for i in across), by_month
     return [], (), False
+
+
+def _in_order_of_time(columns: list[int], months: list[int]) -> list[int]:
+    """Order the columns of twelve months, which may run backward or be sorted by their names."""
+    if in_succession(months, 12) or in_succession(months[::-1], 12):
+        return columns if in_succession(months, 12) else columns[::-1]
+    return [column for _, column in sorted(zip(months, columns, strict=True))]
 
 
 def _fault_of_months(numbers: list[int]) -> str:
@@ -254,17 +268,24 @@ def _sum_up(
     return all(sums_up(table.numbers(column), values, cases) for column in columns)
 
 
-def _without_total_paths(
-    table: HistoryTable, column: int, across: list[int], periods: Labels
-) -> HistoryTable:
-    """Leave out a named path that is the sum of the others."""
-    if repeats(table, [column]) or not np.isnan(table.numbers(column)).all():
+def _without_total_paths(timeline: Timeline) -> HistoryTable:
+    """Leave out a named path that is the sum of the others, and warn of one that may be."""
+    table, column = timeline.table, timeline.columns[0]
+    are_named = all(np.isnan(year_of(label)) for label in timeline.path_labels)
+    others = [i for i in range(len(table.header)) if i not in timeline.columns]
+    others = [i for i in others if fold(table.header[i]) != "probability"]
+    size = len(timeline.path_labels) * timeline.periods
+    if not are_named or timeline.periods == 1 or not others or size != timeline.path.size:
         return table
-    values = np.column_stack([table.numbers(i) for i in across])
-    sure, doubtful = total_paths(values, np.array(periods, np.float64))
-    for row in doubtful[:5]:
+    order = np.argsort(timeline.moments.ravel())
+    values = np.column_stack([table.numbers(i) for i in timeline.across or others])
+    values = values.reshape(size, -1)[order].reshape(len(timeline.path_labels), -1)
+    headings = np.array(timeline.period_labels, np.float64) if timeline.across else None
+    sure, doubtful = total_paths(values, headings)
+    for path in doubtful[:5]:
+        row = int(np.argmax(timeline.path[:, 0] == path))
         warn_of_row(table, row, column, "may be the total or the mean of the other paths")
-    is_total = np.isin(np.arange(len(table)), sure)
+    is_total = np.isin(timeline.path[:, 0], sure)
     return without_rows(table, is_total, column, "the sum of the other paths")
 
 

@@ -46,6 +46,7 @@ class TableOptions:
 
     sheet: str | None = None
     keys: Sequence[str] = ()  # the columns that tell the time, from the longest unit down
+    columns: Sequence[str] = ()  # the series that are wanted, if not all
     missing: Sequence[str | float] = ()  # the texts or numbers that stand for no value
     decimal: Literal[".", ","] | None = None
     dates: Literal["dmy", "mdy"] | None = None
@@ -54,7 +55,7 @@ class TableOptions:
         for name, choices in ("decimal", (".", ",")), ("dates", ("dmy", "mdy")):
             if getattr(self, name) not in (None, *choices):
                 raise UsageError(f'{name} must be "{choices[0]}" or "{choices[1]}"')
-        for name in "keys", "missing":
+        for name in "keys", "columns", "missing":
             given = getattr(self, name)
             several = () if given is None else np.atleast_1d(np.array(given, object)).tolist()
             object.__setattr__(self, name, tuple(map(str, several)))
@@ -76,6 +77,7 @@ class HistoryTable:
         self.find, self.header_error = table.find, table.header_error
         self.headings, self.conventions = table.headings, table.conventions
         self.keys = list(dict.fromkeys(table.find(key) for key in options.keys))
+        self.wanted = options.columns
         self.may_be_numbered = table.may_be_numbered and not table.numbering_note
         self.notes += filter(None, [table.numbering_note])
         parts = (_LEFT_OUT.fullmatch(note.message) for note in self.notes)

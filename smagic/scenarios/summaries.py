@@ -71,6 +71,7 @@ def summary_rows(
             same = codes[ordinary] == codes[row]
             yield ordinary[same[:, same.any(axis=0)].all(axis=1)]
             yield ordinary
+            yield np.arange(row)  # a sum of all above may take in other summaries
 
     for count, row in enumerate(np.flatnonzero(odd).tolist()):
         parts = groups(row, count < _MOST_SEARCHES)
@@ -99,16 +100,17 @@ def warn_of_row(table: HistoryTable, row: int, column: int, doubt: str) -> None:
     table.notes.append(cells.say(row, message, hint, severity="warning"))
 
 
-def total_paths(values: Floats, periods: Floats) -> tuple[list[int], list[int]]:
+def total_paths(values: Floats, headings: Floats | None) -> tuple[list[int], list[int]]:
     """Return the named paths that surely are totals, and those that may be, from a row for each.
 
     A mean may be a path, as the middle one of three scenarios is. A spreadsheet's sum of a whole
     column takes in its heading, which is the number of the period.
     """
     totals = find_totals(values)
-    with_headings = [total for total in find_totals(np.vstack([periods, values])) if total.row]
     sure = {t.row for t in totals if t.sure and t.kind == "sum" and t.parts > 2}
-    sure |= {t.row - 1 for t in with_headings if t.sure and t.kind == "sum" and t.parts > 3}
+    for total in find_totals(np.vstack([headings, values])) if headings is not None else ():
+        if total.row and total.sure and total.kind == "sum" and total.parts > 3:
+            sure.add(total.row - 1)
     doubtful = {total.row for total in totals if total.chance < 0.05}
     if len(values) > 3:  # a total that is out of date still stands out
         rest = np.nansum(values, axis=0) - values

@@ -300,9 +300,8 @@ class _Search:
         if period is None:
             return TimeColumns(year=first)
         has_days = self.headed("day") not in (None, period)
-        if (has_days or _repeats_often(table, [first, period])) and (
-            found := self._with_day(first)
-        ):
+        has_days = has_days or _repeats_often(table, [first, period])
+        if has_days and (found := self._with_day(first)):
             return self.with_clock(found)
         if _is_daily(table, period) and year is not None:
             found = self.with_clock(TimeColumns(year=first, day=period))
@@ -315,17 +314,15 @@ class _Search:
         if self.headed(*PERIOD_HEADINGS) in others:
             return False
         counts = (len(set(find(headings)) - {None}) for find in (ordinals_in, months_in))
-        return any(count > max(1, len(others) / 2) for count in counts) and not (
-            repeats(self.table, [0])
-            and _mostly(month_column(self.table, others[0]) > 0)
-            and len(others) < 12
-        )
+        return any(count > max(1, len(others) / 2) for count in counts)
 
     def _year(self) -> int | None:
         """Return the column of years, if its heading or its run of years shows it."""
         if (found := self.headed("year")) is not None:
-            is_first_key = found == 0 or self.headed(*PERIOD_HEADINGS) is not None
-            return found if is_first_key or self._follows_labels(found) else None
+            if found == 0 or self.headed(*PERIOD_HEADINGS) is not None:
+                return found
+            is_key = self.names[0] not in PATH_HEADINGS and not repeats(self.table, [found])
+            return found if is_key or self._follows_labels(found) else None
         if self.names[0] in PATH_HEADINGS:
             return None
         for column in self.columns[:-1][:_LEADING]:

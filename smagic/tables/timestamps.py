@@ -132,10 +132,11 @@ def _day_readings(texts: list[str]) -> list[tuple[str, Ints, Bools]]:
     """Return each order that the dates may have, their days in it, and which of them exist."""
     tokens = [_tokens(text) for text in texts]
     shapes = [tuple(token.isdigit() for token in own) for own in tokens]
-    shape = Counter(shapes).most_common(1)[0][0] if texts else ()
-    fits = np.array([own == shape for own in shapes], np.bool_)
-    if not any(shape):
+    counts = Counter(filter(any, shapes))
+    if not counts:
         return []
+    shape = counts.most_common(1)[0][0]
+    fits = np.array([own == shape for own in shapes], np.bool_)
     columns = list(zip(*(own for own, fit in zip(tokens, fits, strict=True) if fit), strict=True))
     numbers = [column for column in columns if column[0].isdigit()]
     months = _named_months([column for column in columns if not column[0].isdigit()], numbers)

@@ -101,6 +101,8 @@ def test_hours_across(history, form):
     header = ",".join(["date", *(form.format(hour, hour + 1) for hour in range(24)), "mean"])
     rows = [(f"2024-05-2{d}", *range(24 * d, 24 * d + 24), 24 * d + 11.5) for d in range(3)]
     assert history(header, rows, period="hour").values.ravel().tolist() == list(range(72))
+    one = history(header, rows, cycle="day", period="day", columns=[form.format(2, 3)])
+    assert one.values.ravel().tolist() == [2, 26, 50]
 
 
 @pytest.mark.parametrize(("header", "keys"), [("year,month", "2001,{}"), ("Data", "01/{:02}/2001")])
@@ -149,6 +151,14 @@ def test_four_periods(history, text):
     assert history(text).values.tolist() == [[[1], [2], [3], [4]], [[5], [6], [7], [9]]]
 
 
+@pytest.mark.parametrize("order", [range(13, -1, -1), [0, 4, 8, 12, 2, 1, 7, 6, 3, 5, 11, 10, 9]])
+def test_months_across_in_another_order(history, order):
+    years = enumerate(np.reshape(VALUES, (3, 12)), 2001)
+    header, *rows = [["Year", *MONTHS["en"], "Sum"], *([y, *own, own.sum()] for y, own in years)]
+    found = history(",".join(header[i] for i in order), [[row[i] for i in order] for row in rows])
+    assert found.values.ravel().tolist() == VALUES and found.path_labels == (2001, 2002, 2003)
+
+
 def test_numbered_series_are_no_periods(history):
     assert history("year,R1,R2,R3\n2001,1,2,4\n2002,4,5,6").series == ("R1", "R2", "R3")
     assert history("year,1,2,sea\n2001,1,2,40\n2002,4,5,60").series == ("1", "2", "sea")
@@ -186,6 +196,12 @@ def test_what_may_be_a_total_is_kept_with_a_warning(history):
     assert len(found.values) == 5 and '"e" may be the total or the mean' in said(found, "warning")
 
 
+def test_a_named_path_that_is_the_sum_of_the_others_is_left_out(history):
+    paths = {"a": [11.3, 20.9], "b": [35.2, 41.7], "all": [103.6, 155.9], "c": [57.1, 93.3]}
+    rows = [(name, stage, q) for name, own in paths.items() for stage, q in enumerate(own, 1)]
+    assert history("path,stage,q", rows).path_labels == ("a", "b", "c")
+
+
 def test_water_years_in_no_order_are_warned_of(history):
     assert "may be water years" in said(history("water year,month,q", YEARS), "warning")
 
@@ -201,6 +217,11 @@ def test_the_hour_that_the_clocks_repeat_is_averaged(history, zones):
     rows = [(f"2023-10-29 {h:02}:00{zones[h > 2]}", h) for h in range(24)]
     rows.insert(3, (f"2023-10-29 02:00{zones[1]}", 4))
     assert history("time,q", rows, period="hour").values.ravel()[:5].tolist() == [0, 1, 3, 3, 4]
+
+
+def test_a_row_with_no_time_and_no_value_is_left_out(history):
+    rows = [("", "-"), *((f"2024-01-13 {hour:02}:00", hour) for hour in range(24))]
+    assert history("time,q", rows, period="hour").values.ravel().tolist() == list(range(24))
 
 
 def test_a_day_of_25_numbered_hours(history):
@@ -231,6 +252,8 @@ def test_many_years_of_one_period_make_no_sense(history, form, step):
     [
         ("time,q\n2023-10-25 02:00,1\n2023-10-25 02:00,2", "repeats the time of row 2"),
         ("year,Jan,Feb,Mar,Apr,May,Jul,Aug,Sep,Oct\n2001" + ",1" * 9, "none is Jun"),
+        (",".join(MONTHS["en"]) + "\n1" + ",1" * 11, "none of years"),
+        ("time,q\n45304,1\n45304.04,2", '"45304" is no year or date'),
         ("time,q" + "\n2023-10-29 02:00,1" * 3, "repeats the time of row 3"),
         (
             "year,month,day,q" + "".join(f"\n2001,2,{d},5" for d in range(20, 30)),
