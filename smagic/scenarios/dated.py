@@ -19,7 +19,6 @@ from smagic.tables.timestamps import (
     Timestamps,
     coverage,
     days_of,
-    distinct,
     duration,
     months_of,
     read_clocks,
@@ -164,7 +163,7 @@ def _calendar_years(table: HistoryTable, column: int, year: Ints, month: Ints, d
 def _with_hours(table: HistoryTable, columns: TimeColumns, dates: Timestamps) -> Timestamps:
     """Add the times of a column of clock times, or of numbered hours."""
     assert columns.hour is not None
-    texts, codes = distinct(table.texts(columns.hour))
+    texts, codes = table.distinct(columns.hour)
     clocks, numbers = read_clocks(texts)[codes], table.integers(columns.hour)
     clock, zones, valid = clocks.clock, clocks.zones, clocks.valid
     if valid.sum() < (numbers >= 0).sum():

@@ -212,7 +212,7 @@ def _chosen(timeline: Timeline, wanted: Sequence[str]) -> tuple[SeriesColumns, l
 
 
 def _has_several(table: HistoryTable, column: int | None) -> bool:
-    return column is not None and len(set(table.texts(column))) > 1
+    return column is not None and len(table.distinct(column)[0]) > 1
 
 
 def _position(table: HistoryTable, name: str, series: tuple[str, ...]) -> int:

@@ -27,7 +27,7 @@ from smagic.scenarios.timeline import Timeline
 from smagic.tables.calendar_names import unit_named
 from smagic.tables.dates import month_name
 from smagic.tables.keys import factorize
-from smagic.tables.timestamps import YEARS, distinct
+from smagic.tables.timestamps import YEARS
 from smagic.tables.words import fold, quote
 
 KEY_HINT = "if the first columns do not tell the time, name those that do with --key"
@@ -93,7 +93,7 @@ def _labelled(timeline: Timeline, labels: Labels, by_month: bool) -> Timeline:
 
 def _without_summaries_of_years(table: HistoryTable, keys: list[int]) -> HistoryTable:
     """Leave out rows such as `Mean` among years. One that sums up nothing is kept, as a path."""
-    texts, codes = distinct(table.texts(keys[0]))
+    texts, codes = table.distinct(keys[0])
     odd = (year_column(table, keys[0]) < 0) & np.isnan(table.numbers(keys[0]))
     spans = np.array([split_year(text) is not None for text in texts])
     odd |= spans[codes] & (2 * spans.sum() < len(spans))
@@ -112,7 +112,7 @@ def _without_summaries_of_periods(
 ) -> HistoryTable:
     """Leave out each year's row such as `Annual`, or a month 13. The years may run across."""
     keys = [column] if year is None else [year, column]
-    texts, codes = distinct(table.texts(column))
+    texts, codes = table.distinct(column)
     numbers, named = period_numbers(texts)
     months = set(numbers) & set(range(1, 13))
     is_year = len(months) >= _MOST_OF_A_YEAR and set(numbers) <= {*months, 13, None}
@@ -128,7 +128,7 @@ def _without_summaries_of_periods(
             )
     summaries = summary_rows(table, odd, keys)
     if is_year and odd.any():  # beside all twelve months, another row is none of them
-        years = 0 * codes if year is None else distinct(table.texts(year))[1]
+        years = 0 * codes if year is None else table.distinct(year)[1]
         pairs = np.unique(years[~odd] * len(texts) + codes[~odd]) // len(texts)
         summaries |= odd & (np.bincount(pairs, minlength=years.max() + 1)[years] == 12)
     elif (odd & ~summaries).any():  # a named period may equal a mean by chance

@@ -12,7 +12,7 @@ from smagic.scenarios.source import HistoryTable
 from smagic.scenarios.time_columns import date_readings_of
 from smagic.scenarios.timeline import Timeline
 from smagic.tables.keys import combine
-from smagic.tables.timestamps import DAY, HOUR, days_of, distinct, months_of
+from smagic.tables.timestamps import DAY, HOUR, days_of, months_of
 from smagic.tables.words import fold, listing
 from smagic.wording import counted
 
@@ -62,7 +62,7 @@ def _names_column(timeline: Timeline, free: list[int], count: int) -> int | None
     table, moments = timeline.table, np.unique(timeline.moments[:, 0], return_inverse=True)[1]
     headed = [i for i in free if fold(table.header[i]) in SERIES_HEADINGS]
     candidates = headed + [i for i in free if i not in headed and holds_names(table, i)]
-    codes = {i: distinct(table.texts(i))[1] for i in candidates}
+    codes = {i: table.distinct(i)[1] for i in candidates}
     apart = {i: len(np.unique(combine([moments, own], len(table)))) for i, own in codes.items()}
     best = max(candidates, key=apart.__getitem__, default=None)
     if best is None or (count < 2 and not timeline.across):
@@ -84,7 +84,7 @@ def _is_code(timeline: Timeline, column: int) -> bool:
     is_first = column < min(timeline.columns, default=0) or (
         fold(table.header[column]) in SERIES_HEADINGS
     )
-    return is_first and len(table) > 1 and len(set(table.texts(column))) == 1
+    return is_first and len(table) > 1 and len(table.distinct(column)[0]) == 1
 
 
 def _repeats_time(timeline: Timeline, column: int) -> bool:

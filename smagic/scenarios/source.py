@@ -18,9 +18,10 @@ from smagic.tables.cells import Cells, absent, typed
 from smagic.tables.keys import factorize
 from smagic.tables.numbers import MISSING, readings
 from smagic.tables.text import Reader, read_bytes
-from smagic.tables.timestamps import distinct
+from smagic.tables.timestamps import Timestamps, distinct, timestamp_readings
 
 _LEFT_OUT = re.compile(r"left out (.*?)(?:, (?:as|which|where) [^,]*)?")  # a table's own note
+_SAMPLE = 2000  # cells by which a column is ruled out before all of it is read as times
 _WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0)?\.?")
 
 
@@ -88,6 +89,8 @@ class HistoryTable:
     def _keep(self, kept: Ints) -> None:
         self._kept, self.rows = kept, self._table.rows[kept]
         self._cells: dict[int, Cells] = {}
+        self._distinct: dict[int, tuple[list[str], Ints]] = {}
+        self._timestamps: dict[int, list[Timestamps]] = {}
         self._values: dict[int, Members] = {}
         self._integers: dict[int, Ints] = {}
 
@@ -105,12 +108,28 @@ class HistoryTable:
     def cells(self, column: int) -> Cells:
         if column not in self._cells:
             cells, kept = self._table.cells(column), self._kept
-            texts = [cells.texts[row] for row in kept.tolist()]
+            is_whole = len(kept) == len(cells.texts)
+            texts = cells.texts if is_whole else [cells.texts[row] for row in kept.tolist()]
             self._cells[column] = replace(cells, texts=texts, place=lambda i: cells.place(kept[i]))
         return self._cells[column]
 
     def texts(self, column: int) -> list[str]:
         return self.cells(column).texts
+
+    def distinct(self, column: int) -> tuple[list[str], Ints]:
+        """Return a column's different texts, and the place of each row's text among them."""
+        if column not in self._distinct:
+            self._distinct[column] = distinct(self.texts(column))
+        return self._distinct[column]
+
+    def timestamps(self, column: int) -> list[Timestamps]:
+        """Return the readings of a column's different texts as times."""
+        if column not in self._timestamps:
+            sample = list(dict.fromkeys(self.texts(column)[:_SAMPLE]))
+            may_be_times = len(self) <= _SAMPLE or timestamp_readings(sample)
+            found = timestamp_readings(self.distinct(column)[0]) if may_be_times else []
+            self._timestamps[column] = found
+        return self._timestamps[column]
 
     def labels(self, column: int) -> tuple[list[float | str], Ints]:
         """Return the different keys in a column, and the place of each row's key among them."""
@@ -122,7 +141,7 @@ class HistoryTable:
     def integers(self, column: int) -> Ints:
         """Return each cell's whole number, or -1 if it is anything else."""
         if column not in self._integers:
-            texts, codes = distinct(self.texts(column))
+            texts, codes = self.distinct(column)
             numbers = [int(found[1]) if (found := _WHOLE.fullmatch(t)) else -1 for t in texts]
             self._integers[column] = np.array(numbers, np.int64)[codes]
         return self._integers[column]
@@ -154,8 +173,11 @@ class HistoryTable:
 
     def is_text(self, column: int) -> bool:
         """Say whether a column has some text, and nothing that is or begins with a number."""
-        filled = [t for t in set(self._unmarked(column).texts) if t.lower() not in MISSING]
-        return bool(filled) and not any(_is_numeric(text) for text in filled)
+        texts = self._unmarked(column).texts
+        if any(map(_is_numeric, texts[:_SAMPLE])):
+            return False
+        filled = [text for text in set(texts) if text.lower() not in MISSING]
+        return bool(filled) and not any(map(_is_numeric, filled))
 
     def error(self, row: int, column: int, message: str, *notes: str) -> InputError:
         return self.cells(column).error(row, message, *notes)

@@ -7,7 +7,6 @@ import numpy as np
 
 from smagic.graph import Bools, Floats, Ints
 from smagic.scenarios.source import HistoryTable
-from smagic.tables.timestamps import distinct
 from smagic.tables.totals import find_totals
 from smagic.tables.words import listing, quote
 from smagic.wording import abridged, counted
@@ -57,7 +56,7 @@ def summary_rows(
         return found
     values = np.column_stack([table.numbers(column) for column in others])
     names = [*keys, *filter(table.is_text, others)]
-    codes = np.column_stack([distinct(table.texts(column))[1] for column in names])
+    codes = np.column_stack([table.distinct(column)[1] for column in names])
     is_empty = np.asarray(np.isnan(values).all(axis=1) & np.isfinite(values).any())
     cases = int(odd.sum()) if strict else None
     ordinary = np.flatnonzero(~odd)

@@ -25,13 +25,11 @@ from smagic.tables.timestamps import (
     Timestamps,
     coverage,
     days_of,
-    distinct,
     read_clocks,
-    timestamp_readings,
 )
 from smagic.tables.words import fold
 
-_SAMPLE = 200  # cells by which a column is ruled out before all of it is read
+_SAMPLE = 200  # cells that show what a column holds
 _LEADING = 8  # columns among which a year is known by its contents
 _SLOTS = (24, 25, 48, 50, 96, 100)  # in a day, or in one on which the clocks go back
 
@@ -130,8 +128,8 @@ def _is_daily(table: HistoryTable, column: int) -> bool:
 
 def _count(table: HistoryTable, columns: Iterable[int]) -> int:
     """Return how many different rows these columns have."""
-    codes = combine([distinct(table.texts(column))[1] for column in columns], len(table))
-    return len(np.unique(codes))
+    codes = combine([table.distinct(column)[1] for column in columns], len(table))
+    return 1 + int(np.count_nonzero(np.diff(np.sort(codes))))
 
 
 def repeats(table: HistoryTable, columns: Iterable[int]) -> bool:
@@ -151,16 +149,15 @@ def _is_ordered(numbers: Ints) -> bool:
 
 def date_readings_of(table: HistoryTable, column: int) -> list[Timestamps]:
     """Return the readings of a column as dates. Bare numbers must also be evenly spaced."""
-    texts, codes = distinct(table.texts(column))
-    sample = texts[:_SAMPLE]
-    if len(texts) > _SAMPLE and not timestamp_readings(sample):
+    if not (found := table.timestamps(column)):
         return []
+    texts, codes = table.distinct(column)
+    sample = texts[:_SAMPLE]
     years = [text for text in sample if split_year(text)]
     if 2 * len(years) > len(sample) and (len(years) > 1 or "/" in years[0]):
         return []
-    found = timestamp_readings(texts)
     numbers = [text for text in sample if is_number(text)]
-    if found and 2 * len(numbers) > len(sample):
+    if 2 * len(numbers) > len(sample):
         is_key = not column or column in table.keys or fold(table.header[column]) == "date"
         if not is_key and not (len(texts) > 5 and _is_ordered(found[0].seconds[codes])):
             return []
@@ -178,14 +175,14 @@ def has_dates(table: HistoryTable) -> bool:
 
 def month_column(table: HistoryTable, column: int) -> Ints:
     """Return each row's month, from its number or its name, or -1."""
-    texts, codes = distinct(table.texts(column))
+    texts, codes = table.distinct(column)
     numbers, _ = period_numbers(texts)
     return np.array([int(n) if n and 1 <= n <= 12 else -1 for n in numbers], np.int64)[codes]
 
 
 def year_column(table: HistoryTable, column: int) -> Ints:
     """Return each row's year, or -1."""
-    texts, codes = distinct(table.texts(column))
+    texts, codes = table.distinct(column)
     years = np.nan_to_num([year_of(text) for text in texts], nan=-1).astype(np.int64)[codes]
     return np.where(years < 0, table.integers(column), years)
 
@@ -240,7 +237,7 @@ class _Search:
         return 3 < len(others) < 24 and self._has_periods_across(others)
 
     def _is_label(self, column: int) -> bool:
-        return len(set(self.table.texts(column))) == 1 or self.table.is_text(column)
+        return len(self.table.distinct(column)[0]) == 1 or self.table.is_text(column)
 
     def is_clock(self, column: int) -> bool:
         texts = list(dict.fromkeys(self.table.texts(column)[:_SAMPLE]))
@@ -254,9 +251,9 @@ class _Search:
         if numbers[0] <= 1 and len(numbers) == np.ptp(numbers) + 1 and len(numbers) in _SLOTS:
             return True
         is_clock = numbers[-1] <= 2400 and (numbers % 100 < 60).all() and len(numbers) >= 24
-        return bool(is_clock and (named or not (numbers % 5).any())) or (
-            named and numbers[-1] <= 25 and unit_named(self.names[column]) == "hour"
-        )
+        if is_clock and (named or not (numbers % 5).any()):
+            return True
+        return bool(named and numbers[-1] <= 25 and unit_named(self.names[column]) == "hour")
 
     def with_clock(self, found: TimeColumns) -> TimeColumns:
         """Add the columns of the hour and the minute, if there are any."""
@@ -364,7 +361,7 @@ class _Search:
         return next((i for i in beside if self.names[i] not in SERIES_HEADINGS), others[0])
 
     def _are_months(self, column: int) -> bool:
-        is_few = len(set(self.table.texts(column))) <= 40
+        is_few = len(self.table.distinct(column)[0]) <= 40
         return is_few and _mostly(month_column(self.table, column) > 0)
 
     def _is_whole_year(self, column: int) -> bool:

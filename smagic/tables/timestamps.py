@@ -233,7 +233,8 @@ def _years(texts: Sequence[str]) -> Ints:
 
 def usual_step(seconds: Ints) -> int:
     """Return the commonest number of seconds from one time to the next."""
-    steps, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
+    gaps = np.diff(np.sort(seconds))
+    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
     return int(steps[counts.argmax()]) if len(steps) else DAY
 
 
