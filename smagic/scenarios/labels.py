@@ -27,6 +27,7 @@ _YEAR_AND_PERIOD = [
         r"(?P<period>\d)[QT][-/ _]?(?P<year>\d{4})",
     )
 ]
+_INITIALS = "JFMAMJJASOND"
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 # The letters that stand before the numbers of so many periods. R puts X, or V, before any number.
 _LETTERS = {4: "q", 12: "mpxv", 24: "hxv", 52: "wkxv", 53: "wkxv"}
@@ -79,6 +80,11 @@ def period_numbers(labels: Sequence[float | str]) -> tuple[list[float | None], b
 
 def months_in(headings: Sequence[str]) -> list[int | None]:
     """Return each heading's month, without the words that most of them share, as in `Jan (mm)`."""
+    initials = "".join(heading.upper() if len(heading) == 1 else " " for heading in headings)
+    for first in range(12):
+        if (start := initials.find(_INITIALS[first:] + _INITIALS[:first])) >= 0:
+            places = range(-start, len(headings) - start)
+            return [(first + k) % 12 + 1 if 0 <= k < 12 else None for k in places]
     words = [_WORD.findall(heading) for heading in headings]
     counts = Counter(word for own in words for word in set(own))
     shared = {word for word, count in counts.items() if count > max(2, len(headings) / 2)}

@@ -69,7 +69,7 @@ def _looks_like_time(label: float | str) -> bool:
         return abs(label) > 9999 or (label > YEARS.start and not float(label).is_integer())
     numbers = re.findall(r"\d+", label)
     has_year = any(len(number) >= 4 and number[0] in "12" for number in numbers)
-    return len(numbers) > 2 or has_year or ":" in label
+    return len(numbers) > 2 or has_year or bool(re.fullmatch(r"\d+[:/]\d+", label))
 
 
 def _days_across(table: HistoryTable, year: int, month: int | None) -> Dates | None:

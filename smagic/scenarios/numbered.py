@@ -72,6 +72,8 @@ def _paths(
     for at in np.flatnonzero(np.isnan(years)).tolist():
         if found := re.match(r"[0-9]{4}(?=[/-])", spell(labels[at])):
             years[at] = int(found[0])
+    if {0, 99} <= set(labels) < set(range(100)):  # two-digit years, across the turn of a century
+        years += 100 * (years < min(set(range(100)).difference(labels)))
     order = np.argsort(years, kind="stable")
     with np.errstate(invalid="ignore", over="ignore"):
         continues = np.diff(years[order]) == 1

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from smagic.graph import Floats, Ints, spell
-from smagic.scenarios.labels import SERIES_HEADINGS
+from smagic.scenarios.labels import SERIES_HEADINGS, year_of
 from smagic.scenarios.numbered import KEY_HINT
 from smagic.scenarios.source import HistoryTable
 from smagic.scenarios.time_columns import date_readings_of
 from smagic.scenarios.timeline import Timeline
 from smagic.tables.keys import combine
-from smagic.tables.timestamps import DAY, HOUR, days_of, months_of
+from smagic.tables.timestamps import DAY, HOUR, YEARS, days_of, months_of
 from smagic.tables.words import fold, listing
 from smagic.wording import counted
 
@@ -88,10 +88,14 @@ def _is_code(timeline: Timeline, column: int) -> bool:
 
 
 def _repeats_time(timeline: Timeline, column: int) -> bool:
-    """Say whether a column beside dates has other dates, or their year, month, day or hour."""
+    """Say whether a column has other dates or years, or a part of the date, such as its month."""
     table = timeline.table
-    if not timeline.dates or len(table) < 12:
+    if len(table) < 12:
         return False
+    if not timeline.dates:  # a water year beside a calendar year
+        years = np.array([year_of(label) for label in timeline.path_labels])[timeline.path[:, 0]]
+        is_year = years[0] in YEARS and table.texts(column)[0].isdigit()
+        return is_year and bool((np.abs(table.integers(column) - years) <= 1).all())
     if len(table.texts(column)[0]) >= 6 and date_readings_of(table, column):
         return True
     if not table.texts(column)[0].isdigit():

@@ -209,7 +209,12 @@ class _Search:
 
     def date(self) -> int | None:
         named = [i for i in self.columns if self.names[i] == "date"]
-        found = next((i for i in [*named, *self.columns[:_LEADING]] if self.is_date(i)), None)
+        candidates = [*named, *self.columns[:_LEADING]]
+        found = next(filter(self.is_date, candidates), None)
+        if found is not None and found not in named and _count(self.table, [found]) == 1:
+            # One date throughout may only say when the file was made.
+            later = (i for i in candidates if self.is_date(i) and _count(self.table, [i]) > 1)
+            return next(later, found)
         if found is None and named and self.headed(*PERIOD_HEADINGS) is None:
             return named[0]
         return found

@@ -14,6 +14,7 @@ _LOCALES = (
     "be ro hu el tr et lv lt sq ca gl eu ga cy mt id vi ja zh ko"
 )
 _NUMBERED = re.compile(r"[^\W\d]{0,9}[ _.-]?(\d{1,4})(?:\.0+)?[^\W\d]?\.?")
+_ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()  # noqa: SIM905
 _SHORTEST = 3  # letters of an abbreviation
 _ENOUGH = 8  # names of one language, beside which another may be a contraction such as Mrz
 
@@ -31,6 +32,9 @@ def month_numbers(names: Sequence[str]) -> list[int | None]:
     `listopad` is October in Croatian and November in Polish.
     """
     words = list(map(plain, names))
+    if set(words) >= set(_ROMAN):
+        return [_ROMAN.index(word) + 1 if word in _ROMAN else None for word in words]
+    words = [re.sub(r"^\d\d?[\W_]*(?=[^\W\d]{3})", "", word) for word in words]  # as in 01-Jan
     english = list(map(month_number, words))
     unknown = [word for word, month in zip(words, english, strict=True) if month is None]
     if not any(word[:1].isalpha() and len(word) >= _SHORTEST for word in unknown):

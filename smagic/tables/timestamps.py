@@ -200,6 +200,9 @@ def _orders(numbers: list[tuple[str, ...]], months: list[int], example: str) -> 
         number, month = np.array(list(map(int, numbers[0]))), np.array(months)
         is_year = np.count_nonzero(np.diff(month)) > np.count_nonzero(np.diff(number))
         return ["my"] if is_year or number.max() > 31 else []
+    if count == 2 and re.fullmatch(r"\d\d?/\d\d", example):  # in 01/99, all twelve months recur
+        has_all = {*map(int, numbers[0])} == {*range(1, 13)} and len(numbers[0]) > 12
+        return ["my"] if has_all and len(set(numbers[1])) not in range(28, 32) else []
     if count != 3:
         return []
     if long[0]:

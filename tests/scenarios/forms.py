@@ -10,6 +10,7 @@ MONTHS = {
     "numbers": "1 2 3 4 5 6 7 8 9 10 11 12",
     "padded": "01 02 03 04 05 06 07 08 09 10 11 12",
     "coded": "M01 M02 M03 M04 M05 M06 M07 M08 M09 M10 M11 M12",
+    "roman": "I II III IV V VI VII VIII IX X XI XII",
     "en": "Jan. Feb. Mar. Apr. May June July Aug. Sept. Oct. Nov. Dec.",
     "de": "Jan Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez",
     "at": "Jänner Feber Maerz April Mai Juni Juli August September Oktober November Dezember",
@@ -22,7 +23,7 @@ MONTHS = {
     "fi": "tammi helmi maalis huhti touko kesä heinä elo syys loka marras joulu",
 }
 MONTHS = {language: names.split() for language, names in MONTHS.items()}
-NAMED = list(MONTHS)[3:]
+NAMED = list(MONTHS)[4:]
 HEADINGS = [
     ("year", "month", "day", "hour", "date"),
     ("Año", "Mes", "Día", "Hora", "Fecha"),
@@ -35,6 +36,7 @@ MONTH_FORMS = [
     "{y}{m:02}",
     "{y}M{m:02}",
     "{m}.{y}",
+    "{m:02}/{yy:02}",
     "{name} {y}",
     "{name}-{yy:02}",
     "01/{m:02}/{y}",

@@ -66,6 +66,9 @@ def test_a_name_is_a_month_in_the_language_of_its_neighbours():
         ("q,when", "{v},{name} {y}", {}),
         ("WY,month,q", "WY{y},{m},{v}", {}),
         ("c,b,a,q", "9,{m},{y},{v}", {"keys": ["a", "b", "c"]}),
+        ("water year,year,month,q", "{y},{y},{m},{v}", {}),
+        ("made,period,q", "12/03/24 23:00,{y}-{m:02},{v}", {}),
+        ("year,month,q", "{y},{m:02} - {name},{v}", {}),
         ("date,q", "{y}-{m:02}-30,{v}", {}),
     ],
 )
@@ -157,6 +160,13 @@ def test_months_across_in_another_order(history, order):
     header, *rows = [["Year", *MONTHS["en"], "Sum"], *([y, *own, own.sum()] for y, own in years)]
     found = history(",".join(header[i] for i in order), [[row[i] for i in order] for row in rows])
     assert found.values.ravel().tolist() == VALUES and found.path_labels == (2001, 2002, 2003)
+
+
+def test_initials_of_months_and_years_of_two_digits(history):
+    rows = np.c_[[99, 0, 1], np.reshape(VALUES, (3, 12))]
+    found = history(",".join(["yr", *"ONDJFMAMJJAS"]), rows)
+    assert found.values.ravel().tolist() == VALUES and found.continues.all()
+    assert found.period_labels[0] == 10
 
 
 def test_numbered_series_are_no_periods(history):
