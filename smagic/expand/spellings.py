@@ -61,6 +61,7 @@ class Spellings:
         self._strings = strings
         self.roots: Sequence[object] = ()  # the modules, the models and the first call
         self._known: dict[object, list[Spelling]] = {}
+        self._met: dict[object, list[Spelling]] = {}  # in the search that is under way
         self._read: dict[tree.Declaration, list[Spelling]] = {}
 
     def record(self, declaration: tree.Declaration, codes: Sequence[Mapping[str, float]]) -> None:
@@ -80,10 +81,16 @@ class Spellings:
         """Return the spellings of a set's positions, a domain's indices or a single value."""
         if node is None or not self._read or not self.roots:
             return []
-        if node not in self._known:
-            self._known[node] = []  # a parameter may be passed on to itself
-            self._known[node] = self._find(node)
-        return self._known[node]
+        if node in self._known:
+            return self._known[node]
+        if node in self._met:
+            return self._met[node]
+        outermost = not self._met
+        self._met[node] = []
+        found = self._met[node] = self._find(node)
+        if outermost:  # models may pass a parameter round, which leaves the inner results partial
+            self._known[node], self._met = found, {}
+        return found
 
     def of_index(self, name: str, place: object) -> Spelling:
         """Return the spelling of the index that has this name at a place in the text."""

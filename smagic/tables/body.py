@@ -192,7 +192,10 @@ class Body:
             plainly = at > gap or wide_gap or not row[self._first] or counting >= _YEARS
             if self._is_header(at, figures) or (counting and plainly):
                 message = "left out {row} and all below it, where another table begins"
-                self._say(gap, message, *self._conventions.keeping)
+                sure = plainly or sum(map(_is_word, row)) > 2  # one word may be an odd value
+                self._say(
+                    gap, message, *self._conventions.keeping, level="note" if sure else "warning"
+                )
                 self.rows = self.rows[:gap]
                 return
             if counting or (wide_gap and not figures.any()):
@@ -224,7 +227,11 @@ class Body:
             text, *rest = filter(None, row)
             valued = any(is_figure(cell) for cell in np.array(row, object)[figures])
             marked = _NOTE.match(text) and not any(map(_NOTE.match, keys[: min(at, 3)]))
-            if (valued or (rest and not figures.any())) and not (marked and at in gaps):
+            labelled = marked and ":" in text  # as in `Source: survey, 2024`, cut at its comma
+            if (valued or (rest and not figures.any())) and not (labelled and at in gaps):
+                if marked and at + 1 == len(self.rows) and not text.endswith(":"):
+                    message = "{row} begins like a note, but is read as data"
+                    self._say(at, message, *self._conventions.ending, level="warning")
                 break
             if is_figure(text) or text.lower() in MISSING or text.startswith("#"):
                 break

@@ -10,7 +10,7 @@ from smagic.tables.cells import Cells, absent, refuse_sheet_error, typed
 from smagic.tables.codes import kept_apart
 from smagic.tables.keys import combine, factorize
 from smagic.tables.numbering import may_be_key
-from smagic.tables.numbers import is_number, simple
+from smagic.tables.numbers import is_number
 from smagic.tables.origins import Origin
 from smagic.tables.plain import plain_values
 from smagic.tables.selection import Selection
@@ -40,9 +40,7 @@ def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> li
     if not len(table):
         message = "the table has no rows under its header, so the set is empty"
         notes.append(table.headings.say(0, message, severity="warning"))
-    elif (
-        not all(_all_numbers(table.cells(column)) for column in {0, *columns}) or len(table) < 5000
-    ):
+    else:
         summaries = summary_rows(table)
         notes += [*summaries.notes, *summaries.doubts]
         if summaries.left_out:
@@ -50,11 +48,6 @@ def table_set(table: Table, selection: Selection, notes: list[Diagnostic]) -> li
             kept = [table.cells(column).at(rows) for column in columns]
             return _distinct([(cells, typed(cells, notes)) for cells in kept], notes)
     return _distinct([(table.cells(column), table.column(column)) for column in columns], notes)
-
-
-def _all_numbers(cells: Cells) -> bool:
-    """Tell whether every row has a number as its key, which a total would not."""
-    return all(cells.texts) and simple(cells.texts) is not None
 
 
 def _doubts(table: Table) -> list[Diagnostic]:

@@ -4,6 +4,7 @@ Arithmetic comes first. The layout and the label can support it, and never stand
 """
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -18,12 +19,15 @@ from smagic.tables.totals import SURE, Total, find_totals
 from smagic.tables.words import fold, quote
 from smagic.wording import counted
 
-_LABEL = re.compile(
-    r"\b(?:(?:sub|sous-)?tot(?:al[es]?|aal|alt|aux|ais)?|sum(?:me|ma|a)?|som[a]?|somme|\w*gesamt\w*"
-    r"|razem|celkem|yhteensä|toplam|итого|всего|σ|average|avg|mean|mittel(?:wert)?|durchschnitt"  # noqa: RUF001
-    r"|moyenne|m[eé]dia|promedio|gemiddelde)\b|[合总總小][計计]|平均|합계"
+_SUM = (
+    r"\b(?:(?:sub|sous-)?tot(?:al[es]?|aal|alt|aux|ais)?|sum(?:me|ma|a)?|soma|somme|\w*gesamt\w*"
+    r"|razem|celkem|yhteensä|toplam|итого|всего)\b|[合总總小][計计]|합계"
 )
+_MEAN = r"\b(?:average|avg|mean|mittel(?:wert)?|durchschnitt|moyenne|m[eé]dia|promedio)\b|平均"
+_LABELS = {"sum": re.compile(_SUM), "mean": re.compile(f"{_SUM}|{_MEAN}")}
+_LABEL = _LABELS["mean"]
 _DOUBTFUL = 0.05  # below this chance, a row that is not the last is worth a warning
+_LARGE = 5000  # rows, from which on a table is searched only if some key stands out
 _FEWEST_ALONE = 4  # parts of a sum in one column; a supply often equals a few demands
 
 
@@ -58,12 +62,12 @@ def summary_rows(table: Table) -> Summaries:
 def _weighed(table: Table) -> Summaries:
     """Weigh the evidence for each row that may be a total."""
     found = Summaries({}, [])
-    if table.conventions.keep_all or len(table) < 2:
+    if table.conventions.keep_all or len(table) < 2 or _is_large_and_regular(table):
         return found
     rows = _Rows(table)
     totals = {total.row: total for total in find_totals(rows.values)}
-    ends = {0, len(table) - 1}
-    labelled = {row for row in {*ends, *rows.labelled()} if rows.is_labelled(row)}
+    kinds = {0: "sum", **dict.fromkeys(rows.labelled().tolist(), "sum"), len(table) - 1: "mean"}
+    labelled = {row for row, kind in kinds.items() if rows.is_labelled(row, kind)}
     for row in sorted({*totals, *labelled, *table.sum_formulas}):
         total, cells = totals.get(row), table.cells(rows.label_column(row))
         name = quote(cells.texts[row]) if rows.label(row) else "with no name"
@@ -78,6 +82,16 @@ def _weighed(table: Table) -> Summaries:
     return found
 
 
+def _is_large_and_regular(table: Table) -> bool:
+    """Tell whether no key of a large table stands out, so that a search would only cost time."""
+    if len(table) < _LARGE or table.sum_formulas:
+        return False
+    keys = Counter(table.texts(0).tolist())
+    forms = set(re.sub(r"\d+", "0", "\n".join(keys)).split("\n"))
+    usual = len(forms) == 1 or (min(keys.values()) > 4 and "" not in keys)
+    return usual and not any(_LABEL.search(form.lower()) for form in forms)
+
+
 def summary_columns(table: Table, columns: list[int], strays: list[int]) -> dict[int, Diagnostic]:
     """Return those of a wide table's stray columns that sum up its other `columns`, with notes."""
     if table.conventions.keep_all or not strays:
@@ -85,7 +99,9 @@ def summary_columns(table: Table, columns: list[int], strays: list[int]) -> dict
     found = {}
     for total in find_totals(_matrix(table, columns).T):
         heading = table.header[column := columns[total.row]]
-        if column in strays and (total.sure or _LABEL.search(fold(heading))):
+        if column in strays and (
+            total.sure or _LABELS.get(total.kind, _LABEL).search(fold(heading))
+        ):
             message = f"left out the column {quote(heading)}, which {_arithmetic(total, 'column')}"
             hints = table.conventions.keeping
             found[column] = table.headings.say(column, message, *hints, severity="note")
@@ -140,16 +156,19 @@ class _Rows:
 
     def labelled(self) -> Ints:
         """Return the rows whose first cell is nothing but a word for a total."""
-        names = {text for text in set(self.texts[:, 0].tolist()) if _LABEL.fullmatch(text.lower())}
+        names = {
+            text for text in set(self.texts[:, 0].tolist()) if re.fullmatch(_SUM, text.lower())
+        }
         return np.flatnonzero([text in names for text in self.texts[:, 0]] if names else [])[:50]
 
-    def is_labelled(self, row: int) -> bool:
-        """Tell whether a row is called a total, as most rows are not."""
+    def is_labelled(self, row: int, kind: str = "mean") -> bool:
+        """Tell whether a row is named like a total of some kind, as most rows are not."""
         sample = np.linspace(0, len(self.texts) - 1, min(len(self.texts), 25)).astype(int)
         column = self.label_column(row)
         alike = sum(bool(_LABEL.search(fold(text))) for text in self.texts[sample, column])
         keyed = column == 0 or not self.texts[row, 0] or not self.given[row, 1:column].any()
-        return keyed and bool(_LABEL.search(fold(self.label(row)))) and 2 * alike <= len(sample)
+        named = _LABELS.get(kind, _LABEL).search(fold(self.label(row)))
+        return keyed and bool(named) and 2 * alike <= len(sample)
 
     def _in_series(self, row: int) -> bool:
         """Tell whether a row is keyed like its neighbours, as 3 is after 2, or `p3` after `p2`."""
@@ -183,7 +202,7 @@ class _Rows:
             return "sums up other rows by a formula"
         if total is None:
             return ""
-        if self.is_labelled(row) or not self.filled[row, ~self.numeric].any():
+        if self.is_labelled(row, total.kind) or not self.filled[row, ~self.numeric].any():
             return _arithmetic(total)
         if self._in_series(row):
             return ""

@@ -218,5 +218,17 @@ def test_a_run_with_codes_as_numbers_fits_the_model_with_their_spelling(coded):
     assert "x[12E3]" in run("simulate", "run", "--on", "m.smg").stdout
 
 
+def test_a_code_that_models_pass_round(coded):
+    body = "use model {}; PARAMETER DATA s, t; VARS x; OBJECTIVE minimize c = x + {}; END MODEL\n"
+    (coded / "m.smg").write_text(
+        'MODULE g SET P << "s.csv"; END MODULE MODEL R use module g; use model A; VARS x;'
+        " OBJECTIVE minimize c = x + sum{p IN P, p > 20000} A(p, 1); END MODEL\n"
+        + ("MODEL A(s, t) " + body.format("B", "(if t < 2 then B(s, t) else 0)"))
+        + ("MODEL B(s, t) " + body.format("A", "A(s, t + 1)"))
+    )
+    names = [node.name for node in compile_model("m.smg").graph.nodes]
+    assert names == ["R", "A(01646500,1)", "B(01646500,1)", "A(01646500,2)"]
+
+
 def test_a_code_is_still_one_in_another_process():
     assert spell(pickle.loads(pickle.dumps(Code("007")))) == "007"

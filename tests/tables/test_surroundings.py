@@ -49,6 +49,8 @@ def test_a_row_that_is_left_out_is_named(read, above, below, row):
         ("a,4\nb,5\nTotal,70", True),
         ("a,4\nb,5\n\nc,", True),
         ("a,4\nb,5\n#c,6", True),
+        ("TV,10\nradio,20\nsocial media,30", True),
+        ("a,4\nb,5\nSource: me,2024", True),
         ("a,.5\nb,.3\nc,.2", False),
         ("p1,10\np2,20\np3,30", False),
         ("a,5\nb,5\nc,5\nd,5", False),
@@ -60,6 +62,11 @@ def test_a_row_that_is_left_out_is_named(read, above, below, row):
 def test_a_row_that_may_be_data_is_kept(read, rows, warned):
     assert read.set("k,x\n" + rows) == [row.split(",")[0] for row in rows.split("\n") if row]
     assert ("warning" in read.notes) == bool(read.notes) == warned
+
+
+def test_a_total_under_a_large_table(read):
+    rows = "".join(f"{n},{n}\n" for n in range(1, 6001))
+    assert len(read.set(f"k,x\n{rows}all,{6000 * 6001 // 2}")) == 6000
 
 
 def test_a_total_that_the_model_names_is_data(read):
