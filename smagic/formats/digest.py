@@ -14,7 +14,7 @@ _SHOWN = 3
 
 def fingerprint(graph: Graph) -> dict[str, Any]:
     """For each node, by name, a hash of each part. Labels and source lines do not count."""
-    names = [node.name for node in graph.nodes]
+    names = [node.identity for node in graph.nodes]
     known: dict[int, bytes] = {}
     digests: dict[Successors | None, str] = {None: ""}
 

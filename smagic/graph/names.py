@@ -1,5 +1,6 @@
 """The user's names for rows and columns, spelled out only when somebody asks."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,15 +11,48 @@ import numpy as np
 
 from smagic.graph.arrays import Bools, Members
 
+CODE = r"0\d+(?:\.\d+)?|\d+[DEde]\d+"  # the numbers whose spelling is kept
+_SUBSCRIPT = re.compile(rf"(?<=[\[(,])(?:{CODE})(?=[\]),])", re.ASCII)
+
+
+class Code(float):
+    """A number that keeps the spelling that it has in a data file, such as 01646500 or 12E3."""
+
+    __slots__ = ("text",)
+    text: str
+
+    def __new__(cls, text: str) -> "Code":
+        code = super().__new__(cls, text.upper().replace("D", "E"))
+        code.text = text
+        return code
+
+    def __reduce__(self) -> tuple[type["Code"], tuple[str]]:
+        return Code, (self.text,)
+
+    def __str__(self) -> str:
+        return self.text
+
 
 def spell(value: object) -> str:
     """A set member or an argument as text: 3.0 is `3`, and a sequence is `[1,2]`."""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating) and not isinstance(value, Code):
         whole = float(value).is_integer() and abs(float(value)) < 1e16
         return str(int(value)) if whole else repr(float(value))
     if isinstance(value, tuple | list):
         return f"[{','.join(map(spell, value))}]"
     return str(value)
+
+
+def uncoded(value: object) -> object:
+    """Return a member or an argument with its codes as plain numbers."""
+    if isinstance(value, tuple):
+        return tuple(map(uncoded, value))
+    return float(value) if isinstance(value, Code) else value
+
+
+def uncoded_label(label: str) -> str:
+    """Return a label such as `x[01]` as `x[1]`, by which users may also name it."""
+    return _SUBSCRIPT.sub(lambda code: spell(uncoded(Code(code[0]))), label)
 
 
 @dataclass(frozen=True)
@@ -79,6 +113,12 @@ class Names:
     def __getitem__(self, index: int) -> str:
         block, position = self.locate(index)
         return block.label(position)
+
+    def identity(self, index: int) -> str:
+        """Return a label with its codes as plain numbers, which is how older runs have it."""
+        block, position = self.locate(index)
+        keys = tuple(np.array([uncoded(key[position])], object) for key in block.keys)
+        return Block(block.name, keys).label(0)
 
     def __iter__(self) -> Iterator[str]:
         return (block.label(i) for block in self.blocks for i in range(len(block)))

@@ -4,20 +4,26 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from smagic.errors import Diagnostic, InputError, Location
-from smagic.graph import Bools, Members, spell
+from smagic.graph import Bools, Ints, Members, spell
 from smagic.tables import numbers
+from smagic.tables.conventions import Conventions
 from smagic.tables.dates import date_readings
+from smagic.tables.quantities import quantity
 from smagic.tables.words import fold_all, listing, quote
 
 UNCOMPUTED = "#UNCOMPUTED!"
+RECALCULATE = "open the workbook in a spreadsheet program, recalculate it and save it"
 _SHEET_ERROR = re.compile(r"#(DIV/0!|[A-Z]+[!?]|#+)|Err:\d+")
 _SPECIAL = dict.fromkeys(numbers.MISSING, math.nan) | numbers.INFINITE
+_POWER_CODE = re.compile(r"\d+[DE]\d+")  # such as 12E999, which is no float
+_DOLLARS = re.compile(r"[-( ]*(?:US)?[$\xa3\xa5\u20b9]")
+_PADDED = re.compile(r"\.\d\d0(?!\d| ?%)")
 _NAME = re.compile(r"[^\W\d]|\d+[a-dA-D]$")
 
 
@@ -26,6 +32,7 @@ class Cells:
     texts: list[str]
     place: Callable[[int], tuple[Location, str]]  # of a position, and the same in words
     mark: Callable[[], str | None]  # the decimal mark that the rest of the file suggests
+    conventions: Conventions = field(default_factory=Conventions)
 
     def say(
         self,
@@ -36,8 +43,13 @@ class Cells:
     ) -> Diagnostic:
         return Diagnostic(message, *self.place(position), notes, severity)
 
+    def at(self, positions: Ints) -> "Cells":
+        """Return the cells at some positions."""
+        texts = list(map(self.texts.__getitem__, positions.tolist()))
+        return replace(self, texts=texts, place=lambda i: self.place(int(positions[i])))
+
     def after(self, start: int) -> "Cells":
-        return Cells(self.texts[start:], lambda i: self.place(start + i), self.mark)
+        return replace(self, texts=self.texts[start:], place=lambda i: self.place(start + i))
 
     def error(self, position: int, message: str, *notes: str) -> InputError:
         return InputError(self.say(position, message, *notes))
@@ -58,10 +70,10 @@ def absent(values: Members) -> Bools:
 
 def typed(cells: Cells, notes: list[Diagnostic], *, tidy: bool = True) -> Members:
     """NaN stands for an empty cell. `NA` and `inf` are names where most cells are names."""
-    if (values := numbers.simple(cells.texts)) is not None:
+    if (values := numbers.simple(cells.texts, cells.conventions.decimal)) is not None:
         return values
     counts = Counter(cells.texts)
-    meaning: dict[str, float | str] = {"": math.nan, **_numbers(cells, counts)}
+    meaning: dict[str, float | str] = {"": math.nan, **_numbers(cells, counts, notes)}
     others = [text for text in counts if text not in meaning]
     special = {text: _SPECIAL[text.lower()] for text in others if text.lower() in _SPECIAL}
     names = [text for text in others if text not in special]
@@ -72,16 +84,24 @@ def typed(cells: Cells, notes: list[Diagnostic], *, tidy: bool = True) -> Member
     return members(map(meaning.get, cells.texts, cells.texts))
 
 
-def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
+def _numbers(cells: Cells, distinct: Iterable[str], notes: list[Diagnostic]) -> dict[str, float]:
     found: dict[str, float] = {}
     doubtful: dict[str, tuple[float, float]] = {}
     proof: dict[str, str] = {}
     for text in filter(numbers.may_be_number, distinct):
         point, comma = numbers.readings(text)
+        if point != comma and (stated := cells.conventions.decimal):
+            point = comma = point if stated == "." else comma
+            if point is None:
+                option = cells.conventions.option("decimal", stated)
+                message = f"{quote(text)} is not a number with {option}"
+                raise cells.error(cells.texts.index(text), message)
         if point is not None and comma is not None and point != comma:
             doubtful[text] = point, comma
         elif (value := comma if point is None else point) is not None:
             if math.isinf(value):
+                if _POWER_CODE.fullmatch(text):
+                    continue
                 raise cells.error(cells.texts.index(text), f"{quote(text)} is too large a number")
             found[text] = value
             if point != comma:
@@ -92,26 +112,47 @@ def _numbers(cells: Cells, distinct: Iterable[str]) -> dict[str, float]:
         raise cells.error(cells.texts.index(second), message, "use one mark throughout")
     if doubtful:
         mark = next(iter(proof), None) or cells.mark()
+        warned = None
         for text, (point, comma) in doubtful.items():
-            if mark is None or (mark == "?" and "," in text):
-                raise _ambiguous(cells, text, point, comma)
-            found[text] = comma if mark == "," else point
+            doubt = "error" if mark is None else _doubt(text, bool(found)) if mark == "?" else None
+            if doubt == "error":
+                raise InputError(_ambiguous(cells, text, point, comma))
+            if doubt and not warned:
+                warned = _ambiguous(cells, text, point, comma)
+                taken = f"it is read as {spell(point)}"
+                notes.append(replace(warned, notes=(taken, *warned.notes), severity=doubt))
+        found |= {text: pair[mark == ","] for text, pair in doubtful.items()}
     return found
 
 
-def _ambiguous(cells: Cells, text: str, *values: float) -> InputError:
+def _doubt(text: str, among_whole: bool) -> Literal["error", "warning"] | None:
+    """Return how doubtful a number such as 1.400 is, where nothing speaks for a decimal comma.
+
+    A leading $ or pound sign goes with a decimal point. Money seldom has three decimals, and a
+    program that writes 60 does not write 1.4 as 1.400.
+    """
+    dollars = bool(_DOLLARS.match(text))
+    if "," in text:
+        return None if dollars else "error"
+    money, padded = numbers.has_currency(text), among_whole and bool(_PADDED.search(text))
+    if money and (padded or (among_whole and not dollars)):
+        return "error"
+    return "warning" if padded or (money and not dollars) else None
+
+
+def _ambiguous(cells: Cells, text: str, *values: float) -> Diagnostic:
     small, large = map(spell, sorted(values, key=abs))
-    return cells.error(
+    return cells.say(
         cells.texts.index(text),
         f"{quote(text)} is ambiguous: it may be {large} or {small}",
         "no other number in the file shows which mark is the decimal one",
-        "leave out the thousands separator, or add a fourth decimal",
+        cells.conventions.hint("decimal"),
     )
 
 
 def _dates(cells: Cells, names: list[str], notes: list[Diagnostic]) -> dict[str, str]:
     dated = [name for name in names if not name.isalpha()]  # a row of totals may follow
-    found = date_readings(dated)
+    found = date_readings(dated, cells.conventions.dates)
     if len(found) > 1:
         notes.append(day_or_month(cells, dated, found, "warning"))
         return {name: name for name in dated}
@@ -124,7 +165,7 @@ def day_or_month(
     text, one, other = next(row for row in zip(texts, *found, strict=True) if row[1] != row[2])
     message = f"{quote(text)} is ambiguous: it may be {one} or {other}"
     kept = ("these dates are kept as the text that they are",) if severity == "warning" else ()
-    hint = "write dates as year-month-day"
+    hint = cells.conventions.hint("dates")
     return cells.say(cells.texts.index(text), message, *kept, hint, severity=severity)
 
 
@@ -153,15 +194,40 @@ def _one_spelling(
     return renamed
 
 
+def is_sheet_error(text: str) -> bool:
+    return bool(_SHEET_ERROR.fullmatch(text))
+
+
 def refuse_sheet_error(cells: Cells, position: int) -> None:
     text = cells.texts[position]
     if not text.startswith(("#", "Err:")):
         return
     if text == UNCOMPUTED:
-        hint = "open the workbook in a spreadsheet program and save it"
-        raise cells.error(position, "this formula has no stored value", hint)
-    if _SHEET_ERROR.fullmatch(text):
+        message = "this formula has no stored value: it was never computed"
+        raise cells.error(position, message, RECALCULATE)
+    if is_sheet_error(text):
         raise cells.error(position, f"the cell holds the spreadsheet error {text}")
+
+
+def amounts(cells: Cells, values: Members, notes: list[Diagnostic]) -> Members:
+    """Read values such as `EUR 400` and `400-` as numbers, if all the strings are such amounts."""
+    if values.dtype != object:
+        return values
+    strings = dict.fromkeys(value for value in values.tolist() if isinstance(value, str))
+    bare, currencies, among_numbers = {}, {}, float in map(type, values.tolist())
+    for text in strings:
+        bare[text], currency = numbers.without_currency(text)
+        if currency:
+            currencies[currency] = text
+        elif among_numbers and text.endswith("-") and text[:-1].isdecimal():
+            bare[text] = f"-{text[:-1]}"  # as a key, or among names, `65-` is a name
+        else:
+            return values
+    if len(currencies) > 1:
+        first, second, *_ = currencies.values()
+        message = f"{quote(second)} and {quote(first)} are in different currencies"
+        raise cells.error(values.tolist().index(second), message)
+    return typed(replace(cells, texts=[bare.get(text, text) for text in cells.texts]), notes)
 
 
 def check_strings(cells: Cells, values: Members, notes: list[Diagnostic]) -> None:
@@ -172,8 +238,10 @@ def check_strings(cells: Cells, values: Members, notes: list[Diagnostic]) -> Non
     among_numbers = 2 * len(strings) <= len(values) - absent(values).sum()
     for position in strings:
         refuse_sheet_error(cells, position)
-        if among_numbers and not _NAME.match(cells.texts[position]):
+    strings = [i for i in strings if among_numbers and quantity(values[i]) is None]
+    for position in strings:
+        if not _NAME.match(cells.texts[position]):
             raise cells.error(position, f"{quote(cells.texts[position])} is not a number")
-    if strings and among_numbers:
+    if strings:
         message = f"{quote(cells.texts[strings[0]])} stands among numbers, and is read as a string"
         notes.append(cells.say(strings[0], message, severity="warning"))
