@@ -28,6 +28,8 @@ from smagic.tables.words import matches, quote
 
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _LATE_DAY = re.compile(r"(\d{4}-(?:0[1-9]|1[0-2]))-(29|30|31)", re.ASCII)
+_DOTTED = re.compile(r"\D*\d+\. ?\d+\.")  # such dates have the day first
+_EVEN, _UNEVEN = 0.8, 0.4  # shares of the steps in a span that have a date
 _CLOCKS_CHANGE = 2 * HOUR
 
 
@@ -105,8 +107,18 @@ def one_reading(table: HistoryTable, cells: Cells, readings: list[Timestamps]) -
     said = [own for own in readings if own.order == table.conventions.dates]
     if said or len(readings) == 1:
         return (said or readings)[0]
+    example = cells.texts[int(readings[0].valid.argmax())]
+    if readings[0].order == "dmy" and _DOTTED.match(example):
+        return readings[0]
+    # With slashes, a year of two digits is seldom first.
+    usual = [own for own in readings if own.order != "ymd"]
+    if len(usual) == 1 and "/" in example:
+        is_doubted = coverage(usual[0]) < _EVEN < coverage(readings[-1])
+        readings = readings if is_doubted else usual
+    if len(readings) == 1:
+        return readings[0]
     *others, best = sorted(readings, key=coverage)
-    if coverage(best) > 0.8 and all(coverage(other) < 0.4 for other in others):
+    if coverage(best) > _EVEN and all(coverage(other) < _UNEVEN for other in others):
         message = (
             f"the dates are read as {_ORDERS[best.order]}, since only so are they evenly spaced"
         )

@@ -210,14 +210,10 @@ def _orders(numbers: list[tuple[str, ...]], months: list[int], example: str) -> 
     if months:
         return ["dmy"]
     if long[-1]:
-        return ["dmy"] if "." in example and _has_day_first(numbers) else ["dmy", "mdy"]
+        return ["dmy", "mdy"]
     if "." in example:
-        return ["dmy"] if all(len(own[0]) == 2 for own in numbers) else []
+        return ["dmy", "mdy"] if all(len(own[0]) == 2 for own in numbers) else []
     return ["dmy", "mdy", "ymd"]
-
-
-def _has_day_first(numbers: list[tuple[str, ...]]) -> bool:
-    return max(map(int, numbers[1])) <= 12
 
 
 def _years(texts: Sequence[str]) -> Ints:

@@ -239,6 +239,16 @@ def test_a_day_of_25_numbered_hours(history):
     assert found.values.ravel().tolist() == [1, 2, 3.5, *range(5, 26)]
 
 
+@pytest.mark.parametrize(
+    ("form", "years", "dates"),
+    [("15/{1:02}/{0:02}", 28, None), ("{1:02}.01.{0:02}", 2, "mdy")],
+)
+def test_the_order_of_three_short_numbers(history, form, years, dates):
+    rows = [(form.format(n // 12 + 1, n % 12 + 1), n) for n in range(12 * years)]
+    found = history("date,q", rows, dates=dates)
+    assert found.values.ravel().tolist() == list(range(12 * years)) and found.path_labels[0] == 2001
+
+
 def test_the_flags_settle_what_is_ambiguous(history):
     text = "date;q\n" + "".join(f"01/{m:02}/2001;{m}.250\n" for m in range(1, 13))
     with pytest.raises(InputError, match="--dates dmy or --dates mdy"):
@@ -264,6 +274,10 @@ def test_many_years_of_one_period_make_no_sense(history, form, step):
         ("year,Jan,Feb,Mar,Apr,May,Jul,Aug,Sep,Oct\n2001" + ",1" * 9, "none is Jun"),
         (",".join(MONTHS["en"]) + "\n1" + ",1" * 11, "none of years"),
         ("time,q\n45304,1\n45304.04,2", '"45304" is no year or date'),
+        (
+            "date,q" + "".join(f"\n{n // 12:02}/{n % 12 + 1:02}/15,1" for n in range(12, 200)),
+            "ambig",
+        ),
         ("time,q" + "\n2023-10-29 02:00,1" * 3, "repeats the time of row 3"),
         (
             "year,month,day,q" + "".join(f"\n2001,2,{d},5" for d in range(20, 30)),
