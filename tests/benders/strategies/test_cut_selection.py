@@ -51,12 +51,13 @@ def test_selection_lowers_the_cost_to_go_at_no_trial_state(monkeypatch):
     seen = calls_of(monkeypatch, BackwardPass, "remember", lambda _, own, x: (own.pool, x.copy()))
 
     def checked(backward):
-        pool = seen[0][0]
-        states = np.concatenate([states for own, states in seen if own is pool])
-        count, before = len(pool), pool.thetas(states)
+        pools = dict.fromkeys(pool for pool, _ in seen)
+        states = {pool: np.concatenate([x for own, x in seen if own is pool]) for pool in pools}
+        before = {pool: (len(pool), pool.thetas(states[pool])) for pool in pools}
         select(backward)
-        dropped.append(count - len(pool))
-        assert np.allclose(pool.thetas(states), before, rtol=1e-9)
+        for pool, (count, thetas) in before.items():
+            dropped.append(count - len(pool))
+            assert np.allclose(pool.thetas(states[pool]), thetas, rtol=1e-9)
 
     monkeypatch.setattr(BackwardPass, "select_cuts", checked)
     solve(case("hydro", T=4), Options(warm_start="mean", **TERRITORY))
