@@ -28,6 +28,7 @@ from smagic.lp.subproblem import SubproblemLp
 FIRST_BOX, LARGEST_BOX = 1e4, 1e15
 EMPTY_BOX_GROWTH = 100  # within one solve, while the box holds no feasible point
 RESCUE, STEEPEST = 2.0**11, 2.0**28  # of a cut's row: a factor on it; a slope over theta's
+DUAL_RESIDUAL = 1e-7  # allowed in a reduced cost, relative to its scaled terms
 DEVEX = 1  # HiGHS's pricing rule that needs no solves to start from a given basis
 LP_OPTIONS = {"presolve": "off", "dual_feasibility_tolerance": 1e-9}  # as tight as the kernel's
 
@@ -244,18 +245,35 @@ class HighsEngine:
         if self.run() != Status.kOptimal:
             return False
         solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
-        x = np.array(solution.col_value, np.float64)
+        x, reduced = np.array(solution.col_value), np.array(solution.col_dual)
+        duals = np.array(solution.row_dual)
+        if not self._duals_fit(reduced, duals):
+            self.highs.clearSolver()  # so that the next solve does not start from that basis
+            return False
         # A reduced cost of the wrong sign may be within the tolerance, yet multiply a large value.
         doubt = self.highs.getInfoValue("max_dual_infeasibility")[1]
         if doubt and doubt > min(self.gap.at(value) / (1 + np.abs(x).max()), self._least_gain):
-            program, row_duals = calls.program_in(self.highs), np.array(solution.row_dual)
-            if duality_gap(program, x, row_duals) > self.gap.at(value) or may_have_ray(
-                program, row_duals
-            ):
+            program = calls.program_in(self.highs)
+            if duality_gap(program, x, duals) > self.gap.at(value) or may_have_ray(program, duals):
                 return False
-        duals = solution.row_dual if detail >= DUALS else None
-        self._write(detail, result, value, x, solution.col_dual, duals)
+        self._write(detail, result, value, x, reduced, duals)
         return True
+
+    def _duals_fit(self, reduced: Floats, duals: Floats) -> bool:
+        """Say whether HiGHS's reduced costs are the costs less the duals times the matrix.
+
+        HiGHS does not check that. Nearly equal cuts can make its basis all but singular, and it
+        may then call a wrong answer optimal.
+        """
+        rows, costs = duals.nonzero()[0], np.zeros(len(reduced))
+        costs[: self.lp.layout.columns] = self.data[: self.lp.layout.columns]
+        sizes = np.abs(costs)
+        if len(rows):
+            _, starts, columns, values = self.highs.getRowsEntries(len(rows), rows.astype(np.int32))
+            terms = values * duals[rows[starts.searchsorted(np.arange(len(values)), "right") - 1]]
+            costs -= np.bincount(columns, terms, len(costs))
+            sizes += np.bincount(columns, np.abs(terms), len(costs))
+        return bool((np.abs(costs - reduced) <= DUAL_RESIDUAL * (1 + sizes)).all())
 
     def _solve_one(self, detail: int, radius: float, result: Floats) -> None:
         """Solve the model as it stands, and write a scaled result whatever its status.
