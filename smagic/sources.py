@@ -1,7 +1,7 @@
 """All that a model was compiled from, kept so that it can be shown and compiled again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ class Definition:
     """A value that was given for a module's DATA or SET, by -D or from Python."""
 
     module: str
-    name: str
+    name: str  # with its subscripts, as in `fuel[2]`, if the value is for one entry
     # A number or a string; an array of them, in the order of the domain; or a list of members,
     # each a list of its positions, after those of its subscript if the SET has any.
     value: Any
@@ -32,6 +32,8 @@ class ModelSource:
     texts: Mapping[str, bytes]  # the model's own file first, and then those that it includes
     data_files: Mapping[str, bytes]
     definitions: tuple[Definition, ...]
+    # The root's data parameters and entries of its state that were given, as by --start.
+    start: Mapping[str, float | str] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:

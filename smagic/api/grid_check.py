@@ -145,7 +145,7 @@ class _Check:
         return tables <= LARGEST_TABLES
 
     def _refined(self, grid: Grid) -> Graph:
-        return self.model.refined(grid, self.halt)
+        return replace(self.model.refined(grid, self.halt), initial=self.graph.initial)
 
     def _compare(self, grid: Grid) -> _Finding | None:
         """Compare with the finest grid that can be solved whole, or else estimate on this one."""

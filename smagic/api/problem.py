@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -99,33 +99,38 @@ def load(
     path: str | PathLike[str],
     data: Mapping[str, object] | None = None,
     *,
+    start: Mapping[str, object] | None = None,
     data_dir: str | PathLike[str] | None = None,
     limits: Limits | None = None,
 ) -> Problem:
     """Compiles a .smg model, or reads a generated folder or a problem in another format.
 
-    `data` replaces scalars or arrays of the model's modules. `data_dir` stands in for the model's
-    folder when data files are looked up. Raises InputError, with file, line and cause.
+    `data` replaces scalars or arrays of the model's modules. `start` replaces arguments of the
+    root, by the names of its parameters. `data_dir` stands in for the model's folder when data
+    files are looked up. Raises InputError, with file, line and cause.
     """
-    source, limits, data = Path(path), limits or Limits(), _as_dict(data)
+    source, limits = Path(path), limits or Limits()
+    data, start = _as_dict(data, "data"), _as_dict(start, "start")
     if isinstance(path, str) and "\n" in path and not os.path.exists(path):
         hint = "smagic.loads takes the text of a model"
         raise InputError.at(None, "load takes the name of a file, and got text", notes=(hint,))
     if source.suffix.lower() == ".smg" and not source.is_dir():
-        return _compiled(source, None, data, data_dir, limits)
+        return _compiled(source, None, data, start, data_dir, limits)
     if data or data_dir is not None:
         raise UsageError(f"data can be replaced in a .smg model only, and {source} is not one")
     from smagic import formats
 
-    start = time.perf_counter()
+    began = time.perf_counter()
     graph, warnings = formats.read(source, limits)
-    return Problem(source, tuple(warnings), time.perf_counter() - start, None, limits, graph)
+    seconds = time.perf_counter() - began
+    return _started(Problem(source, tuple(warnings), seconds, None, limits, graph), start)
 
 
 def loads(
     text: str,
     data: Mapping[str, object] | None = None,
     *,
+    start: Mapping[str, object] | None = None,
     data_dir: str | PathLike[str] | None = None,
     limits: Limits | None = None,
 ) -> Problem:
@@ -146,29 +151,43 @@ def loads(
         line = text.count("\n", 0, error.start) + 1
         raise InputError.at(source, "this line is not valid Unicode", line) from None
     check_size(source, len(content), limits)
-    return _compiled(source, content, _as_dict(data), data_dir, limits)
+    data, start = _as_dict(data, "data"), _as_dict(start, "start")
+    return _compiled(source, content, data, start, data_dir, limits)
 
 
-def _as_dict(data: Mapping[str, object] | None) -> dict[str, object]:
-    if data is not None and not hasattr(data, "items"):
-        raise UsageError("data is a mapping from names to values")
-    return {} if data is None else dict(data.items())
+def _as_dict(given: Mapping[str, object] | None, name: str) -> dict[str, object]:
+    if given is not None and not hasattr(given, "items"):
+        raise UsageError(f"{name} is a mapping from names to values")
+    return {} if given is None else dict(given.items())
 
 
 def _compiled(
     source: Path,
     text: bytes | None,
     data: Mapping[str, object],
+    start: Mapping[str, object],
     data_dir: str | PathLike[str] | None,
     limits: Limits,
 ) -> Problem:
     """Compile the model in a file, or the text that stands in for that file."""
     from smagic.expand import compile_model
 
-    start, folder = time.perf_counter(), None if data_dir is None else Path(data_dir)
-    made = compile_model(source, data=data, data_dir=folder, limits=limits, text=text)
-    seconds, internals = time.perf_counter() - start, (made.graph, made.discretization, made.source)
-    return Problem(source, tuple(made.warnings), seconds, made.target, limits, *internals)
+    began, folder = time.perf_counter(), None if data_dir is None else Path(data_dir)
+    made = compile_model(source, data=data, start=start, data_dir=folder, limits=limits, text=text)
+    seconds, internals = time.perf_counter() - began, (made.graph, made.discretization, made.source)
+    problem = Problem(source, tuple(made.warnings), seconds, made.target, limits, *internals)
+    return _started(problem, {name: start[name] for name in start if name not in made.source.start})
+
+
+def _started(problem: Problem, state: Mapping[str, object]) -> Problem:
+    """Put the given entries in the initial state, and record them with the model's source."""
+    if not state:
+        return problem
+    from smagic.policy.named import initial_values, with_initial
+
+    values, model = initial_values(problem.graph.root, state), problem.model
+    model = model and replace(model, start={**model.start, **values})
+    return replace(problem, graph=with_initial(problem.graph, values), model=model)
 
 
 def agreed(problem: Problem, caller: str, options: object) -> Graph:

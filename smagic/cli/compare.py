@@ -17,6 +17,7 @@ from smagic.cli.inputs import (
     paths_option,
     reading_options,
     solver_options,
+    start_option,
     tail_option,
 )
 from smagic.cli.summary import DECISIONS_SHOWN, PATH_KINDS, number
@@ -40,6 +41,7 @@ _QUANTILES = {"q05": "5%", "q50": "50%", "q95": "95%"}
         path_option("--history", metavar="TABLE", help="Follow the outcomes that a table gives."),
         tail_option(),
         *observing_options(),
+        start_option(),
         *solver_options("seed", "threads", "engine"),
         *reading_options(),
     ],

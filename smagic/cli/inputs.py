@@ -1,8 +1,7 @@
 """The argument and options of every command that reads a problem."""
 
-import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import Field, fields
 from functools import wraps
@@ -14,6 +13,7 @@ import click
 from smagic import api
 from smagic.cli.terminal import tell
 from smagic.limits import Limits
+from smagic.literals import number_or_text
 from smagic.parallel import mpi
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -49,20 +49,10 @@ def whole_number(value: str | int) -> int:
     """It may also be written as 1e6."""
     with suppress(ValueError):
         return int(value)
-    number = _number_or_text(str(value))
+    number = number_or_text(str(value))
     if isinstance(number, str) or not number.is_integer():
         raise click.BadParameter(f"{value} is not a whole number")
     return int(number)
-
-
-def _number_or_text(text: str) -> float | str:
-    try:
-        number = float(text)
-    except ValueError:
-        quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
-        return text[1:-1] if quoted else text
-    # Python also reads `nan` and `2024_01` as numbers, which a modeller means as names.
-    return text if math.isnan(number) or "_" in text else number
 
 
 def _definitions(_: object, __: object, given: tuple[str, ...]) -> dict[str, float | str]:
@@ -71,7 +61,7 @@ def _definitions(_: object, __: object, given: tuple[str, ...]) -> dict[str, flo
         name, equals, value = definition.partition("=")
         if not equals or not name.strip():
             raise click.BadParameter(f"write name=value, not {definition}")
-        data[name.strip()] = _number_or_text(value.strip())
+        data[name.strip()] = number_or_text(value.strip())
     return data
 
 
@@ -136,7 +126,7 @@ def reading_options() -> list[click.Parameter]:
             metavar="NAME=VALUE",
             multiple=True,
             callback=_definitions,
-            help="Replace a scalar of a module. May be repeated.",
+            help="Replace a module's data: T=12, fuel[2]=90 or fuel=[20,50,90]. May be repeated.",
         ),
         path_option(
             "--data-dir",
@@ -148,12 +138,17 @@ def reading_options() -> list[click.Parameter]:
     ]
 
 
-def loader(source: Path, arguments: dict[str, Any]) -> Callable[[], api.Problem]:
+def loader(
+    source: Path, arguments: dict[str, Any], start: Mapping[str, float | str] | None = None
+) -> Callable[[], api.Problem]:
+    """Take the reading options out of a command's arguments, and return what loads the problem."""
     data, data_dir = arguments.pop("data"), arguments.pop("data_dir")
     limits = Limits(**{f.name: arguments.pop(f"max_{f.name}") for f in fields(Limits)})
 
     def load() -> api.Problem:
-        problem = mpi.on_all(lambda: api.load(source, data, data_dir=data_dir, limits=limits))
+        problem = mpi.on_all(
+            lambda: api.load(source, data, start=start, data_dir=data_dir, limits=limits)
+        )
         for warning in problem.warnings:
             tell(f"{warning}\n")
         return problem
@@ -170,11 +165,13 @@ def problem_command(*options: click.Parameter) -> Callable[[Callable[..., Any]],
     def decorate(function: Callable[..., Any]) -> click.Command:
         @wraps(function)
         def run(source: Path, **rest: Any) -> Any:
-            load = loader(source, rest)
+            load = loader(source, rest, rest.pop("start"))
             return function(load, **rest)
 
         source = click.Argument(["source"], metavar="INPUT", type=_PATH)
-        return click.command(cls=GroupedHelp, params=[*options, source, *reading_options()])(run)
+        start = start_option("Replace an argument of the root: t=2, level[1]=40 or level=[40,5].")
+        parameters = [*options, source, start, *reading_options()]
+        return click.command(cls=GroupedHelp, params=parameters)(run)
 
     return decorate
 
@@ -201,6 +198,19 @@ def _names(_: object, __: object, given: tuple[str, ...]) -> list[str] | None:
 
 def initial_state(_: object, __: object, given: tuple[str, ...]) -> dict[str, float | str] | None:
     return _definitions(None, None, given) or None
+
+
+def start_option(
+    text: str = "Set the initial state: level=0, level[1]=40 or level=[40,5].",
+) -> click.Option:
+    """Return the option `--start`, with a sentence that says what it sets."""
+    return click.Option(
+        ["--start"],
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=initial_state,
+        help=f"{text} May be repeated.",
+    )
 
 
 def table_options(heading: str) -> list[click.Parameter]:
@@ -262,13 +272,6 @@ def observing_options() -> list[click.Parameter]:
             help="Begin a path with each of these, in a table of dates.  [default: year]",
         ),
         *table_options(heading),
-        click.Option(
-            ["--start"],
-            metavar="NAME=VALUE",
-            multiple=True,
-            callback=initial_state,
-            help="Set the initial state: a `parameter vars` of the root. May be repeated.",
-        ),
         path_option(
             "--on", metavar="INPUT", help="Run on another model or other data with the same states."
         ),

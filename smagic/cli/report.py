@@ -48,7 +48,7 @@ def _start(context: click.Context, _: object, given: tuple[str, ...]) -> object:
         metavar="hour|day|week|month|quarter|year",
         help="The length of a stage, for the dates.",
     ),
-    *(option for option in observing_options() if option.name != "start"),
+    *observing_options(),
     *reading_options(),
 )
 def report(run: Path, output: Path | None, as_json: bool, **rest: Any) -> None:

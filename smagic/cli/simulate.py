@@ -19,6 +19,7 @@ from smagic.cli.inputs import (
     reading_options,
     run_command,
     solver_options,
+    start_option,
     tail_option,
 )
 from smagic.cli.summary import PATH_KINDS, number
@@ -46,6 +47,7 @@ _MEANINGS = {
     ),
     tail_option(),
     *observing_options(),
+    start_option(),
     path_option("-o", "--output", metavar="TABLE", help="Write every step: .csv or .parquet."),
     excel_option(),
     *solver_options("engine"),

@@ -9,7 +9,9 @@ Each layer imports only those below it:
     build/      turns one instance into one node
     instances/  finds the instances, and the calls between them
     evaluate/   evaluates expressions and declarations
-    overrides   converts data given from outside the model
+    overrides   puts data given from outside in place of the model's
+    conversion  converts Python objects to values
+    root        replaces the arguments of the first call
     context     holds the state of one compilation
     values/     defines tables of bindings, joins, linear forms, maxima, strings and draws
     stack       makes room for deep recursion

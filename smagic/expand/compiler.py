@@ -26,6 +26,7 @@ from smagic.expand.evaluate.scope import Scope
 from smagic.expand.instances.calls import CallSite, Weighted
 from smagic.expand.instances.instance import Instance
 from smagic.expand.instances.search import InstanceSearch
+from smagic.expand.root import replace_arguments
 from smagic.expand.stack import DEEPEST, with_deep_stack
 from smagic.expand.values.bindings import UNIT
 from smagic.expand.values.grids import Continuous, Grid
@@ -84,6 +85,7 @@ def compile_model(
     path: Path,
     *,
     data: Mapping[str, object] | None = None,
+    start: Mapping[str, object] | None = None,
     data_dir: Path | None = None,
     limits: Limits = Limits(),  # noqa: B008 - it is frozen
     text: bytes | None = None,
@@ -91,13 +93,16 @@ def compile_model(
     """Compile the model in `path`, or raise an InputError that says what is wrong with it.
 
     `data` replaces the DATA and SET of modules, and `data_dir` the folder of data files. `text`
-    stands in for the content of `path`, which then need not exist.
+    stands in for the content of `path`, which then need not exist. Those names of `start` that are
+    data parameters of the root replace its arguments, and `source.start` of the result lists them.
     """
     path, limits = Path(path), replace(limits, nesting=min(limits.nesting, DEEPEST))
     data_files = KeptFiles()
     data_dir = None if data_dir is None else Path(data_dir)
     make = partial(Context, path.parent, data_dir, limits, data_files.read)
-    run = partial(_compile, path=path, data=data or {}, data_files=data_files, text=text)
+    run = partial(
+        _compile, path=path, data=data or {}, start=start or {}, data_files=data_files, text=text
+    )
     try:
         return with_deep_stack(limits.nesting, lambda: with_codes_known(make, run))
     except MemoryError:
@@ -105,11 +110,17 @@ def compile_model(
 
 
 def _compile(
-    ctx: Context, path: Path, data: Mapping[str, object], data_files: KeptFiles, text: bytes | None
+    ctx: Context,
+    path: Path,
+    data: Mapping[str, object],
+    start: Mapping[str, object],
+    data_files: KeptFiles,
+    text: bytes | None,
 ) -> Compiled:
     """Run both passes, and collect their warnings."""
     texts = KeptFiles({} if text is None else {path: text})
     checked = check(path, ctx.limits, texts.read)
+    arguments = replace_arguments(checked.root, start)
     graph, discretization = _expanded(ctx, checked, data), None
     if huge := oversized_total(graph):
         raise InputError.at(path, str(huge), notes=(ADVICE,))
@@ -119,7 +130,7 @@ def _compile(
             data = deepcopy(data)
         places = ctx.files, ctx.folder, ctx.data_dir
         discretization = Discretization(ctx.samples, checked, data, *places, ctx.limits)
-    source = _source(ctx, checked, texts, data_files)
+    source = replace(_source(ctx, checked, texts, data_files), start=arguments)
     return Compiled(graph, warnings, checked.target, source, discretization)
 
 
@@ -130,10 +141,10 @@ def _source(ctx: Context, checked: Checked, texts: KeptFiles, data_files: KeptFi
         {ctx.relative(path): text for path, text in texts.items()},
         {ctx.relative(name): data_files[path] for name, path in written},
         tuple(
-            Definition(module.name, declaration.name, ctx.replaced[declaration])
+            Definition(module.name, declaration.name + subscripts, value)
             for module in checked.modules
             for declaration in module.declarations
-            if declaration in ctx.replaced
+            for subscripts, value in ctx.replaced.get(declaration, {}).items()
         ),
     )
 

@@ -63,8 +63,9 @@ class Context:
         self.maxima: list[MaximumFamily] = []
         self.files = DataFiles(limits, read)
         self.written_paths: dict[Path, Path] = {}  # to where `data_dir` has sent each
-        self.overrides: Mapping[Declaration, object] = {}
-        self.replaced: dict[Declaration, object] = {}  # the overrides, as plain values
+        # The values given from outside, under subscripts such as "[2]", or "" for all entries.
+        self.overrides: Mapping[Declaration, Mapping[str, object]] = {}
+        self.replaced: dict[Declaration, dict[str, object]] = {}  # the same, as plain values
         self.shared: dict[Declaration, float | Stored] = {}  # the same in every instance
         self.warnings: dict[tuple[str, Span], Diagnostic] = {}
         self.members: dict[tuple[Binder, str], set[float]] = {}  # of indices that meet a string

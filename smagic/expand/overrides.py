@@ -1,286 +1,85 @@
 """Replaces a module's DATA and SET with values given from outside, by -D or from Python."""
 
-import math
-import os
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime
-from decimal import Decimal
-from numbers import Real
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from smagic.errors import InputError
 from smagic.expand.context import Context
-from smagic.expand.values.bindings import IndexDomain, Ragged, single
+from smagic.expand.conversion import Converter
+from smagic.expand.values.bindings import IndexDomain, Ragged
 from smagic.expand.values.joins import Numbers
-from smagic.expand.values.linear import first_row
-from smagic.graph import Floats, spell
-from smagic.language.messages import error, near_note, say
-from smagic.language.tree import Constant, Declaration, Unit
+from smagic.expand.values.linear import Linear, Value, full
+from smagic.language.messages import error, near_note
+from smagic.language.tree import Declaration, Unit
 from smagic.sources import Definition
-from smagic.tables.quantities import quantity
-from smagic.wording import counted
+
+WHOLE = ""  # in place of subscripts, for a value that replaces all of a declaration
+Overrides = dict[Declaration, dict[str, object]]
 
 
-class _ListPosition(NamedTuple):
-    """Stands for whichever member of a domain is at a position in a list, counted from 0."""
-
-    number: int
-
-
-def match(
-    data: Mapping[str, object], modules: Sequence[Unit], models: Sequence[Unit]
-) -> dict[Declaration, object]:
+def match(data: Mapping[str, object], modules: Sequence[Unit], models: Sequence[Unit]) -> Overrides:
     """Pair each given value with the modules' declarations of its name, and refuse other names.
 
-    A name such as `plant.fuel` stands for the declaration in that module alone.
+    A name such as `plant.fuel` stands for the declaration in that module alone, and a name such as
+    `fuel[2]` for one entry.
     """
-    declarations = [declaration for module in modules for declaration in module.declarations]
-    matched = {}
+    declared = [(module, own) for module in modules for own in module.declarations]
+    matched: Overrides = {}
     for given, value in data.items():
-        name = unicodedata.normalize("NFC", str(given))
-        found = {
-            declaration: value
-            for module in modules
-            for declaration in module.declarations
-            if name in (declaration.name, f"{module.name}.{declaration.name}")
-        }
+        name, subscripts = _parted(unicodedata.normalize("NFC", str(given)))
+        found = [own for module, own in declared if name in (own.name, f"{module.name}.{own.name}")]
         for model in [] if found else models:
             for local in (d for d in model.declarations if d.name == name):
-                raise error("local override", local.span, name=name, model=model.name)
+                key = "parameter override" if local.parameter else "local override"
+                raise error(key, local.span, name=name, model=model.name)
         if not found:
-            note = near_note(name, [declaration.name for declaration in declarations])
+            note = near_note(name, [own.name for _, own in declared])
             raise error("override", None, notes=[note], name=name)
-        matched.update(found)
+        for declaration in found:
+            matched.setdefault(declaration, {})[subscripts] = value
     return matched
 
 
-def restored(saved: Sequence[Definition], modules: Sequence[Unit]) -> dict[Declaration, object]:
+def restored(saved: Sequence[Definition], modules: Sequence[Unit]) -> Overrides:
     """Pair the values that an earlier compilation was given with their declarations."""
-    given = {(one.module, one.name): one.value for one in saved}
-    return {
-        declaration: given[module.name, declaration.name]
-        for module in modules
-        for declaration in module.declarations
-        if (module.name, declaration.name) in given
-    }
+    return match({f"{one.module}.{one.name}": one.value for one in saved}, modules, ())
+
+
+def _parted(text: str) -> tuple[str, str]:
+    """Part `fuel[2]` into `fuel` and `[2]`. A text that does not end in `]` is all name."""
+    name, bracket, rest = text.partition("[")
+    return (name.rstrip(), bracket + rest) if rest.endswith("]") else (text, WHOLE)
 
 
 def replacement(ctx: Context, declaration: Declaration, domain: IndexDomain) -> Numbers | Ragged:
-    """Convert the value given for a declaration to a set, a number or an array on its domain."""
-    given, converter = ctx.overrides[declaration], _Converter(ctx, declaration)
-    if declaration.role == "set":
-        return converter.sets(given, domain) if declaration.domain else converter.members(given)
-    if isinstance(given, np.ndarray) and np.any(getattr(given, "mask", False)):
-        raise converter.refusal("bad value", value="a masked entry")
-    if hasattr(given, "toarray"):  # a sparse matrix
-        given = given.toarray()
-    if isinstance(given, np.ndarray):
-        given = np.asarray(given) if given.ndim else given.item()
-    if isinstance(given, str | bytes) or not hasattr(given, "__iter__"):
-        return converter.scalar(given)
-    if not declaration.domain:
-        raise converter.refusal("bad scalar", found=f"a {type(given).__name__}")
-    convert = converter.keyed if hasattr(given, "items") else converter.listed
-    return convert(given, domain)
+    """Convert the value that is given for all of a declaration, and record it."""
+    found = Converter(ctx, declaration).value(ctx.overrides[declaration][WHOLE], domain)
+    ctx.replaced.setdefault(declaration, {})[WHOLE] = _plain(ctx, found, domain)
+    return found
 
 
-def plain(ctx: Context, found: Numbers | Ragged, domain: IndexDomain) -> object:
+def with_entries(
+    ctx: Context, declaration: Declaration, domain: IndexDomain, found: Value | Ragged
+) -> Value | Ragged:
+    """Put the values that are given for single entries into an array, and record them."""
+    entries = {key: value for key, value in ctx.overrides[declaration].items() if key != WHOLE}
+    if not entries:
+        return found
+    converter = Converter(ctx, declaration)
+    if isinstance(found, Ragged | Linear) or not declaration.domain:
+        raise converter.refusal("no entries", key=next(iter(entries)))
+    values = np.array(full(found, len(domain)))
+    for subscripts, value in entries.items():
+        code = values[converter.place(subscripts[1:-1], domain)] = converter.scalar(value)
+        ctx.replaced.setdefault(declaration, {})[subscripts] = ctx.strings.plain(code)
+    return values
+
+
+def _plain(ctx: Context, found: Numbers | Ragged, domain: IndexDomain) -> object:
     """Return a replacement in a form that can be saved, and that `replacement` takes again."""
     if isinstance(found, Ragged):
         keys = *(key[found.owner] for key in domain.keys), *found.keys
         positions = [ctx.strings.decode(key).tolist() for key in keys]
         return [list(member) for member in zip(*positions, strict=True)]
     return ctx.strings.decode(found) if isinstance(found, np.ndarray) else ctx.strings.plain(found)
-
-
-class _Converter:
-    """Converts Python objects to the value of one declaration, and names it in errors."""
-
-    def __init__(self, ctx: Context, declaration: Declaration) -> None:
-        self.ctx, self.declaration = ctx, declaration
-
-    def refusal(self, key: str, /, **fields: object) -> InputError:
-        """Make the error for a value that cannot be used, with the reason under `key`."""
-        declaration = self.declaration
-        return error(
-            "override value", declaration.span, name=declaration.name, reason=say(key, **fields)
-        )
-
-    def code(self, value: object) -> float:
-        """Encode one number, string, path or date as a float."""
-        if isinstance(value, date) and value == value:  # as a table's dates are spelt
-            timed = isinstance(value, datetime) and (value.hour or value.minute or value.second)
-            value = value.isoformat().replace("T", " ")[: 19 if timed else 10]
-            value = value.removesuffix(":00")
-        if isinstance(value, str) and (number := quantity(value)) is not None:
-            self.ctx.strings.add_quantities({value: number})  # as a table's TRUE or 06:30 is
-        if isinstance(value, str | os.PathLike):
-            return self.ctx.strings.code(unicodedata.normalize("NFC", str(value)))
-        try:
-            number = float(value) if isinstance(value, Real | Decimal | np.bool_) else math.nan
-        except OverflowError:
-            number = math.nan
-        if math.isnan(number):
-            raise self.refusal(
-                "bad value", value=f"a {type(value).__name__}" if value == value else "NaN"
-            )
-        return self.ctx.strings.code(number)
-
-    def scalar(self, value: object) -> float:
-        """Encode a single value, in the type of the one that it replaces if the text shows that."""
-        code, written = self.code(value), self.declaration.value
-        is_string = isinstance(value, str)
-        if not isinstance(written, Constant) or isinstance(written.value, str) == is_string:
-            return code
-        if isinstance(written.value, str):
-            return self.code(spell(self.ctx.strings.plain(code)))
-        raise self.refusal("bad number", value=self.ctx.strings.show(code))
-
-    def codes(self, values: Any) -> Floats:
-        """Encode a numpy array of any shape as a flat array of floats."""
-        if values.dtype.kind not in "biuf":
-            return np.fromiter(map(self.code, values.ravel().tolist()), np.float64, values.size)
-        if np.isnan(values).any():
-            raise self.refusal("bad value", value="NaN")
-        return self.ctx.strings.encode(values.astype(np.float64).ravel())
-
-    def listed(self, given: Any, domain: IndexDomain) -> Floats:
-        """Convert an array or nested lists, whose values are in the order of the domain."""
-        if isinstance(given, set | frozenset):
-            raise self.refusal("bad order")
-        values = given
-        if not isinstance(given, np.ndarray):
-            given = list(given)
-            if _has_labels(given, self.ctx.limits.nesting):
-                return self.keyed(given, domain)
-            values = np.array(given, object)
-        shape = tuple(len(np.unique(key)) for key in domain.keys)
-        rectangular = math.prod(shape) == len(domain)
-        if values.ndim == len(shape) > 1 and rectangular and values.shape != shape:
-            raise self.refusal("bad shape", wanted=shape, found=values.shape)
-        if values.dtype == object:
-            values = np.array([leaf for _, leaf in _leaves(values.tolist(), self)], object)
-        if values.size != len(domain):
-            raise self.refusal(
-                "bad length", wanted=counted(len(domain), "value"), found=values.size
-            )
-        return self.codes(values)
-
-    def keyed(self, given: Any, domain: IndexDomain) -> Floats:
-        """Convert a dictionary, series or frame, which must give each entry exactly once."""
-        strings, leaves = self.ctx.strings, list(_leaves(given, self))
-        keys = self.resolved([key for key, _ in leaves], domain)
-        for key in keys:
-            if len(key) != len(domain.keys):
-                raise self.refusal("bad key", key=strings.show_all(key))
-        values = np.full(len(domain), np.nan)
-        if keys:
-            places = domain.index.find(list(np.array(keys).T))
-            if (row := first_row(places < 0)) >= 0:
-                raise self.refusal("bad key", key=strings.show_all(keys[row]))
-            if (row := first_row(np.bincount(places)[places] > 1)) >= 0:
-                raise self.refusal("bad repeat", key=strings.show_all(keys[row]))
-            values[places] = [self.code(value) for _, value in leaves]
-        if (row := first_row(np.isnan(values))) >= 0:
-            raise self.refusal("bad gap", key=strings.show_all(key[row] for key in domain.keys))
-        return values
-
-    def resolved(self, keys: list[tuple[Any, ...]], domain: IndexDomain) -> list[list[float]]:
-        """Encode keys, turning each list position into the member that the domain has there."""
-        following: dict[tuple[float, ...], list[float]] = {}
-        if any(isinstance(part, _ListPosition) for key in keys for part in key):
-            rows = list(zip(*(key.tolist() for key in domain.keys), strict=True))
-            for depth in range(len(domain.keys)):
-                for start in dict.fromkeys(row[: depth + 1] for row in rows):
-                    following.setdefault(start[:-1], []).append(start[-1])
-        found: list[list[float]] = [[] for _ in keys]
-        for key, codes in zip(keys, found, strict=True):
-            for part in key:
-                if not isinstance(part, _ListPosition):
-                    codes.append(self.code(part))
-                elif part.number < len(members := following.get(tuple(codes), [])):
-                    codes.append(members[part.number])
-                else:
-                    shown = ",".join([*map(self.ctx.strings.show, codes), "*"])
-                    raise self.refusal("long list", key=shown, count=counted(len(members), "value"))
-        return found
-
-    def sets(self, given: Any, domain: IndexDomain) -> Ragged:
-        """Convert a set for each subscript: a dict of them, or rows of a subscript and a member."""
-        width = len(domain.keys)
-        if hasattr(given, "items") and not hasattr(given, "itertuples"):
-            given = dict(given.items())
-            self.keyed(dict.fromkeys(given, 0), domain)  # refuses a wrong or a missing subscript
-            keys = self.resolved([k if isinstance(k, tuple) else (k,) for k in given], domain)
-            pairs = zip(keys, given.values(), strict=True)
-            rows = [[*key, *member] for key, own in pairs for member in self.rows(own)]
-        else:
-            rows = self.rows(given)
-        if any(len(row) <= width for row in rows):
-            raise self.refusal("bad members")
-        positions = self.positions([row[width:] for row in rows])
-        owner = np.zeros(0, np.int64)
-        if rows:
-            owner = domain.index.find(list(np.array([row[:width] for row in rows]).T))
-        if (wrong := first_row(owner < 0)) >= 0:
-            raise self.refusal("bad key", key=self.ctx.strings.show_all(rows[wrong][:width]))
-        order = np.argsort(owner, kind="stable")
-        return Ragged(len(domain), owner[order], tuple(p[order] for p in positions)).distinct()
-
-    def members(self, given: Any) -> Ragged:
-        """Convert a collection of members, or of tuples, to an ordered set."""
-        rows = self.rows(given)
-        return single(self.positions(rows), len(rows)).distinct()
-
-    def rows(self, given: Any) -> list[list[float]]:
-        """Encode each member of a collection as the list of its positions."""
-        if hasattr(given, "itertuples"):  # a data frame, with a member in each row
-            given = given.itertuples(index=False)
-        if isinstance(given, str) or not hasattr(given, "__iter__"):
-            raise self.refusal("bad members")
-        rows = [
-            [self.code(part) for part in (m if isinstance(m, tuple | list | np.ndarray) else [m])]
-            for m in given
-        ]
-        if isinstance(given, set | frozenset):  # Python's order would differ from run to run
-            rows.sort(key=lambda row: [(str(type(p)), p) for p in map(self.ctx.strings.plain, row)])
-        return rows
-
-    def positions(self, rows: list[list[float]]) -> tuple[Floats, ...]:
-        """Return an array for each position of the members, which must all have as many."""
-        arity = self.declaration.value.arity if self.declaration.value else None
-        if any(not row or len(row) != (arity or len(rows[0])) for row in rows):
-            raise self.refusal("bad members")
-        return tuple(np.array(rows).T)
-
-
-def _has_labels(given: list[Any], depth: int) -> bool:
-    """Tell whether nested lists hold a dictionary or a series, whose keys must be heeded."""
-    level = given
-    for _ in range(depth):
-        if any(hasattr(kind, "items") for kind in set(map(type, level))):
-            return True
-        lists = {id(item): item for item in level if isinstance(item, list | tuple)}
-        level = [inner for item in lists.values() for inner in item]
-    return False
-
-
-def _leaves(given: Any, converter: _Converter) -> Iterator[tuple[tuple[Any, ...], Any]]:
-    """Yield each value in nested dictionaries and lists, with the keys that lead to it."""
-    stack: list[tuple[tuple[Any, ...], Any]] = [((), given)]
-    while stack:
-        key, value = stack.pop()
-        if len(key) > converter.ctx.limits.nesting:
-            raise converter.refusal("bad value", value="an endlessly nested value")
-        if hasattr(value, "items"):
-            pairs = value.iterrows() if hasattr(value, "iterrows") else value.items()
-            inner = [(k if isinstance(k, tuple) else (k,), v) for k, v in pairs]
-        elif isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-            inner = [((_ListPosition(k),), v) for k, v in enumerate(value)]
-        else:
-            yield key, value
-            continue
-        stack += [((*key, *more), v) for more, v in reversed(inner)]

@@ -128,7 +128,7 @@ class Builder:
         return tree.Description(_span(children), text.strip(), unit.strip())
 
     def definition(self, children: Children) -> Any:
-        children[0].value = children[-1]
+        children[0].value = children[-1] if children[1:] else None
         return children[0]
 
     def file(self, children: Children) -> tree.File:

@@ -33,7 +33,7 @@ from smagic.resources import bundled
 # Keywords only where the grammar can take them, and names elsewhere.
 SOFT = frozenset(
     {"free", "integer", "binary", "column", "keys", "sheet", "default", "samples"}
-    | {"decimal", "dates", "keep", "rows"}
+    | {"decimal", "dates", "keep", "rows", "skip"}
     | {"union", "inter", "diff", "mod", "div"}
 )
 # These stand where a name could too, so it also takes a word or a string after them.

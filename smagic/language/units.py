@@ -43,6 +43,8 @@ class UnitChecker(ExpressionChecker):
         if unit.role == "module" and (section := _model_only(item)):
             raise error("module section", item.span, section=section)
         if isinstance(item, tree.Declaration):
+            if unit.role == "model" and not (item.value or item.parameter or item.role == "vars"):
+                self.errors.add(error("local no value", item.span, name=item.name))
             self.names.declaring = item
             with self.errors.gathering(), self.nested(item.domain or tree.Star(item.span)):
                 self.declaration(item)

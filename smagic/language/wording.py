@@ -75,6 +75,8 @@ _STRUCTURE = {
     "attributes": "`{name}` cannot be declared both `{a}` and `{b}`",
     "option twice": "`{word}` is given twice",
     "option value": "`{word}` takes {choices}",
+    "local no value": "`{name}` has no value\n"
+    "give it one with `=` or `<<`; only a module's data can be given from outside",
     "option rows": "`rows` takes the numbers of the first and the last row, as in rows 3..12",
     "file index": "a file is read once for every `{name}`, so this cannot depend on an index\n"
     "an option may depend only on the indices in the file's name, `sheet`, `column` or `rows`",
@@ -196,6 +198,13 @@ _VALUES = {
     "read for": "read for `{name}` at {place}{where}",
     "override": "there is no `{name}` to replace in any module",
     "local override": "`{name}` belongs to model {model}; only a module's data can be replaced",
+    "parameter override": "`{name}` is a parameter of model {model}, and no module's data\n"
+    "to change an argument of the root, use --start, or start= in Python",
+    "no value": "`{name}` has no value\n"
+    'write `= ...` or `<< "file"` after it, or give it with -D, or with data= in Python',
+    "start array": "`{name}` is an array or a set, and a start replaces only single values\n"
+    "declare the argument in a module, and replace that with -D",
+    "start value": "the start for `{name}` must be one finite number or a string",
     "shared observation": "`{name}` is a module's data, and is the same at every stage\n"
     "to observe it, give the model a DATA of its own that is set to it, and name that",
     "unclear observation": "model {model} reads `{name}` in more than one way, or as a slice, so"
@@ -210,6 +219,7 @@ _VALUES = {
     "bad length": "it needs {wanted}, found {found}",
     "bad order": "a Python set has no order; give a list or a dictionary",
     "bad key": "[{key}] is outside its domain",
+    "no entries": "it is not an array of data, so it has no entry {key}",
     "bad repeat": "[{key}] is given twice",
     "long list": "the list for [{key}] has more than the {count} that belong there",
     "bad gap": "[{key}] is missing",

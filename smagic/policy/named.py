@@ -1,14 +1,16 @@
 """Reads values that a user gives: a count, or a state, an outcome or an observation by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from smagic.errors import UsageError
-from smagic.graph import Floats, Node, spell
+from smagic.graph import Floats, Graph, Node, spell
 from smagic.graph.names import uncoded_label
+from smagic.literals import as_list
 from smagic.policy.quantities import STATE, family
 from smagic.wording import abridged, did_you_mean
 
@@ -68,9 +70,10 @@ def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
         members = [label for label in labels if family(label) == name]
         if name in root.arguments:
             raise UsageError(
-                f"{name} is a data parameter of {root.title}, and no state; for another root, solve"
-                " the model with that argument"
+                f"{name} is a data parameter of {root.title}, and no state; to start from another"
+                f" instance, solve the .smg model with --start {name}=..."
             )
+        value = value if (listed := as_list(value)) is None else listed
         if members and np.isscalar(value):
             found |= dict.fromkeys(members, value)
         else:
@@ -78,6 +81,12 @@ def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
     for name in found.keys() - labels:
         raise unknown(f"{root.name} has no state", name, labels)
     return dict(zip(found, _numbers(root, list(found.values())).tolist(), strict=True))
+
+
+def with_initial(graph: Graph, values: Mapping[str, float]) -> Graph:
+    """Return the graph with these entries of its initial state replaced."""
+    own = zip(graph.root.columns, graph.initial.tolist(), strict=False)
+    return replace(graph, initial=np.array([values.get(label, value) for label, value in own]))
 
 
 def _numbers(node: Node, values: Sequence[Any]) -> Floats:

@@ -19,7 +19,7 @@ from smagic.graph.paths import FlatGraph
 from smagic.graph.sharing import share
 from smagic.lp.highs.program import solve_program
 from smagic.policy.maxima import with_true_maxima
-from smagic.policy.named import initial_values
+from smagic.policy.named import initial_values, with_initial
 from smagic.policy.quantities import Catalogue
 from smagic.policy.replay import DecisionRule
 from smagic.policy.trained import Trained, only_decisions, unfolded_as_run
@@ -67,8 +67,7 @@ class AppliedPolicy:
 
     def _start(self) -> None:
         """Put the given values in the initial state. No cut depends on that."""
-        own = zip(self.graph.root.columns, self.graph.initial.tolist(), strict=False)
-        initial = np.array([self.started.get(label, value) for label, value in own])
+        initial = with_initial(self.graph, self.started).initial
         if not np.array_equal(initial, self.graph.initial):
             if self.cuts is None:
                 raise only_decisions("it cannot start from another state")

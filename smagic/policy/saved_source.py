@@ -26,6 +26,7 @@ class _Index(msgspec.Struct):
     texts: dict[str, str]  # for each file as the model names it, its copy in the run
     data_files: dict[str, str]
     definitions: list[_Definition]
+    start: dict[str, float | str] = {}
 
 
 def write_source(source: ModelSource, draft: Draft) -> None:
@@ -38,6 +39,7 @@ def write_source(source: ModelSource, draft: Draft) -> None:
         "texts": {name: copies[name] for name in source.texts},
         "data_files": {name: copies[name] for name in source.data_files},
         "definitions": [vars(definition) for definition in source.definitions],
+        "start": dict(source.start),
     }
     draft.write(INDEX, _json(index))
 
@@ -52,7 +54,9 @@ def read_source(index: Any, content_of: Callable[[str], bytes]) -> ModelSource:
         return {name: content_of(copy) for name, copy in copies.items()}
 
     definitions = tuple(Definition(one.module, one.name, one.value) for one in listed.definitions)
-    return ModelSource(contents(listed.texts), contents(listed.data_files), definitions)
+    return ModelSource(
+        contents(listed.texts), contents(listed.data_files), definitions, listed.start
+    )
 
 
 def _names_of_copies(names: list[str]) -> dict[str, str]:

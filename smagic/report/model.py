@@ -5,9 +5,10 @@ from typing import Any
 
 from smagic.graph import spell
 from smagic.limits import Limits
+from smagic.policy.quantities import family
 from smagic.policy.record import Record
 from smagic.report.sketch import legible
-from smagic.sources import Definition, ModelSource
+from smagic.sources import ModelSource
 from smagic.tables import read_text
 from smagic.wording import counted
 
@@ -18,10 +19,10 @@ MOST_FILES = 100
 
 def model_section(source: ModelSource, limits: Limits) -> Record:
     """Return the given values, the model's files, and the first lines of each data file."""
-    given = dict.fromkeys((one.name, _shown(one)) for one in source.definitions)
+    given = dict.fromkeys((one.name, _shown(one.value)) for one in source.definitions)
     data_files = list(source.data_files)
     return Record(
-        given=list(given),
+        given=[*given, *_start(source)],
         texts=[_file(source, name, limits, None, MOST_OF_A_TEXT) for name in source.texts],
         data_files=[
             _file(source, name, limits, MOST_LINES, MOST_OF_A_TABLE)
@@ -31,8 +32,19 @@ def model_section(source: ModelSource, limits: Limits) -> Record:
     )
 
 
-def _shown(definition: Definition) -> str:
-    value: Any = definition.value
+def _start(source: ModelSource) -> list[tuple[str, str]]:
+    """List the root's given arguments, with the entries of a large family in one row."""
+    families: dict[str, dict[str, float | str]] = {}
+    for label, value in source.start.items():
+        families.setdefault(family(label), {})[label] = value
+    rows = []
+    for name, entries in families.items():
+        shown = entries if len(entries) <= MOST_VALUES else {name: list(entries.values())}
+        rows += [(f"{label} at the start", _shown(value)) for label, value in shown.items()]
+    return rows
+
+
+def _shown(value: Any) -> str:
     if isinstance(value, str | float):
         return legible(spell(value))
     first = [

@@ -98,14 +98,14 @@ class _Filling:
         self._check_header()
         self._check_order()
         self._check_repeats()
-        strays = self._strays()
-        if len(strays) and self.request.selection.default is not None:
+        strays, selection = self._strays(), self.request.selection
+        if len(strays) and selection.default is not None and not selection.skips_others:
             hint = "with `default` that is an error, since a mistyped key would go unnoticed"
-            remedy = "to use a part of the table, declare the data over all its keys"
+            remedy = 'to use only a part of the table, add skip "others" after the file\'s name'
             raise InputError(self._stray(int(strays[0]), hint, remedy))
         result = self._gather()
         gaps = np.flatnonzero(absent(result))
-        if len(gaps) and self.request.selection.default is None:
+        if len(gaps) and selection.default is None:
             raise self._gap(gaps, strays)
         if len(strays):
             place, _ = self._place(int(strays[0]))
@@ -114,7 +114,7 @@ class _Filling:
                 f"{self.request.name}, the first being {self._label(int(strays[0]))}"
             )
             self.notes.append(Diagnostic(message, place, severity="note"))
-        return with_default(result, self.request.selection.default)
+        return with_default(result, selection.default)
 
     def _gather(self) -> Members:
         result = np.full(len(self.request), np.nan)

@@ -16,6 +16,7 @@ class Selection:
     keys: tuple[str, ...] | None = None
     sheet: str | None = None
     default: float | str | None = None
+    skips_others: bool = False  # whether keys outside the domain are allowed beside a default
     indices: tuple[str, ...] = ()  # as the declaration names them
     conventions: Conventions = field(default=Conventions(given_by="clause"))
 

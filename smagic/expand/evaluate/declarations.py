@@ -10,6 +10,7 @@ from smagic.expand.values.bindings import SCALAR, UNIT, IndexDomain, Ragged, Sto
 from smagic.expand.values.linear import Linear, Value, entry, full
 from smagic.graph import Floats
 from smagic.language import tree
+from smagic.language.messages import error
 
 
 def declare(scope: Scope, declarations: Iterable[tree.Declaration]) -> None:
@@ -65,22 +66,13 @@ def values_over(scope: Scope, name: str, domain: IndexDomain, expr: tree.Expr) -
 
 
 def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
-    """Compute a declaration's value, from an override, a file, a distribution or a formula."""
-    ctx, expr, domain = scope.ctx, declaration.value, domain_of(scope, declaration)
-    found: Value | Ragged
-    if expr is None:
+    """Compute a declaration's value, and store it in the form that its kind has."""
+    ctx, domain = scope.ctx, domain_of(scope, declaration)
+    if declaration.role == "vars":
         return ctx.once((declaration, "columns", domain), Stored, domain)
+    found = _value(scope, declaration, domain)
     if declaration in ctx.overrides:
-        found = overrides.replacement(ctx, declaration, domain)
-        ctx.replaced[declaration] = overrides.plain(ctx, found, domain)
-    elif isinstance(expr, tree.File):
-        found = reading.read(scope, declaration, expr, domain)
-    elif isinstance(expr, tree.Distribution):
-        found = distributions.draw(scope, declaration, expr, domain)
-    elif declaration.role == "set":
-        found = sets.each(scope, expr, domain.table)
-    else:
-        found = values_over(scope, declaration.name, domain, expr)
+        found = overrides.with_entries(ctx, declaration, domain, found)
     if isinstance(found, Ragged):
         ctx.count_entries(len(found), declaration.span)
         return (
@@ -94,3 +86,19 @@ def _define(scope: Scope, declaration: tree.Declaration) -> float | Stored:
     ctx.count_entries(len(domain) if declaration.varying else 0, declaration.span)
     values = full(found, len(domain))
     return stored_data(ctx, domain, values) if declaration.varying else Stored(domain, values)
+
+
+def _value(scope: Scope, declaration: tree.Declaration, domain: IndexDomain) -> Value | Ragged:
+    """Take a declaration's value from an override, a file, a distribution or a formula."""
+    ctx, expr = scope.ctx, declaration.value
+    if overrides.WHOLE in ctx.overrides.get(declaration, ()):
+        return overrides.replacement(ctx, declaration, domain)
+    if expr is None:
+        raise error("no value", declaration.span, name=declaration.name)
+    if isinstance(expr, tree.File):
+        return reading.read(scope, declaration, expr, domain)
+    if isinstance(expr, tree.Distribution):
+        return distributions.draw(scope, declaration, expr, domain)
+    if declaration.role == "set":
+        return sets.each(scope, expr, domain.table)
+    return values_over(scope, declaration.name, domain, expr)

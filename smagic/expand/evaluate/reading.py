@@ -25,7 +25,7 @@ from smagic.tables.codes import spellings
 from smagic.tables.origins import Origin
 from smagic.tables.quantities import quantity
 
-_CHOICES = {"decimal": (".", ","), "dates": ("dmy", "mdy"), "keep": ("all",)}
+_CHOICES = {"decimal": (".", ","), "dates": ("dmy", "mdy"), "keep": ("all",), "skip": ("others",)}
 
 
 class _Part(NamedTuple):
@@ -172,6 +172,7 @@ def _selection(scope: Scope, file: tree.File, row: Bindings) -> Selection:
         keys=tuple(map(spell, given["keys"])) if "keys" in one else None,
         sheet=spell(one["sheet"]) if "sheet" in one else None,
         default=one.get("default"),
+        skips_others="skip" in one,
         conventions=Conventions(
             one.get("decimal"), one.get("dates"), "clause", rows, "keep" in one
         ),

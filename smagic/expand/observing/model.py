@@ -25,6 +25,7 @@ from smagic.expand.instances.search import InstanceSearch
 from smagic.expand.observing.names import Label, Observable, ObservableNames, text_of
 from smagic.expand.observing.scope import ObservedScope, entries_of, own_outcomes
 from smagic.expand.observing.states import StateMap, state_map_of
+from smagic.expand.root import replace_arguments
 from smagic.expand.values.bindings import NO_ROWS, UNIT
 from smagic.expand.values.linear import SLOT_BITS, full
 from smagic.graph import Ints, Node, spell
@@ -71,6 +72,7 @@ class ObservedModel:
     def __init__(self, source: ModelSource, limits: Limits, *, spelled: bool = True) -> None:
         """`spelled` says whether names have codes such as 01 as they are written, or as numbers."""
         checked = check(source.path, limits, source.read, observing=True)
+        replace_arguments(checked.root, source.start)
         self.names = ObservableNames(checked.modules, checked.models)
         with_codes_known(
             lambda: Context(source.path.parent, None, limits, source.read),
