@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ from smagic.graph.walk import depths
 from smagic.policy.future_cost import states_to_plot, visits_to
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.record import Record
-from smagic.report import charts
 from smagic.report.calendar import Calendar
+from smagic.report.charts import draw_curve, draw_fan
 from smagic.report.slices import PATHS, slices_of
 from smagic.wording import counted
 
@@ -26,7 +25,7 @@ def plot_fans(figures: Mapping[str, Record], name: str, is_family: bool, ax: Axe
     """Draw the quantiles by stage of each quantity, and return the axes."""
     panels = _panels(list(figures), name, is_family, ax)
     for axes, (member, own) in zip(panels, figures.items(), strict=True):
-        unwrap(charts.fan)(axes, own, Calendar())
+        draw_fan(axes, own, Calendar())
         axes.set_title(member, parse_math=False)
     if ax is None:
         key = "median, mean (dashed), and the middle 50% and 90% of paths"
@@ -53,7 +52,7 @@ def plot_future_cost(
         warn("the plot shows the cuts alone; the policy also looks ahead, and may expect far more")
     panels = _panels([own.label for own in found], name or node.name, is_family, ax)
     for axes, own in zip(panels, found, strict=True):
-        unwrap(charts.curve)(axes, own.levels, own.values, own.usual)
+        draw_curve(axes, own.levels, own.values, own.usual)
         axes.set_xlabel(own.label, parse_math=False)
         axes.set_ylabel("future profit" if node.maximize else "future cost")
         axes.set_title(f"after {node.name}", parse_math=False)

@@ -1,6 +1,5 @@
 """The future cost after one instance, as a table of cuts under the user's names."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,13 +8,12 @@ import numpy as np
 from smagic.activities import activity
 from smagic.benders.result import StoredCuts
 from smagic.errors import UsageError
-from smagic.graph import Floats, Node
+from smagic.graph import Floats
 from smagic.output import csv_start, replacing_file
+from smagic.policy.named import node_named
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.quantities import is_called
 from smagic.policy.simulation.export import cell
 from smagic.policy.trained import Trained, only_decisions
-from smagic.wording import abridged, did_you_mean
 
 KEYS = ("cut", "kind", "part", "intercept")
 FLOOR, OPTIMALITY, FEASIBILITY = "floor", "optimality", "feasibility"
@@ -74,23 +72,13 @@ def cut_table(trained: Trained, instance: str | None) -> CutTable:
 
 def node_with_future(policy: AppliedPolicy, instance: str | None) -> int:
     """Return the number of an instance, or of the root, and refuse one that has no cuts."""
-    index = 0 if instance is None else _index_of(policy.graph.nodes, instance)
+    index = node_named(policy.graph.nodes, instance)
     node = policy.graph.nodes[index]
     if not node.successors:
         raise UsageError(f"{node.name} calls nothing, so no future cost comes after it")
     if policy.cuts is None:
         raise only_decisions("it has no future cost to give")
     return index
-
-
-def _index_of(nodes: Sequence[Node], name: str) -> int:
-    for index, node in enumerate(nodes):
-        if is_called(node, name):
-            return index
-    names = [node.name for node in nodes if node.successors]
-    listed = f"those with a future are {abridged(names, 8) or 'none'}"
-    advice = did_you_mean(str(name), names[:5000], listed)
-    raise UsageError(f"the run has no instance {name}; {advice}")
 
 
 def _coefficients(stored: StoredCuts) -> Floats:

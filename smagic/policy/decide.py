@@ -11,7 +11,7 @@ from smagic.errors import UsageError
 from smagic.graph import Floats, Ints, Node
 from smagic.graph.paths import Level
 from smagic.policy.display import NAME_COLUMNS, frame, html_block, html_table, name_parts, shown
-from smagic.policy.named import by_label, state_of, unknown
+from smagic.policy.named import by_label, node_named, state_of, unknown
 from smagic.policy.policy import AppliedPolicy
 from smagic.policy.quantities import (
     PRICE,
@@ -21,7 +21,6 @@ from smagic.policy.quantities import (
     draws_of,
     family,
     indices_of,
-    is_called,
 )
 from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
@@ -138,19 +137,6 @@ def _known(policy: AppliedPolicy, index: int, state: Floats, indices: Ints) -> F
     distance = np.abs(visits[:, : node.parameters] - state) / (np.abs(state) + 1e-3)
     farthest = distance.max(axis=1, initial=0.0)
     return visits[farthest.argmin()] if len(visits) and farthest.min() <= 1e-9 else None
-
-
-def node_named(nodes: Sequence[Node], name: str | None) -> int:
-    if name is None:
-        return 0
-    for index, node in enumerate(nodes):
-        if is_called(node, name):
-            return index
-    if "*" in str(name):
-        raise UsageError(
-            f"no instance is chosen for {name}: a * needs observed=, and one that fits"
-        )
-    raise unknown("the policy has no instance", str(name), [node.name for node in nodes])
 
 
 def _outcome(policy: AppliedPolicy, node: Node, given: Mapping[str, Any]) -> list[int]:

@@ -14,8 +14,8 @@ from smagic.expand.observing.model import Observation
 from smagic.expand.observing.names import Label
 from smagic.graph import Graph, Node, spell
 from smagic.graph.paths import Level
-from smagic.policy.decide import Decision, decide_outcome, decision_of, incoming_state, node_named
-from smagic.policy.named import by_label, unknown
+from smagic.policy.decide import Decision, decide_outcome, decision_of, incoming_state
+from smagic.policy.named import by_label, node_named, unknown
 from smagic.policy.observing.nearest import distances, least
 from smagic.policy.observing.posing import PosedStage, Poser
 from smagic.policy.observing.solving import StageSolver

@@ -1,4 +1,4 @@
-"""Reads values that a user gives: a count, or a state, an outcome or an observation by name."""
+"""Reads values that a user gives: a count, or an instance, a state or an outcome by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Node, spell
 from smagic.graph.names import uncoded_label
 from smagic.literals import as_list
-from smagic.policy.quantities import STATE, family
+from smagic.policy.quantities import STATE, family, is_called
 from smagic.wording import abridged, did_you_mean
 
 
@@ -22,6 +22,20 @@ def is_count(value: object) -> bool:
 def unknown(message: str, name: str, names: Sequence[str]) -> UsageError:
     listed = abridged(names, 8) or "none"
     return UsageError(f"{message} {name}; {did_you_mean(name, names[:5000], f'it has {listed}')}")
+
+
+def node_named(nodes: Sequence[Node], name: str | None) -> int:
+    """Return the number of the instance with this name. None stands for the root."""
+    if name is None:
+        return 0
+    for index, node in enumerate(nodes):
+        if is_called(node, name):
+            return index
+    if "*" in str(name):
+        raise UsageError(
+            f"no instance is chosen for {name}: a * needs observed= in decide, and one that fits"
+        )
+    raise unknown("the policy has no instance", str(name), [node.name for node in nodes])
 
 
 def by_label(given: Mapping[str, Any], labels: Sequence[str], what: str) -> dict[str, Any]:
@@ -69,6 +83,8 @@ def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
         name = str(written).removeprefix(f"{STATE}.").replace(", ", ",")
         members = [label for label in labels if family(label) == name]
         if name in root.arguments:
+            if np.isscalar(value) and root.arguments[name] == value:
+                continue  # the root is already the one that is asked for
             raise UsageError(
                 f"{name} is a data parameter of {root.title}, and no state; to start from another"
                 f" instance, solve the .smg model with --start {name}=..."

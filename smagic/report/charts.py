@@ -47,6 +47,8 @@ _STYLE: dict[Any, Any] = {
 
 
 def _chart(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
+    """Turn a function that draws on axes into one that returns the chart as SVG."""
+
     @wraps(draw)
     def svg(*arguments: P.args, **named: P.kwargs) -> str:
         # A user's own matplotlib settings are not the report's.
@@ -70,7 +72,7 @@ def _chart(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
 
 
 def _make_room(axes: Axes) -> None:
-    """For the labels on the left, in whichever font the browser takes."""
+    """Leave room for the labels on the left, in whichever font the browser takes."""
     low, high = axes.get_ylim()
     texts = [axes.yaxis.get_major_formatter()(y) for y in axes.get_yticks() if low <= y <= high]
     left = 0.03 + 0.026 * max(4, *map(len, texts), 0) + 0.03 * bool(axes.get_ylabel())
@@ -85,7 +87,7 @@ def _ticks(largest: float) -> Callable[[float, object], str]:
 
 
 def _inline(svg: str) -> str:
-    """Without its prolog, and with nothing that would reach, or clash with, the page around it."""
+    """Strip an SVG file of its prolog, and of styles and names that would clash with the page."""
     svg = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", svg, flags=re.DOTALL)
     box = re.findall(r'viewBox="[^"]*"', svg)[0]
     body = svg[svg.index(">", svg.index("<svg")) + 1 :]
@@ -96,7 +98,7 @@ def _inline(svg: str) -> str:
 
 
 def _with_room(low: float, high: float) -> tuple[float, float]:
-    """A flat line gets an axis too, and one that comes near 0 starts there."""
+    """Return an axis's limits. A flat line gets a range too, and one near 0 starts there."""
     if high - low <= 1e-4 * max(abs(low), abs(high)) + 1e-9:
         low, high = (low, high + 1) if abs(high) < 1e-9 else sorted((0.0, 1.2 * high))
     low, high = 0.0 if 0 < low < high / 2 else low, 0.0 if low / 2 < high < 0 else high
@@ -140,9 +142,8 @@ def stacked(axes: Axes, costs: Floats, colours: Sequence[str], calendar: Calenda
     axes.set_xlim(0.4, len(costs) + 0.6)
 
 
-@_chart
-def fan(axes: Axes, summary: Record, calendar: Calendar) -> None:
-    """Bands between quantiles, by stage. A few stages stand as bars."""
+def draw_fan(axes: Axes, summary: Record, calendar: Calendar) -> None:
+    """Draw bands between quantiles, by stage. A few stages stand as bars."""
     stage = summary.stage
     for low, high, colour in (summary.q05, summary.q95, LIGHT), (summary.q25, summary.q75, MIDDLE):
         if len(stage) > 3:
@@ -163,6 +164,7 @@ def fan(axes: Axes, summary: Record, calendar: Calendar) -> None:
 
 @_chart
 def distribution(axes: Axes, totals: Floats, chances: Floats, noun: str) -> None:
+    """Draw a histogram of the paths' totals, with a line at their mean."""
     low, high = totals.min(), totals.max()
     if high - low <= 1e-4 * max(abs(low), abs(high)) + 1e-9:
         low, high = low - 0.1 * abs(low) - 1, high + 0.1 * abs(high) + 1
@@ -208,8 +210,8 @@ def convergence(axes: Axes, report: Report) -> None:
     _count_along(axes, "iteration", iteration[0], iteration[-1] + 0.03 * np.ptp(iteration))
 
 
-@_chart
-def curve(axes: Axes, levels: Floats, values: Floats, usual: tuple[float, float]) -> None:
+def draw_curve(axes: Axes, levels: Floats, values: Floats, usual: tuple[float, float]) -> None:
+    """Draw a future cost against one state, and shade the range in which that usually lies."""
     axes.plot(levels, values, color=DARK, linewidth=1.8)
     axes.axvspan(*usual, color=LIGHT, linewidth=0, zorder=0)
     axes.axvline(usual[0], color=LIGHT, linewidth=2, zorder=0)
@@ -218,3 +220,6 @@ def curve(axes: Axes, levels: Floats, values: Floats, usual: tuple[float, float]
     low, high = np.nanmin(values), np.nanmax(values)
     if high - low <= 1e-4 * max(abs(low), abs(high)) + 1e-9:
         axes.set_ylim(_with_room(low, high))
+
+
+fan, curve = _chart(draw_fan), _chart(draw_curve)
