@@ -44,7 +44,8 @@ def solve(
 
     Ctrl-C ends the run, prints the best so far and, with -o, saves it.
     """
-    Options(**rest)  # a slip here should not wait for a long compilation
+    # A slip in the options should not wait for a long compilation.
+    gap = Options(**rest).tolerance(exact=False)
     if resume and not output:
         raise click.UsageError("--resume needs the run's folder: give -o RUN")
     if resume and start_from:
@@ -56,12 +57,12 @@ def solve(
                 problem, output=output, resume=resume, start_from=start_from, progress=watch, **rest
             )
     except UnsavedError as error:
-        (tell if as_json else show)(result_text(error.result))
+        (tell if as_json else show)(result_text(error.result, gap))
         raise
     if as_json:
         show_json(result.to_dict())
     else:
-        show(result_text(result))
+        show(result_text(result, gap))
     if result.output:
         tell(f"saved the run in {result.output}")
     if result.interrupted:

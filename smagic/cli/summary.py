@@ -40,7 +40,8 @@ def problem_json(problem: Problem, **seconds: float) -> dict[str, Any]:
     }
 
 
-def result_text(result: Result) -> str:
+def result_text(result: Result, wanted_gap: float = 0.0) -> str:
+    """Write a result for the terminal. A gap beyond the wanted one comes with advice."""
     rows = [("status", f"{result.status} ({result.reason})" if result.reason else result.status)]
     if result.estimate:
         mean, half_width = number(result.estimate.mean, 8), number(result.estimate.half_width, 4)
@@ -57,7 +58,7 @@ def result_text(result: Result) -> str:
         low, high = (number(end, 8) for end in result.interval)
         rows.append(("interval", f"{low} to {high} (statistical, for the optimum)"))
     if result.gap is not None:
-        rows.append(("gap", percent(result.gap) + _parts_of_gap(result)))
+        rows.append(("gap", percent(result.gap) + _parts_of_gap(result, wanted_gap)))
     work = f"{counted(result.iterations, 'iteration')}, {counted(result.lp_solves, 'LP solve')}"
     times = (f"{name} {value:.2f} s" for name, value in result.seconds.items() if value)
     rows += [
@@ -100,7 +101,7 @@ def _kept(kept: Record) -> list[tuple[str, str]]:
     return rows
 
 
-def _parts_of_gap(result: Result) -> str:
+def _parts_of_gap(result: Result, wanted: float) -> str:
     """Say how much of a gap lies between the bound and the estimate, and how much is noise."""
     from smagic.benders.result import STALLED  # commands that solve nothing never load the solver
 
@@ -117,7 +118,7 @@ def _parts_of_gap(result: Result) -> str:
     if bounds > samples:
         remedy = "" if STALLED in result.reason else "; more training would narrow it"
     parts = f"{percent(bounds)} is the bound's and {percent(samples)} the sample's"
-    return f" ({parts}{remedy * (result.status == 'stopped')})"
+    return f" ({parts}{remedy * (result.status == 'stopped' and result.gap > wanted)})"
 
 
 def _decisions(values: Mapping[str, float]) -> str:

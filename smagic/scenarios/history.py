@@ -48,7 +48,9 @@ class HistoricalSeries:
 
     @property
     def cycle(self) -> str:
-        """What a path is: a year, a week or a day."""
+        """What one path is called: a year, a week or a day, or a path if the file does not say."""
+        if self.accounts:
+            return self.accounts[0].cycle
         return self.calendar.cycle if self.calendar else "year"
 
     @cached_property

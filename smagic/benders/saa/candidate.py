@@ -27,6 +27,7 @@ from smagic.benders.tails import TailProbe
 from smagic.errors import HaltedError
 from smagic.graph import Floats, Graph
 from smagic.lp.batch import DECISIONS
+from smagic.wording import percent
 
 
 @dataclass
@@ -154,7 +155,7 @@ class SampledMethod(Method):
             return None
         if (width := relative(interval[1] - interval[0], upper.mean)) > gap:
             return None
-        reason = f"the 95% interval for the optimum is within {gap:g}, from {basis}"
+        reason = f"the 95% interval for the optimum is within {percent(gap)}, from {basis}"
         return Termination("converged", reason, estimate=upper, interval=interval, tested_gap=width)
 
     def result(self, end: Termination) -> Termination:

@@ -14,6 +14,7 @@ from smagic.benders.sddp.lookahead import LookaheadSddp
 from smagic.benders.strategies.stopping import StoppingRule, is_brief, rise
 from smagic.benders.verification import CROSSED, crosses, withdrawn
 from smagic.errors import HaltedError, NumericalError, warn
+from smagic.wording import percent
 
 NOT_FINITE = (
     "no finite inner bound was found: in some outcome, no decision leads into the hull of the"
@@ -54,7 +55,8 @@ class TwoSidedSddp(LookaheadSddp):
         points = self._worth_waiting_for() if end else self._due()
         self._round(points)
         if relative_gap(self.bound, self.inner_bound) <= self.gap:
-            return Termination("converged", f"the inner bound is within {self.gap:g} of the bound")
+            reason = f"the inner bound is within {percent(self.gap)} of the bound"
+            return Termination("converged", reason)
         return None if points else end
 
     def _due(self) -> int:

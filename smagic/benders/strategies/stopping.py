@@ -15,6 +15,7 @@ from smagic.benders import tuning
 from smagic.benders.core.statistics import deviation, next_sample_size, student
 from smagic.benders.options import Options
 from smagic.benders.result import STALLED, Estimate, Termination, relative_gap
+from smagic.wording import percent
 
 
 class Estimator(Protocol):
@@ -170,7 +171,7 @@ class ConfidenceLimit(StatisticalRule):
             level = 0.05 / (self.tests * (self.tests + 1))
             width = student(paths - 1, level) / student(paths - 1) * found.half_width
             if relative_gap(bound, found.mean, width) <= self.gap:
-                reason = f"the 95% interval of {paths} fresh paths is within {self.gap:g}"
+                reason = f"the 95% interval of {paths} fresh paths is within {percent(self.gap)}"
                 return Termination("converged", f"{reason} of the bound", estimate=found)
             needed = self._size(replace(found, half_width=width), bound)
             inside = abs(found.mean - bound) < self.allowed(found) or self.stalled
