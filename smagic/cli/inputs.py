@@ -283,7 +283,7 @@ def other_problem(arguments: dict[str, Any]) -> Callable[[], api.Problem | None]
     on = arguments.pop("on")
     if not on and (arguments["data"] or arguments["data_dir"]):
         raise click.UsageError("-D and --data-dir change the model that --on names; give one")
-    load = loader(on or Path(), arguments)
+    load = loader(on or Path(), arguments, arguments["start"])
     return load if on else lambda: None
 
 

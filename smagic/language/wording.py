@@ -201,7 +201,7 @@ _VALUES = {
     "parameter override": "`{name}` is a parameter of model {model}, and no module's data\n"
     "to change an argument of the root, use --start, or start= in Python",
     "no value": "`{name}` has no value\n"
-    'write `= ...` or `<< "file"` after it, or give it with -D, or with data= in Python',
+    "give it one with `=` or `<<` in the model, with -D, or with data= in Python",
     "start array": "`{name}` is an array or a set, and a start replaces only single values\n"
     "declare the argument in a module, and replace that with -D",
     "start value": "the start for `{name}` must be one finite number or a string",
