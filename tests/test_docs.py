@@ -56,6 +56,14 @@ def test_examples(page, failure_of, tmp_path):
     assert failure is None, failure
 
 
+def test_the_notebook(failure_of, tmp_path):
+    """What its cells show is checked in tests/api/test_notebook.py."""
+    cells = json.loads((PROJECT / "docs/how-to/reservoir.ipynb").read_text("utf-8"))["cells"]
+    sources = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    page = "".join(f"```python\n{source}\n```\n" for source in sources)
+    assert sources and failure_of(page, "reservoir.ipynb", tmp_path) is None
+
+
 def test_the_examples_use_the_installed_package(failure_of, installed_wheel, tmp_path):
     page = f"""```python
 import smagic, sys
