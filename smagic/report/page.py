@@ -171,7 +171,23 @@ def _notes(findings: _Findings) -> list[str]:
         notes.append(f"the paths start from {abridged(values, 8)}")
     if notes:
         notes.append("the expected value, the bound and the convergence are those of the solve")
-    return [*notes, *findings.summary.notes]
+    return [*notes, *_closer_estimate(findings.summary), *findings.summary.notes]
+
+
+def _closer_estimate(summary: Summary) -> list[str]:
+    """Give the mean of the page's own paths, if it is far more precise than the solve's."""
+    simulation, total = summary.simulation, summary.total
+    report = simulation.policy.trained.solution.report
+    is_comparable = simulation.policy.same_problem and total.paths == simulation.count
+    if not (report.estimate and is_comparable and simulation.mode == "sampled"):
+        return []
+    if not total.half_width or 2 * total.half_width > report.estimate.half_width:
+        return []
+    return [
+        f"the {total.paths:,} paths of this page give a closer estimate of the expected"
+        f" {words.noun(report)}: {words.estimated(total.mean, total.half_width)}, give or take"
+        f" {words.margin(total.half_width)} (95% confidence)"
+    ]
 
 
 def _facts(trained: Trained, findings: _Findings | None) -> list[tuple[str, str]]:

@@ -23,8 +23,9 @@ class Row(IntEnum):
     DEMAND = 0  # asks for a given amount, and holds no incoming state
     BALANCE = 1  # holds an incoming state, and is an equation or asks for a given amount
     LIMIT = 2  # is an inequality that doing nothing would meet, or a target for the last stage
-    TRANSFER = 3  # is an equation among decisions alone
-    BOOKKEEPING = 4  # copies a value, or computes one that nobody can choose
+    BOUND = 3  # is such an inequality on a single variable
+    TRANSFER = 4  # is an equation among decisions alone
+    BOOKKEEPING = 5  # copies a value, or computes one that nobody can choose
 
 
 class Carried(IntEnum):
@@ -45,6 +46,7 @@ class Roles:
 
 
 def roles_of(graph: Graph) -> Roles:
+    """Find the role of each family of rows and states, from a spread of the graph's nodes."""
     rows, carried, incoming = (defaultdict[str, set[str]](set) for _ in range(3))
     stride = -(-len(graph.nodes) // MOST_EXAMINED)
     kinds = {(node.columns, node.rows): node for node in graph.nodes}
@@ -83,7 +85,9 @@ def _row_roles(traits: Traits) -> dict[str, int]:
             return Row.BALANCE
         if "asks" in own:
             return Row.DEMAND
-        return Row.LIMIT if "inequality" in own else Row.TRANSFER
+        if "inequality" in own:
+            return Row.LIMIT if "shared" in own else Row.BOUND
+        return Row.TRANSFER
 
     roles: dict[str, int] = {name: role(own) for name, own in traits.items()}
     demands = {name for name in roles if roles[name] == Row.DEMAND}
@@ -123,6 +127,7 @@ def _traits(node: Node) -> tuple[dict[str, Bools], dict[str, Bools]]:
         "state": np.bincount(row[incoming[column]], minlength=height) > 0,
         "equation": equation,
         "inequality": ~equation,
+        "shared": np.bincount(row, minlength=height) > 1,
         "goes on": np.full(height, bool(node.successors)),
     }
     return of_rows, {"decided": ~(known | lag), "known": known, "lag": lag}

@@ -130,6 +130,21 @@ def test_the_roles_in_bundled_models(model, prices, carried):
     assert sorted(sorted(roles.rows), key=roles.rows.get) == prices and roles.carried == carried
 
 
+def test_a_shared_limit_comes_before_a_bound(tmp_path):
+    text = "MODEL M VARS x, y; OBJECTIVE maximize x + y; CONSTRAINTS a: x <= 1, b: x + y <= 3;"
+    rows = roles_of(problem(tmp_path, text + " END MODEL").graph).rows
+    assert rows["b"] < rows["a"]
+
+
+@pytest.mark.parametrize(("evaluate", "is_given"), [(4, True), (2000, False)])
+def test_a_closer_estimate_from_the_pages_own_paths(tmp_path, evaluate, is_given):
+    options = {"method": "sddp", "iterations": 1, "path_sampling": "regression"}
+    text = TERMS.format(sense="minimize", sign="")
+    policy = smagic.solve(problem(tmp_path, text), evaluate=evaluate, **options).policy
+    policy.report(tmp_path / "r.html", 1000, select="stage_cost")
+    assert ("closer estimate" in Page(tmp_path / "r.html").text) == is_given
+
+
 def first_decisions(folder, text):
     policy = applied(smagic.solve(problem(folder, text)))
     return decision_section(first_stage(policy, 0), Glossary(policy.graph))
