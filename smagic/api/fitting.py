@@ -113,7 +113,7 @@ class Fit:
     @property
     def _title(self) -> str:
         kind, history = self._summary["fit"], self._fitted.history
-        nouns = {key: history.cycle if key == "years" else key[:-1] for key in _SIZES[kind]}
+        nouns = {key: history.path_noun if key == "years" else key[:-1] for key in _SIZES[kind]}
         sizes = ", ".join(counted(self._summary[key], noun) for key, noun in nouns.items())
         return f"{kind} of {abridged(history.series, 4)}: {sizes}"
 

@@ -48,10 +48,13 @@ class HistoricalSeries:
 
     @property
     def cycle(self) -> str:
-        """What one path is called: a year, a week or a day, or a path if the file does not say."""
-        if self.accounts:
-            return self.accounts[0].cycle
+        """The time that a path covers: a year, a week or a day."""
         return self.calendar.cycle if self.calendar else "year"
+
+    @property
+    def path_noun(self) -> str:
+        """What messages call a path: its cycle, or a path if the file does not say what it is."""
+        return self.accounts[0].cycle if self.accounts else self.cycle
 
     @cached_property
     def known(self) -> Bools:

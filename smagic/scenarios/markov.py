@@ -37,7 +37,7 @@ class Chain:
             "years": len(self.history.values),
             "periods": self.value.shape[0],
             "states": self.value.shape[1],
-            "cycle": self.history.cycle,
+            "cycle": self.history.path_noun,
             "kept": compare(self.history.series, history_moments(self.history), self._moments()),
         }
 
@@ -110,7 +110,7 @@ def _check(
     if quantiles is not None and not all(a < b for a, b in pairwise([0, *quantiles, 1])):
         raise UsageError("quantiles must rise, and lie between 0 and 1")
     if states is not None and not 1 <= states <= len(history.values):
-        most = f"{len(history.values)}, the {history.cycle}s on record"
+        most = f"{len(history.values)}, the {history.path_noun}s on record"
         raise UsageError(f"the number of states must be from 1 to {most}")
 
 
@@ -148,7 +148,7 @@ def _notes(
 ) -> tuple[Diagnostic, ...]:
     notes = []
     if breaks := int((~history.continues).sum()):
-        years = f"1 {history.cycle} is" if breaks == 1 else f"{breaks} {history.cycle}s are"
+        years = f"1 {history.path_noun} is" if breaks == 1 else f"{breaks} {history.path_noun}s are"
         notes.append(f"{years} not followed by the next; no transition is counted across a gap")
     if (frequency == 0).any():
         notes.append(f"never seen, and so never entered: {_states(frequency == 0)}")

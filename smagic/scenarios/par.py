@@ -80,7 +80,7 @@ class Par:
             "noise": self.noise,
             "years": paths,
             "periods": periods,
-            "cycle": history.cycle,
+            "cycle": history.path_noun,
             "lags": len(self.lags),
             "draws": max(map(len, process.noise)),
             "order": dict(zip(history.series, self.order.T.tolist(), strict=True)),
@@ -236,7 +236,7 @@ def _notes(history: HistoricalSeries, asked: Ints, orders: Ints) -> tuple[Diagno
     if breaks := int((~history.continues).sum()):
         followed = "is" if breaks == 1 else "are"
         notes.append(
-            f"{counted(breaks, history.cycle)} {followed} not followed by the next; "
+            f"{counted(breaks, history.path_noun)} {followed} not followed by the next; "
             "no lag reaches across a gap"
         )
     if len(lowered := np.flatnonzero((orders < asked).any(axis=1))):
