@@ -122,8 +122,12 @@ def load(
 
     began = time.perf_counter()
     graph, warnings = formats.read(source, limits)
-    seconds = time.perf_counter() - began
-    return _started(Problem(source, tuple(warnings), seconds, None, limits, graph), start)
+    problem = Problem(source, tuple(warnings), time.perf_counter() - began, None, limits, graph)
+    if (source / "source").is_dir() and (source / "run.json").is_file():
+        from smagic.policy.store import load_model
+
+        problem = replace(problem, model=load_model(source))
+    return _started(problem, start)
 
 
 def loads(

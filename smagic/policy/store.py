@@ -4,8 +4,8 @@ import csv
 import io
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, astuple, fields, replace
 from functools import partial
 from math import inf
@@ -27,6 +27,7 @@ from smagic.output import Draft, RefusedError, checksum, recover, replacing_fold
 from smagic.policy import packing, saved_source
 from smagic.policy.record import Record, plain
 from smagic.policy.trained import Trained
+from smagic.sources import ModelSource
 
 FORMAT, VERSION = "smagic run", 2
 PLAIN_VERSION = 1  # of a run with no model and no lookahead, which earlier releases can open too
@@ -226,17 +227,9 @@ def _bytes(path: Path, most: float = inf) -> bytes:
 
 def _read(folder: Path, text: bytes) -> Trained:
     """Read each file that the manifest lists, and check it against its checksum."""
-    try:
+    with _naming_damage(folder):
         manifest = _manifest(folder / MANIFEST, output.parse_json(folder / MANIFEST, text))
-
-        def checked(name: str, most: float = inf) -> tuple[Path, bytes]:
-            data = _bytes(folder / name, most)
-            # Version control may change line ends.
-            data = data if name in (CUTS, DECISIONS) else data.replace(b"\r\n", b"\n")
-            if checksum(data) != manifest.files[name]:
-                raise _edited(folder / name)
-            return folder / name, data
-
+        checked = partial(_checked, folder, manifest)
         result = _result(folder / RESULT, manifest.files[RESULT])
         log = _log(folder / LOG, manifest.files[LOG])
         report = replace(msgspec.convert(result, Report), log=log)
@@ -249,14 +242,42 @@ def _read(folder: Path, text: bytes) -> Trained:
         if manifest.lookahead:
             _check_lookahead(manifest.lookahead, graph)
         solution = Solution(graph, report, cuts, proved, lookahead=manifest.lookahead)
-        sizes, model = Record(result["graph"]), None
-        if saved_source.INDEX in manifest.files:
-            path, index = checked(saved_source.INDEX)
-            memory.require_room(path, memory.parsed_size(index.decode("latin-1")), inf)
-            model = saved_source.read_source(json.loads(index), partial(_copy, folder, manifest))
+        sizes, model = Record(result["graph"]), _model(folder, manifest)
+    return Trained(solution, manifest.source, sizes, manifest.folded, manifest.limits, model)
+
+
+def load_model(folder: Path) -> ModelSource | None:
+    """Read only the model of a run, if it holds one."""
+    with _naming_damage(folder):
+        content = output.parse_json(folder / MANIFEST, _manifest_text(folder))
+        return _model(folder, _manifest(folder / MANIFEST, content))
+
+
+@contextmanager
+def _naming_damage(folder: Path) -> Iterator[None]:
+    """Turn the failure to make sense of a run's files into an error that names the run."""
+    try:
+        yield
     except (ValueError, LookupError, TypeError, csv.Error, RecursionError) as error:
         raise InputError.at(folder / MANIFEST, f"this run is damaged: {error}") from None
-    return Trained(solution, manifest.source, sizes, manifest.folded, manifest.limits, model)
+
+
+def _checked(folder: Path, manifest: _Manifest, name: str, most: float = inf) -> tuple[Path, bytes]:
+    """Return the path and the bytes of a file that has the checksum which the manifest gives."""
+    data = _bytes(folder / name, most)
+    # Version control may change line ends.
+    data = data if name in (CUTS, DECISIONS) else data.replace(b"\r\n", b"\n")
+    if checksum(data) != manifest.files[name]:
+        raise _edited(folder / name)
+    return folder / name, data
+
+
+def _model(folder: Path, manifest: _Manifest) -> ModelSource | None:
+    if saved_source.INDEX not in manifest.files:
+        return None
+    path, index = _checked(folder, manifest, saved_source.INDEX)
+    memory.require_room(path, memory.parsed_size(index.decode("latin-1")), inf)
+    return saved_source.read_source(json.loads(index), partial(_copy, folder, manifest))
 
 
 def _copy(folder: Path, manifest: _Manifest, name: str) -> bytes:

@@ -167,14 +167,18 @@ def _observed_noise(par: Par) -> bytes:
     """Return the table that makes the model of `par_usage` repeat the history from any year.
 
     `noise` gives each stage after the first. The first has no earlier stage to take its lags from,
-    so every row also has them, as `known`.
+    so every row also has them: as `known`, and as `past` for a solve that starts at a later stage.
     """
     members = [_member(one) for one in par.history.series]
     columns = [f"noise[{member}]" for member in members]
-    columns += [f"known[{members[series]},{lag}]" for series, lag in par.lags]
+    for name in "known", "past":
+        columns += [f"{name}[{members[series]},{lag}]" for series, lag in par.lags]
     series, lags = np.array(par.lags).T
     replayed = map(par.replay, range(len(par.order)))
-    values = [np.hstack([noise, windows[:, lags - 1, series]]) for windows, noise in replayed]
+    values = [
+        np.hstack([noise, windows[:, lags - 1, series], windows[:, lags, series]])
+        for windows, noise in replayed
+    ]
     return _observed(par.history, columns, np.stack(values, axis=1))
 
 

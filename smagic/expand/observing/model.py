@@ -28,7 +28,7 @@ from smagic.expand.observing.states import StateMap, state_map_of
 from smagic.expand.root import replace_arguments
 from smagic.expand.values.bindings import NO_ROWS, UNIT
 from smagic.expand.values.linear import SLOT_BITS, full
-from smagic.graph import Ints, Node, spell
+from smagic.graph import Argument, Ints, Node, spell
 from smagic.language import tree
 from smagic.language.checker import Checked, check
 from smagic.limits import Limits
@@ -108,19 +108,27 @@ class ObservedModel:
             self._by_name[self.name_of(found)] = found
         return self._by_name.get(name)
 
+    def first_stage_with(self, model: str, arguments: Mapping[str, Argument]) -> int | None:
+        """Return the first stage at which an instance of a model has these arguments, if any."""
+        for instance in self._search_all():
+            if instance.template.model.name == model and all(
+                instance.arguments[name] == value for name, value in arguments.items()
+            ):
+                return instance.depth
+        return None
+
     @cached_property
     def _reached(self) -> Iterator[Instance]:
         """All instances, which are found breadth first and only as far as they are asked for."""
+        return self._search_all()
 
-        def search() -> Iterator[Instance]:
-            queue, seen = [self.root], {self.root}
-            for instance in queue:
-                yield instance
-                for call in self._search.follow(instance).made:
-                    queue += [child for child in dict.fromkeys(call.children) if child not in seen]
-                    seen.update(call.children)
-
-        return search()
+    def _search_all(self) -> Iterator[Instance]:
+        queue, seen = [self.root], {self.root}
+        for instance in queue:
+            yield instance
+            for call in self._search.follow(instance).made:
+                queue += [child for child in dict.fromkeys(call.children) if child not in seen]
+                seen.update(call.children)
 
     def observed(self, original: Instance, observation: Observation) -> ObservedInstance:
         """Build an instance's LP with the observed values. It passes on the original's states."""

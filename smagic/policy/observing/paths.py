@@ -1,10 +1,11 @@
 """Makes the paths of a backtest from a table of observations."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from smagic.errors import InputError, UsageError
+from smagic.expand.observing.model import ObservedModel
 from smagic.graph import Floats, spell
 from smagic.policy.named import is_count
 from smagic.policy.observing.columns import Column, ColumnNames
@@ -14,7 +15,7 @@ from smagic.policy.observing.records import Records
 from smagic.policy.observing.route import ObservedStep, Router, observation_of
 from smagic.policy.observing.stages import RunStages
 from smagic.policy.observing.times import Timing
-from smagic.policy.observing.windows import Window, windows_of
+from smagic.policy.observing.windows import Window, begin_later, windows_of
 from smagic.policy.policy import AppliedPolicy
 from smagic.scenarios.inputs import tables_of
 from smagic.scenarios.periods import CYCLES, PERIODS
@@ -63,6 +64,8 @@ class ObservedPaths:
         records = read_records(tables, names, timing)
         if roll or not records.staged:
             _drop_clocks(records)
+        if not records.staged:
+            self._keep_seasons(records)
         self.windows, notes = windows_of(records, horizon, roll)
         # Then a later value of one path is an earlier value of another.
         every = [record for window in self.windows for record in window.records]
@@ -74,6 +77,28 @@ class ObservedPaths:
         data = [column for column in records.columns if column.role == "data"]
         self.notes += [*self._unused_columns(data), *self._own_values_used(data)]
         self.notes += self._starts_used([own for own in records.columns if own.role == "start"])
+
+    def _keep_seasons(self, records: Records) -> None:
+        """Let paths begin later in the year, if the solve started later than the model does."""
+        source, root, clocks = self.policy.model, self.policy.graph.root, self._stages.clocks
+        assert source
+        # With one stage, nothing shows which parameter tells the time.
+        counts = [name for name in root.arguments if name in clocks or self._stages.horizon == 1]
+        if not (given := {name: source.start[name] for name in counts if name in source.start}):
+            return
+        written = ObservedModel(replace(source, start={}), self.policy.trained.limits)
+        stage, cycle = written.first_stage_with(root.model, given), records.cycle
+        if stage is None:
+            records.notes.append(
+                f"the run starts at {root.name}, which the model as written does not reach; each"
+                f" path begins with its {cycle} all the same, so check that the seasons fit"
+            )
+        elif stage > 1:
+            begin_later(records, stage - 1)
+            records.notes.append(
+                f"the run starts at {root.name}, which is stage {stage} of the model as written,"
+                f" so a path begins {counted(stage - 1, 'stage')} after the start of a {cycle}"
+            )
 
     @property
     def every_step(self) -> Iterator[ObservedStep]:

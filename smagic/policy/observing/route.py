@@ -121,6 +121,8 @@ class Router:
                 f"--roll starts {root.name} from the state of {self.model.name_of(call.callee)},"
                 " and the two do not have the same `parameter vars`"
             )
+        if not reached and arguments_of(root).keys() - self.stages.clocks.keys():
+            self._count("restarted", root.name)
         state_map = self.model.state_map(parent.stage.observed, call, call.callee)
         step = self._root(record, reached)
         return replace(step, weight=weight, parent=parent, call=call, state_map=state_map)
@@ -315,6 +317,11 @@ class Router:
                 "path",
                 "the table ends before the model does on {}, first {}; a total covers only the"
                 " stages of its path",
+            ),
+            "restarted": (
+                "restart",
+                "at {}, the future is valued as in {}, even if the observation is nearer to an"
+                " instance with other arguments",
             ),
             "ended": ("path", "the model ends before the table does on {}, first {}"),
         }

@@ -14,6 +14,18 @@ class Window(NamedTuple):
     records: list[Record]
 
 
+def begin_later(found: Records, stages: int) -> None:
+    """Move each mark of a beginning on by so many records, into its cycle or the following ones."""
+    for stretch in found.stretches:
+        marks = [place for place, record in enumerate(stretch) if record.begins]
+        if len(marks) > 1:  # the cycles before the stretch's first count too
+            length = marks[1] - marks[0]
+            marks += range(marks[0] - length, -stages - 1, -length)
+        moved = {place + stages for place in marks}
+        for place, record in enumerate(stretch):
+            record.begins = place in moved
+
+
 def windows_of(
     found: Records, horizon: int | None, roll: int | None
 ) -> tuple[list[Window], list[str]]:
@@ -39,6 +51,12 @@ def windows_of(
         windows = complete
         which = f"{counted(len(lost), f'starting {found.cycle}')} with a missing value"
         notes.append(f"left out {which}: {_listed([window.label for window in lost])}")
+    begun = {stretch[first] for stretch, first in starts}
+    if short := [one.path for own in stretches for one in own if one.begins and one not in begun]:
+        which = counted(len(short), f"starting {found.cycle}")
+        notes.append(
+            f"left out {which} with fewer than {horizon} stages on record: {_listed(short)}"
+        )
     used = {record for window in windows for record in window.records}
     if unused := sum(record not in used for own in stretches for record in own if record.cells):
         reach = f"{counted(horizon, 'stage')} from the start of a {found.cycle}"
