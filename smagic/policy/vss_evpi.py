@@ -8,6 +8,7 @@ from threading import Event
 
 import numpy as np
 
+from smagic.activities import activity
 from smagic.benders import Options
 from smagic.benders.core.statistics import estimate_of
 from smagic.benders.result import Report
@@ -136,6 +137,7 @@ def vss_and_evpi(
         mean, expected, first_stage = _mean_value(
             _entered_once(graph), report, options, solve, clock
         )
+        scenarios.sample_if_slow()
         scenarios.solve(1.0)
         wait_and_see = scenarios.result()
     clock.left()  # an interrupt of the last solve must not pass for a result
@@ -242,10 +244,17 @@ class _WaitAndSee:
         else:
             width = float(np.mean([len(node.columns) for node in graph.nodes]))
             affordable = MOST_COLUMNS / max(1.0, self.flat.mean_length(None) * width)
-            wanted = options.evaluate or int(np.clip(affordable / 2, *SAMPLED_SCENARIOS))
-            self.listed = self.flat.paths <= max(wanted, min(MOST_SCENARIOS, affordable))
-            self.count = self.flat.paths if self.listed else wanted
+            self.sample = options.evaluate or int(np.clip(affordable / 2, *SAMPLED_SCENARIOS))
+            self.listed = self.flat.paths <= max(self.sample, min(MOST_SCENARIOS, affordable))
+            self.count = self.flat.paths if self.listed else self.sample
 
+    def sample_if_slow(self) -> None:
+        """Give up a list that the time limit will cut short, since only a sample survives that."""
+        solved = sum(map(len, self.blocks.values()))
+        if self.listed and self.count - solved > max(solved, SAMPLED_SCENARIOS[0]):
+            self.listed, self.count, self.blocks = False, self.sample, {}
+
+    @activity("solving the scenarios with foresight")
     def solve(self, share: float) -> None:
         """Solve the scenarios that are still open, for at most this share of the time left."""
         halt = Halt(self.clock, share * self.clock.left() + time.perf_counter())

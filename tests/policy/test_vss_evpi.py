@@ -119,6 +119,18 @@ def test_the_time_limit_holds_for_wait_and_see():
     assert found.wait_and_see.value is None and "time limit" in found.evpi.note
 
 
+def test_a_list_of_scenarios_that_is_too_slow_gives_way_to_a_sample(monkeypatch):
+    """With foresight, each of the 100 scenarios buys just its demand, which is 50.5 on average."""
+    text = """MODEL A VARS x; OBJECTIVE minimize x + B(x); END MODEL
+    MODEL B(x) parameter vars x; RANDOM d ~ discrete({1..100}); VARS y;
+    OBJECTIVE minimize 3*y; CONSTRAINTS x + y >= d; END MODEL"""
+    solve = vss_evpi._WaitAndSee.solve
+    # The first turn gets nothing done.
+    monkeypatch.setattr(vss_evpi._WaitAndSee, "solve", lambda own, s: s == 1 and solve(own, s))
+    found = smagic.value(smagic.loads(text), evaluate=60).wait_and_see
+    assert found.statistical and found.low < 50.5 < found.high < found.low + 20
+
+
 def test_an_interrupt_ends_wait_and_see(monkeypatch):
     solved, optimum = [], vss_evpi._optimum
 
