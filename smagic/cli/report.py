@@ -46,7 +46,7 @@ def _start(context: click.Context, _: object, given: tuple[str, ...]) -> object:
     click.Option(
         ["--step"],
         metavar="hour|day|week|month|quarter|year",
-        help="The length of a stage, for the dates.",
+        help='The length of a stage, for the dates. It may have a count, as in "5 years".',
     ),
     *observing_options(),
     *reading_options(),

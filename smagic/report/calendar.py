@@ -27,10 +27,11 @@ _FORMS = "2027, 2027-Q1, 2027-01, 2027-W01, 2027-01-04 or 2027-01-04T06:00"
 
 @dataclass(frozen=True)
 class Calendar:
-    """Stage 1 begins at `start`, and each stage lasts one `step`. With no start, stages count."""
+    """Stage 1 begins at `start`, and a stage lasts `count` steps. With no start, stages count."""
 
     start: datetime | None = None
     step: str = ""
+    count: int = 1
 
     @classmethod
     def of(cls, start: object, step: object) -> "Calendar":
@@ -42,9 +43,10 @@ class Calendar:
         begins, steps = _moment(start), f"{', '.join(STEPS[:-1])} or {STEPS[-1]}"
         if step is None:
             raise UsageError(f"a date needs the length of a stage: give --step {steps}")
-        if not isinstance(step, str) or step not in STEPS:
-            raise UsageError(f"step must be {steps}, not {step!r}")
-        return cls(begins, step)
+        found = re.fullmatch(rf"(?:([1-9][0-9]{{0,5}}) ?)?({'|'.join(STEPS)})s?", str(step).strip())
+        if not found:
+            raise UsageError(f'step must be {steps}, or several as in "5 years", not {step!r}')
+        return cls(begins, found[2], int(found[1] or 1))
 
     def name(self, stage: int) -> str:
         """Return `stage 3`, or a date such as `Mar 2027`, `Q3 2027` or `06:00 4 Jan 2027`."""
@@ -52,7 +54,7 @@ class Calendar:
 
     def ticks(self, first: int, last: int) -> dict[int, str]:
         """Return a few stages for an axis of dates, each with a label of one or two lines."""
-        strides = list(_STRIDES[self.step])
+        strides = [n // self.count for n in _STRIDES[self.step] if n % self.count == 0] or [1]
         while (last - first) // strides[-1] >= _MOST_TICKS:
             strides.append(2 * strides[-1])
         stride = next(n for n in strides if (last - first) // n < _MOST_TICKS)
@@ -74,10 +76,11 @@ class Calendar:
         return [f"Q{when.month // 3 + 1}" if is_quarter else month, year]
 
     def _date(self, start: datetime, stage: int) -> datetime:
+        steps = self.count * (stage - 1)
         try:
             if self.step in _HOURS:
-                return start + timedelta(hours=_HOURS[self.step] * (stage - 1))
-            months = 12 * start.year + start.month - 1 + _MONTHS[self.step] * (stage - 1)
+                return start + timedelta(hours=_HOURS[self.step] * steps)
+            months = 12 * start.year + start.month - 1 + _MONTHS[self.step] * steps
             year, month = months // 12, months % 12 + 1
             return start.replace(year, month, min(start.day, monthrange(year, month)[1]))
         except (OverflowError, ValueError):

@@ -13,6 +13,7 @@ from smagic.policy.record import Record
 from smagic.policy.simulation.summary import quantiles
 from smagic.report import words
 from smagic.report.glossary import Caption, Glossary, member
+from smagic.report.roles import Carried, Roles
 from smagic.wording import abridged
 
 MOST_LISTED, SAMPLED = 500, 200  # cases that are all decided, and the sample of more
@@ -82,8 +83,16 @@ def _case(flat: FlatGraph, level: Level, row: int, with_name: bool) -> str:
     return abridged([node.name] * with_name + said, 4)
 
 
-def decision_section(first: FirstStage, glossary: Glossary) -> Record:
-    """Return a table for each family. A large one lists only what is not always 0."""
+def decision_section(first: FirstStage, glossary: Glossary, roles: Roles) -> Record:
+    """Return a table for each family, those that are decided first and lags last.
+
+    A large one lists only what is not always 0.
+    """
+
+    def rank(table: Record) -> tuple[bool, bool, bool]:
+        is_lag = roles.carried.get(table.name) == Carried.LAG
+        return is_lag, table.name in roles.given, len(table.rows) > ALWAYS_LISTED
+
     values, chances = first.values, first.probabilities
     infeasible = np.isnan(values).all(axis=1)
     cases, headings = [], []
@@ -116,7 +125,7 @@ def decision_section(first: FirstStage, glossary: Glossary) -> Record:
         tables.append(Record(name=name, caption=caption, rows=rows, zeros=zeros, more=more))
     count = len(first.values)
     return Record(
-        tables=sorted(tables, key=lambda table: len(table.rows) > ALWAYS_LISTED),
+        tables=sorted(tables, key=rank),
         shape=shape,
         headings=headings,
         cases=cases,

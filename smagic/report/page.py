@@ -24,10 +24,11 @@ from smagic.report.fans import default_selection, fan_sections
 from smagic.report.first_stage import FirstStage, decision_section, first_stage
 from smagic.report.glossary import Glossary
 from smagic.report.model import model_section
+from smagic.report.roles import roles_of
 from smagic.report.sketch import legible
 from smagic.report.slices import Slice, slices
 from smagic.report.svg import graph_svg
-from smagic.wording import abridged
+from smagic.wording import abridged, counted
 
 MARK = "written by smagic"
 MOST_SLICES = 4
@@ -108,7 +109,9 @@ def _page(
         "calendar": calendar,
         "outcome": words.outcome(report, averse, unit),
         "tiles": words.tiles(report, averse, unit),
-        "decisions": decision_section(first, glossary) if first.labels else None,
+        "decisions": decision_section(first, glossary, applied.derived(roles_of))
+        if first.labels
+        else None,
         "convergence": is_logged
         and (words.convergence(report, averse), charts.convergence(report)),
         "root": graph.root,
@@ -154,6 +157,7 @@ def _of_paths(
         content["path_tiles"] = words.path_tiles(report, total, averse, observed, unit)
         content["distribution"] = words.spread(total, report), chart
         content["costs"] = cost_section(findings.costs, glossary, calendar)
+        content["margin"] = words.margin(total.half_width or 0.0)
         content["paths"], content["is_sample"] = total.paths, summary.simulation.mode == "sampled"
     return content
 
@@ -192,13 +196,14 @@ def _closer_estimate(summary: Summary) -> list[str]:
 
 def _facts(trained: Trained, findings: _Findings | None) -> list[tuple[str, str]]:
     report, sizes = trained.solution.report, trained.sizes
+    work = counted(report.iterations, "iteration"), counted(report.lp_solves, "linear program")
     facts = [
         ("Model", legible(trained.source)),
         ("Instances", f"{sizes.nodes:,}, with {sizes.links:,} links between them"),
         ("Scenarios", words.scenarios(sizes.scenarios_log10)),
         ("Method", words.METHODS.get(report.method, report.method)),
         ("Status", f"{report.status}: {report.reason}"),
-        ("Work", f"{report.iterations:,} iterations, {report.lp_solves:,} linear programs"),
+        ("Work", ", ".join(work)),
     ]
     if findings:
         simulation = findings.summary.simulation

@@ -42,25 +42,29 @@ class Roles:
 
     rows: dict[str, int]
     carried: dict[str, int]
+    given: frozenset[str]  # the variables that follow from the incoming state and the data alone
     incoming: dict[str, int]  # of a parameter: that of the column that is passed for it
 
 
 def roles_of(graph: Graph) -> Roles:
     """Find the role of each family of rows and states, from a spread of the graph's nodes."""
-    rows, carried, incoming = (defaultdict[str, set[str]](set) for _ in range(3))
+    rows, columns, carried, incoming = (defaultdict[str, set[str]](set) for _ in range(4))
     stride = -(-len(graph.nodes) // MOST_EXAMINED)
     kinds = {(node.columns, node.rows): node for node in graph.nodes}
     for node in dict.fromkeys([*graph.nodes[::stride], *list(kinds.values())[:MOST_EXAMINED]]):
         of_rows, of_columns = _traits(node)
         for trait, has in of_rows.items():
             _note(rows, trait, node.rows, np.flatnonzero(has))
+        for trait, has in of_columns.items():
+            _note(columns, trait, node.columns, np.flatnonzero(has))
         if not (links := node.successors):
             continue
         for trait, has in of_columns.items():
             _note(carried, trait, node.columns, links.state[has[links.state]])
             for child, passed in zip(links.children[:MOST_LINKS], links.maps, strict=False):
                 _note(incoming, trait, graph.nodes[child].columns, np.flatnonzero(has[passed]))
-    return Roles(_row_roles(rows), _carried_roles(carried), _carried_roles(incoming))
+    given = frozenset(name for name, own in columns.items() if "decided" not in own)
+    return Roles(_row_roles(rows), _carried_roles(carried), given, _carried_roles(incoming))
 
 
 def _note(traits: Traits, trait: str, names: Names, which: Ints) -> None:

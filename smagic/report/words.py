@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from smagic.benders.result import Report
 from smagic.policy.record import Record
-from smagic.wording import abridged
+from smagic.wording import abridged, counted
 
 METHODS = {
     "nested": "nested Benders decomposition, which visits every scenario",
@@ -184,7 +184,7 @@ def outcome(report: Report, averse: bool, unit: str = "") -> list[str]:
         between = f"between {low} and {high}{unit}"
         said.append(f"By a statistical test, the best {measure} lies {between}.")
     ending = "Training ended" if report.status == "converged" else "Training stopped"
-    return [*said, f"{ending} after {report.iterations:,} iterations: {report.reason}."]
+    return [*said, f"{ending} after {counted(report.iterations, 'iteration')}: {report.reason}."]
 
 
 def spread(total: Record, report: Report) -> str:

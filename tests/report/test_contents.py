@@ -147,7 +147,20 @@ def test_a_closer_estimate_from_the_pages_own_paths(tmp_path, evaluate, is_given
 
 def first_decisions(folder, text):
     policy = applied(smagic.solve(problem(folder, text)))
-    return decision_section(first_stage(policy, 0), Glossary(policy.graph))
+    return decision_section(first_stage(policy, 0), Glossary(policy.graph), roles_of(policy.graph))
+
+
+def test_decisions_come_before_what_is_given_and_before_lags():
+    policy = applied(smagic.solve(smagic.load(PROJECT / "models/rivers.smg", {"T": 3})))
+    section = decision_section(
+        first_stage(policy, 0), Glossary(policy.graph), roles_of(policy.graph)
+    )
+    assert [table.name for table in section.tables][-2:] == ["inflow", "recent"]
+
+
+def test_a_step_may_have_a_count():
+    assert Calendar.of("2025", "5 years").ticks(1, 3) == {1: "2025", 2: "2030", 3: "2035"}
+    assert Calendar.of("2027-01-04", "4 hours").name(8) == "04:00 5 Jan 2027"
 
 
 def test_a_few_first_outcomes_each_get_a_column(tmp_path):
