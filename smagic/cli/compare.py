@@ -20,7 +20,7 @@ from smagic.cli.inputs import (
     start_option,
     tail_option,
 )
-from smagic.cli.summary import DECISIONS_SHOWN, PATH_KINDS, number
+from smagic.cli.summary import DECISIONS_SHOWN, PATH_KINDS, number, without_round_off
 from smagic.cli.terminal import grid, show, show_json, table, tell
 from smagic.policy.record import Record, plain
 from smagic.wording import percent
@@ -69,9 +69,8 @@ def compare(runs: Sequence[Path], as_json: bool, **rest: Any) -> None:
 def _first_stages(runs: Sequence[Record]) -> str:
     """Show all of a few decisions; of many, the first on which the runs differ."""
     names = list(dict.fromkeys(name for run in runs for name in run.first_stage))
-    rows = [
-        [f"  {name}", *(number(run.first_stage.get(name), 8) for run in runs)] for name in names
-    ]
+    stages = [without_round_off(run.first_stage) for run in runs]
+    rows = [[f"  {name}", *(number(own.get(name), 8) for own in stages)] for name in names]
     if not rows:
         return ""
     crowded = len(rows) > DECISIONS_SHOWN

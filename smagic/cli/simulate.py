@@ -22,7 +22,7 @@ from smagic.cli.inputs import (
     start_option,
     tail_option,
 )
-from smagic.cli.summary import PATH_KINDS, number
+from smagic.cli.summary import PATH_KINDS, number, without_round_off
 from smagic.cli.terminal import grid, show, show_json, table, tell
 from smagic.parallel import mpi
 from smagic.policy.record import Record
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 LINES_SHOWN, LINES_BESIDE_TABLE = 60, 30
 _ONE_QUANTITY = "--select NAME gives a quantity stage by stage, and --json gives all"
-_ALL_STAGES = "the table has every stage, and --json all of this summary"
+_ALL_STAGES = "the table has every stage, and --summary writes all of these figures"
 _FIGURES = {"mean": "mean", "q05": "5%", "q25": "25%", "q50": "50%", "q75": "75%", "q95": "95%"}
 _MEANINGS = {
     "price.": "price: the rise of the instance's objective for one more unit on the right side",
@@ -49,31 +49,43 @@ _MEANINGS = {
     *observing_options(),
     start_option(),
     path_option("-o", "--output", metavar="TABLE", help="Write every step: .csv or .parquet."),
+    path_option(
+        "--summary", metavar="TABLE", help="Write the means and quantiles by stage, as .csv."
+    ),
     excel_option(),
     *solver_options("engine"),
     *reading_options(),
 )
-def simulate(run: Path, as_json: bool, **rest: Any) -> None:
+def simulate(run: Path, summary: Path | None, excel: bool, as_json: bool, **rest: Any) -> None:
     """Follow a saved policy, and print its costs, decisions and prices.
 
     -D, --data-dir and the limits are for the model that --on names.
     """
-    load = other_problem(rest)
+    from smagic.policy.simulation.export import check_csv
+
+    load, output = other_problem(rest), rest.pop("output")
+    if summary:
+        check_csv(summary)
+    # With no summary to mark, the option is left for the table, which refuses it if it is no CSV.
+    rest["excel"] = excel and (not summary or bool(output and output.suffix.lower() == ".csv"))
     policy = mpi.on_all(lambda: api.load_policy(run))
     with abortable(as_json):
-        output = rest.pop("output")
         paths = policy.simulate(on=load(), output=output or os.devnull, **rest)
     for note in paths.notes:
         tell(f"note: {note}")
     with activity("summarizing the paths"):
+        if summary:
+            paths.summary().write(summary, excel=excel)
         if as_json:
             show_json(paths.to_dict() | {"output": output and str(output)})
         else:
-            quantities = _quantities(paths, selected=bool(rest["select"]), written=bool(output))
-            show(f"{_totals(paths, output)}\n\n{quantities}")
+            quantities = _quantities(
+                paths, selected=bool(rest["select"]), written=bool(output or summary)
+            )
+            show(f"{_totals(paths, output, summary)}\n\n{quantities}")
 
 
-def _totals(paths: "Paths", output: Path | None) -> str:
+def _totals(paths: "Paths", output: Path | None, summary: Path | None) -> str:
     total = paths.estimate
     rows = [
         ("paths", f"{len(paths):,} ({PATH_KINDS.get(paths.mode, paths.mode)})"),
@@ -87,7 +99,9 @@ def _totals(paths: "Paths", output: Path | None) -> str:
         levels = {"min": "min", **dict(list(_FIGURES.items())[1:]), "max": "max"}
         spread = ", ".join(f"{name} {number(total[key], 6)}" for key, name in levels.items())
         rows.append(("quantiles", spread))
-    return table(rows + [("table", str(output))] * bool(output))
+    return table(
+        rows + [("table", str(output))] * bool(output) + [("summary", str(summary))] * bool(summary)
+    )
 
 
 def _quantities(paths: "Paths", selected: bool, written: bool) -> str:
@@ -127,7 +141,8 @@ def _by_stage(summary: Mapping[str, Record], most: int | None = None) -> list[li
 
 
 def _line(name: str, stage: object, figures: Mapping[str, float]) -> list[str]:
-    return [name, str(stage), *(number(figures[key], 6) for key in _FIGURES)]
+    shown = without_round_off({key: figures[key] for key in _FIGURES})
+    return [name, str(stage), *(number(value, 6) for value in shown.values())]
 
 
 def _foremost(names: list[str], most: int) -> list[str]:

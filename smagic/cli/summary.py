@@ -21,6 +21,12 @@ def number(value: float | None, digits: int = 10) -> str:
     return "-" if value is None else f"{value + 0.0:.{digits}g}"
 
 
+def without_round_off(values: Mapping[str, float]) -> dict[str, float]:
+    """Put 0 for each value that is tiny in itself, and lost in the last digits of the largest."""
+    noise = min(1e-9, 1e-12 * max(map(abs, values.values()), default=0.0))
+    return {name: 0.0 if abs(value) < noise else value for name, value in values.items()}
+
+
 def graph_line(sizes: Mapping[str, Any]) -> str:
     log10 = sizes["scenarios_log10"]
     if log10 is None:
@@ -69,7 +75,12 @@ def result_text(result: Result, wanted_gap: float = 0.0) -> str:
         ("time", ", ".join(times)),
     ]
     simulated = _simulated(result.simulated) if result.simulated else ""
-    parts = [table(rows), result.explanation, simulated, _decisions(result.first_stage or {})]
+    parts = [
+        table(rows),
+        result.explanation,
+        simulated,
+        _decisions(without_round_off(result.first_stage or {})),
+    ]
     return "\n\n".join(filter(None, parts))
 
 
@@ -102,9 +113,12 @@ def _kept(kept: Record) -> list[tuple[str, str]]:
 
 
 def _parts_of_gap(result: Result, wanted: float) -> str:
-    """Say how much of a gap lies between the bound and the estimate, and how much is noise."""
+    """Say how much of a gap is the bound's and how much is noise, and what would narrow it."""
     from smagic.benders.result import STALLED  # commands that solve nothing never load the solver
 
+    is_chosen = result.method == "extensive" and result.choice and result.graph.nodes > 1
+    if is_chosen and result.status == "stopped" and not result.interrupted:
+        return " (--method sddp may narrow it sooner, and gives prices)"
     if not (result.estimate and result.bound is not None and result.gap):
         return ""
     size = max(1.0, abs(result.estimate.mean))

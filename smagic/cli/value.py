@@ -11,7 +11,7 @@ from smagic.activities import activity
 from smagic.benders.options import Options
 from smagic.cli.abort import abortable
 from smagic.cli.inputs import problem_command, solver_options
-from smagic.cli.summary import DECISIONS_SHOWN, number
+from smagic.cli.summary import DECISIONS_SHOWN, number, without_round_off
 from smagic.cli.terminal import Exit, grid, show, show_json, table, tell
 from smagic.policy.vss_evpi import OUT_OF_TIME, Figure
 
@@ -53,7 +53,8 @@ def value(load: Callable[[], api.Problem], as_json: bool, **options: Any) -> Exi
 def _text(found: api.Value) -> str:
     rows = [(title, _figure(getattr(found, name))) for name, title in _TITLES.items()]
     parts = [table([("sense", found.sense), *rows])]
-    if (own := found.first_stage) and (mean := found.mean_value_first_stage):
+    if found.first_stage and found.mean_value_first_stage:
+        own, mean = map(without_round_off, (found.first_stage, found.mean_value_first_stage))
         names = [name for name in own if own[name] or mean[name] or len(own) <= DECISIONS_SHOWN]
         lines = [[f"  {n}", number(own[n], 8), number(mean[n], 8)] for n in names[:DECISIONS_SHOWN]]
         more = f"\n  and {len(own) - len(lines):,} more; --json lists them all"

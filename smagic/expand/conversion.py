@@ -55,7 +55,16 @@ class Converter:
             return self.scalar(given)
         if not declaration.domain:
             raise self.refusal("bad scalar", found=f"a {type(given).__name__}")
+        if hasattr(given, "itertuples") and self.is_long(given, domain):
+            given = given.set_index(list(given.columns[:-1])).iloc[:, 0]
         return self.keyed(given, domain) if hasattr(given, "items") else self.listed(given, domain)
+
+    def is_long(self, frame: Any, domain: IndexDomain) -> bool:
+        """Tell whether a frame has its subscripts in its first columns, as a long table has."""
+        if len(frame.columns) != len(domain.keys) + 1 or frame.index.names != [None]:
+            return False
+        first = frame.columns[0]
+        return isinstance(first, str) and self.code(first) not in domain.keys[-1]
 
     def place(self, subscripts: str, domain: IndexDomain) -> int:
         """Return the position in the domain of the entry whose subscripts are typed as `2,SE`."""

@@ -9,10 +9,9 @@ from smagic.activities import activity
 from smagic.benders.result import StoredCuts
 from smagic.errors import UsageError
 from smagic.graph import Floats
-from smagic.output import csv_start, replacing_file
 from smagic.policy.named import node_named
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.simulation.export import cell
+from smagic.policy.simulation.export import write_csv
 from smagic.policy.trained import Trained, only_decisions
 
 KEYS = ("cut", "kind", "part", "intercept")
@@ -38,12 +37,8 @@ class CutTable:
     @activity("writing the cuts")
     def write(self, path: Path, excel: bool = False) -> None:
         """Write the table as CSV, whole or not at all. It replaces only an earlier such table."""
-        if path.suffix.lower() != ".csv" and not (path.is_fifo() or path.is_char_device()):
-            raise UsageError(f"the name of a table of cuts ends in .csv, and {path} does not")
         rows = [list(self.columns), *zip(*self.columns.values(), strict=True)]
-        with replacing_file(path, ",".join(KEYS).encode()) as stream:
-            stream.write(csv_start(excel))
-            stream.writelines(",".join(map(cell, row)).encode() + b"\n" for row in rows)
+        write_csv(path, rows, len(KEYS), excel)
 
 
 @activity("collecting the cuts")

@@ -1,8 +1,10 @@
 """Reads values that a user gives: a count, or an instance, a state or an outcome by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -65,21 +67,19 @@ def _key(key: object) -> str:
 def state_of(node: Node, given: Mapping[str, Any]) -> Floats:
     """Return the incoming state that the user gave by name, in the order of its parameters."""
     labels = [node.columns[column] for column in range(node.parameters)]
-    values = by_label(given, labels, "state")
+    values = by_label(_with_tables(node, given, "the state"), labels, "state")
     for name in values.keys() - labels:
         raise unknown(f"{node.name} has no state", str(name), labels)
     if missing := [label for label in labels if label not in values]:
         raise UsageError(f"{node.name} needs a value for its state {missing[0]}")
-    return _numbers(node, [values[label] for label in labels])
+    return _numbers(node, {label: values[label] for label in labels})
 
 
 def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
     """Return the entries of the root's state that the user gave. One number may serve a family."""
-    if not hasattr(given, "items"):
-        raise UsageError("start is a mapping from names to values")
     labels = [root.columns[column] for column in range(root.parameters)]
     found: dict[str, Any] = {}
-    for written, value in given.items():
+    for written, value in _with_tables(root, given, "start").items():
         name = str(written).removeprefix(f"{STATE}.").replace(", ", ",")
         members = [label for label in labels if family(label) == name]
         if name in root.arguments:
@@ -96,7 +96,7 @@ def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
             found |= by_label({name: value}, labels, "state")
     for name in found.keys() - labels:
         raise unknown(f"{root.name} has no state", name, labels)
-    return dict(zip(found, _numbers(root, list(found.values())).tolist(), strict=True))
+    return dict(zip(found, _numbers(root, found).tolist(), strict=True))
 
 
 def with_initial(graph: Graph, values: Mapping[str, float]) -> Graph:
@@ -105,11 +105,24 @@ def with_initial(graph: Graph, values: Mapping[str, float]) -> Graph:
     return replace(graph, initial=np.array([values.get(label, value) for label, value in own]))
 
 
-def _numbers(node: Node, values: Sequence[Any]) -> Floats:
-    try:
-        state = np.array(values, np.float64)
-        if state.ndim == 1 and (np.abs(state) < 1e20).all():
-            return state
-    except (TypeError, ValueError):
-        pass
-    raise UsageError(f"the state of {node.name} must be finite numbers")
+def _with_tables(node: Node, given: Mapping[str, Any], what: str) -> Mapping[str, Any]:
+    if not hasattr(given, "items"):
+        raise UsageError(f"{what} is a mapping from names to values")
+    if not any(isinstance(v, str | PathLike) or hasattr(v, "itertuples") for _, v in given.items()):
+        return given  # the readers of tables take long to import
+    from smagic.policy.state_tables import with_tables_read
+
+    return with_tables_read(node, given)
+
+
+def _numbers(node: Node, values: Mapping[str, Any]) -> Floats:
+    """Return the entries of a state as an array, and name the first that is no finite number."""
+    state = np.full(len(values), np.nan)
+    for place, (label, value) in enumerate(values.items()):
+        with suppress(TypeError, ValueError, OverflowError):
+            state[place] = value if np.ndim(value) == 0 else np.nan
+        if not abs(state[place]) < 1e20:
+            raise UsageError(
+                f"the state of {node.name} must be finite numbers, and {label} is {value!r}"
+            )
+    return state

@@ -5,8 +5,9 @@ import pytest
 import smagic
 from smagic.benders.result import Progress
 from smagic.cli.progress import watching
-from smagic.cli.summary import graph_line, result_text
+from smagic.cli.summary import graph_line, result_text, without_round_off
 from smagic.wording import counted
+from tests.commands import run
 from tests.paths import case_file
 
 
@@ -45,3 +46,31 @@ def test_of_many_decisions_the_zeros_are_left_out():
     assert "x[79]" in text
     assert "x[78]" not in text
     assert "and 60 more, 50 of them 0" in text
+
+
+def test_round_off_is_shown_as_0_but_small_units_are_not():
+    assert without_round_off({"a": 2.0, "b": -5e-16}) == {"a": 2, "b": 0}
+    for values in {"a": 2e-12, "b": 5e-16}, {"a": 1e12, "b": 1e-3}:
+        assert without_round_off(values) == values
+
+
+def test_a_summary_as_a_table(tmp_path):
+    (tmp_path / "m.smg").write_text(
+        """MODEL M RANDOM d ~ discrete([1, 3]); VARS x[{"=São", "b"}] >= d;
+        OBJECTIVE minimize x["=São"] + x["b"]; END MODEL""",
+        "utf-8",
+    )
+    run("solve", tmp_path / "m.smg", "-o", saved := tmp_path / "run")
+    table, other = tmp_path / "summary.csv", tmp_path / "m.csv"
+    for _ in range(2):
+        run("simulate", saved, "--select", "x", "--summary", table, "--excel")
+    assert table.read_text("utf-8").splitlines() == [
+        "\ufeffname,family,member,stage,mean,q05,q25,q50,q75,q95",
+        "stage_cost,stage_cost,,1,4,2,2,2,6,6",
+        "x[=São],x,'=São',1,2,1,1,1,3,3",
+        "x[b],x,b,1,2,1,1,1,3,3",
+    ]
+    other.write_text("mine")
+    run("simulate", saved, "--summary", other, exit=1)
+    run("simulate", saved, "--summary", tmp_path / "s.xlsx", exit=2)
+    assert other.read_text() == "mine"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -55,7 +56,8 @@ def test_the_optimum_follows_the_given_values(options, cost):
     [
         ("--start stok=1", 2, "has no state stok; it has stock[tea]"),
         ("--start stock=[1,2,3]", 2, "stock has 2 entries, and 3 are given"),
-        ("--start stock=much", 2, "must be finite numbers"),
+        ("--start stock=much", 2, "must be finite numbers, and stock[tea] is 'much'"),
+        ("--start stock=absent.csv", 1, "read for the state stock"),
         ("--start t=inf", 1, "the start for `t` must be one finite number"),
         ("--start level=mid", 1, 'factor["mid"] is outside'),
         ("-D t=2", 1, "use --start"),
@@ -106,6 +108,32 @@ def test_a_start_from_python():
     assert smagic.solve(problem).objective == approx(2 + 10)
     with pytest.raises(smagic.InputError, match="one finite number"):
         smagic.loads(SHOP, start={"t": [1]})
+
+
+GRID = """MODULE m SET P = {"a", "b"}, S = {"x", "y"}; DATA start[P, S] = 0; END MODULE
+MODEL M(stock) use module m; parameter vars stock[P, S];
+OBJECTIVE minimize 1000*stock["a","x"] + 100*stock["a","y"] + 10*stock["b","x"] + stock["b","y"];
+END MODEL generate M(start);"""
+WIDE = pd.DataFrame({"y": [4, 2], "x": [3, 1.125]}, index=["b", "a"])
+LONG = WIDE.stack().rename("count").rename_axis(["product", "site"]).reset_index()
+
+
+@pytest.mark.parametrize("table", [WIDE, LONG, LONG[::-1], WIDE.stack()], ids=range(4))
+def test_a_state_or_data_from_a_frame(table):
+    for given in {"start": {"stock": table}}, {"data": {"start": table}}:
+        assert smagic.solve(smagic.loads(GRID, **given)).objective == approx(1359)
+    policy = smagic.solve(smagic.loads(GRID), method="nested").policy
+    assert policy.decide(state={"stock": table})["stage_cost"] == approx(1359)
+
+
+def test_a_state_from_a_file():
+    Path("m.smg").write_text(GRID)
+    Path("count.csv").write_text("product;x;y\nb;3;4\na;1,125;2,0\nc;9;9\n")
+    done = run("solve", "m.smg", "--start", "stock=count.csv")
+    assert "1359 (minimize)" in done.stdout and "skipped 2 values outside" in done.stderr
+    Path("count.csv").write_text("product,x,y\nb,3,4\n")
+    said = run("solve", "m.smg", "--start", "stock=count.csv", exit=1).stderr
+    assert "no value for stock[a,x]" in said and "options only in a model" in said
 
 
 def test_the_check_of_the_grid_starts_from_the_given_state(caplog):

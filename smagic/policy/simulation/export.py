@@ -1,7 +1,7 @@
 """A simulation's table, a row for each step, as CSV or Parquet."""
 
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
@@ -32,6 +32,20 @@ def cell(value: object) -> str:
     if isinstance(value, str) and text.lstrip(" ")[:1] in tuple("=+-@\t\r"):
         text = f"'{text}'"
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
+
+
+def check_csv(path: Path) -> None:
+    """Refuse a name that would hide that the file is CSV."""
+    if path.suffix.lower() != ".csv" and not (path.is_fifo() or path.is_char_device()):
+        raise UsageError(f"the name of this table ends in .csv, and {path} does not")
+
+
+def write_csv(path: Path, rows: Sequence[Sequence[object]], keys: int, excel: bool) -> None:
+    """Write a table whole or not at all. It replaces only one with the same `keys` headings."""
+    check_csv(path)
+    with replacing_file(path, ",".join(map(cell, rows[0][:keys])).encode()) as stream:
+        stream.write(csv_start(excel))
+        stream.writelines(",".join(map(cell, row)).encode() + b"\n" for row in rows)
 
 
 def columns_of(simulation: Simulation, block: PathBlock) -> dict[str, Members]:

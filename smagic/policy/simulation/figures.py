@@ -1,10 +1,14 @@
 """The means and quantiles of simulated quantities, as users get them."""
 
 from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from smagic.parallel import mpi
 from smagic.policy.display import NAME_COLUMNS, frame, html_block, html_table, name_parts
 from smagic.policy.record import Record
+from smagic.policy.simulation.export import write_csv
 from smagic.policy.simulation.summary import QUANTILES
 from smagic.wording import abridged, counted
 
@@ -18,6 +22,12 @@ class Figures(dict[str, Record]):
         """Return a pandas data frame with a column for each figure, after the quantity's name."""
         rows = ((*name_parts(name), *figures) for name, *figures in self._rows())
         return frame((*NAME_COLUMNS, *self._columns), rows)
+
+    def write(self, path: str | PathLike[str], *, excel: bool = False) -> None:
+        """Write the rows of `to_frame` as CSV. It replaces no file but an earlier summary."""
+        rows = ((*name_parts(name), *figures) for name, *figures in self._rows())
+        header = (*NAME_COLUMNS, *self._columns)
+        mpi.on_first(lambda: write_csv(Path(path), [header, *rows], len(NAME_COLUMNS), excel))
 
     def _repr_html_(self) -> str:
         return html_block("Summary", html_table(self._rows(), ("name", *self._columns)))
