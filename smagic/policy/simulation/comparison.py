@@ -83,8 +83,13 @@ def compared(
             )
         )
         notes += [f"{name} {note}" for note in _notes(summary, unbounded)]
-    if first.graph.root.outcomes > 1:
-        notes.append("the first stage has random data, so its decisions are means over the paths")
+    if any(map(_first_stage_varies, simulations)):
+        why = (
+            "is decided on each path's observations"
+            if first.mode == "observed"
+            else "has random data"
+        )
+        notes.append(f"the first stage {why}, so its decisions are means over the paths")
     sense = "maximize" if first.graph.root.maximize else "minimize"
     return Comparison(mode=first.mode, sense=sense, paths=first.count, runs=runs, notes=notes)
 
@@ -118,10 +123,15 @@ def _costing(policy: AppliedPolicy, other: AppliedPolicy) -> dict[str, Any]:
     return fingerprint(graph.with_risk(lambda _: EXPECTATION))
 
 
+def _first_stage_varies(simulation: Simulation) -> bool:
+    is_observed = simulation.mode == "observed" and simulation.count > 1
+    return is_observed or simulation.graph.root.outcomes > 1
+
+
 def _first_stage(summary: Summary) -> dict[str, float]:
-    """Return the root's decisions by name. Where it has one outcome, all paths agree on them."""
+    """Return the root's decisions by name, or their means if they may differ between paths."""
     simulation, by_stage = summary.simulation, summary.by_stage
-    figure = "q50" if simulation.graph.root.outcomes == 1 else "mean"
+    figure = "mean" if _first_stage_varies(simulation) else "q50"  # which has no rounding error
     return {
         quantity.label: float(by_stage[quantity.name][figure][0]) + 0.0
         for quantity in simulation.selection.quantities

@@ -70,3 +70,10 @@ def test_a_run_serves_as_the_model_to_observe_on(tmp_path):
     run("solve", tmp_path / "m.smg", "--start", "t=15", "-o", saved := tmp_path / "run")
     found = run_json("simulate", saved, "--on", saved, "--observed", table)
     assert found["estimate"]["mean"] == approx(253 + 254)
+
+
+def test_compared_first_decisions_are_means_over_the_observed_paths():
+    text = NEED.replace(">= need", ">= known").replace("VARS", "DATA known = 1; VARS")
+    policy = smagic.solve(smagic.loads(text, start={"t": 16})).policy
+    found = smagic.compare([policy, policy], observed={"known": [[1], [2], [9]]})
+    assert found.runs[0].first_stage["buy"] == approx(4) and "are means" in found.notes[-1]
