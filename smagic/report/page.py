@@ -183,9 +183,18 @@ def _closer_estimate(summary: Summary) -> list[str]:
     simulation, total = summary.simulation, summary.total
     report = simulation.policy.trained.solution.report
     is_comparable = simulation.policy.same_problem and total.paths == simulation.count
-    if not (report.estimate and is_comparable and simulation.mode == "sampled"):
+    if not (report.estimate and is_comparable):
         return []
-    if not total.half_width or 2 * total.half_width > report.estimate.half_width:
+    if simulation.mode == "all" and report.estimate.half_width:
+        return [
+            f"this page follows every path, so it knows the plan's expected {words.noun(report)}"
+            f" exactly: {words.amount(total.mean, 8, 8)}"
+        ]
+    if (
+        simulation.mode != "sampled"
+        or not total.half_width
+        or 2 * total.half_width > report.estimate.half_width
+    ):
         return []
     return [
         f"the {total.paths:,} paths of this page give a closer estimate of the expected"

@@ -143,6 +143,9 @@ def test_a_closer_estimate_from_the_pages_own_paths(tmp_path, evaluate, is_given
     policy = smagic.solve(problem(tmp_path, text), evaluate=evaluate, **options).policy
     policy.report(tmp_path / "r.html", 1000, select="stage_cost")
     assert ("closer estimate" in Page(tmp_path / "r.html").text) == is_given
+    policy.report(tmp_path / "r.html", "all", select="stage_cost")
+    # A stage costs 6 + 4.5 - 1.5 + 2 + 2 + 7 + 3 on average, and the first holds 2 more.
+    assert f"exactly: {23 * 1.75 + 2}" in Page(tmp_path / "r.html").text
 
 
 def first_decisions(folder, text):
