@@ -18,7 +18,7 @@ from smagic.parallel import mpi
 from smagic.policy.display import html_block, html_table
 from smagic.policy.record import Record
 from smagic.sources import TEXT_NAME, ModelSource
-from smagic.wording import scientific
+from smagic.wording import abridged, scientific
 
 if TYPE_CHECKING:
     from smagic.expand.compiler import Discretization
@@ -180,7 +180,21 @@ def _compiled(
     made = compile_model(source, data=data, start=start, data_dir=folder, limits=limits, text=text)
     seconds, internals = time.perf_counter() - began, (made.graph, made.discretization, made.source)
     problem = Problem(source, tuple(made.warnings), seconds, made.target, limits, *internals)
-    return _started(problem, {name: start[name] for name in start if name not in made.source.start})
+    problem = _started(problem, {k: x for k, x in start.items() if k not in made.source.start})
+    return _noting_unchanged_states(problem) if made.source.start else problem
+
+
+def _noting_unchanged_states(problem: Problem) -> Problem:
+    """Name the states that were not given, though the root was. They were written for another."""
+    assert problem.model
+    root, given = problem.graph.root, {label.partition("[")[0] for label in problem.model.start}
+    names = dict.fromkeys(root.columns[k].partition("[")[0] for k in range(root.parameters))
+    if not (left := [name for name in names if name not in given]):
+        return problem
+    message = f"{root.name} starts from the model's own value of {abridged(left, 8)}"
+    hint = f"if that has changed too, give it with --start {left[0]}=..."
+    note = Diagnostic(message, notes=(hint,), severity="note")
+    return replace(problem, warnings=(*problem.warnings, note))
 
 
 def _started(problem: Problem, state: Mapping[str, object]) -> Problem:

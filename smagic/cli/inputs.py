@@ -169,7 +169,9 @@ def problem_command(*options: click.Parameter) -> Callable[[Callable[..., Any]],
             return function(load, **rest)
 
         source = click.Argument(["source"], metavar="INPUT", type=_PATH)
-        start = start_option("Replace an argument of the root: t=2, level[1]=40 or level=[40,5].")
+        start = start_option(
+            "Replace an argument of the root: t=2, level[1]=40, level=[40,5] or level=FILE.csv."
+        )
         parameters = [*options, source, start, *reading_options()]
         return click.command(cls=GroupedHelp, params=parameters)(run)
 
@@ -201,7 +203,7 @@ def initial_state(_: object, __: object, given: tuple[str, ...]) -> dict[str, fl
 
 
 def start_option(
-    text: str = "Set the initial state: level=0, level[1]=40 or level=[40,5].",
+    text: str = "Set the initial state: level=0, level[1]=40, level=[40,5] or level=FILE.csv.",
 ) -> click.Option:
     """Return the option `--start`, with a sentence that says what it sets."""
     return click.Option(

@@ -14,6 +14,14 @@ from smagic.cli.inputs import path_option, problem_command, solver_options
 from smagic.cli.progress import watching
 from smagic.cli.summary import result_text
 from smagic.cli.terminal import Exit, show, show_json, tell
+from smagic.wording import counted
+
+_NO_OPTIMUM = "infeasible", "unbounded"
+_RANDOM_ROOT = (
+    "The first decisions depend on which of {} is drawn first, so none are shown.\n"
+    "For a saved run, `smagic report` lists them, and `smagic simulate --observed` decides on"
+    " what you have seen."
+)
 
 
 @problem_command(
@@ -63,8 +71,10 @@ def solve(
         show_json(result.to_dict())
     else:
         show(result_text(result, gap))
+        if (outcomes := problem.graph.root.outcomes) > 1 and result.status not in _NO_OPTIMUM:
+            show(f"\n{_RANDOM_ROOT.format(counted(outcomes, 'outcome'))}")
     if result.output:
         tell(f"saved the run in {result.output}")
     if result.interrupted:
         return Exit.INTERRUPTED
-    return Exit.NO_OPTIMUM if result.status in ("infeasible", "unbounded") else Exit.RESULT
+    return Exit.NO_OPTIMUM if result.status in _NO_OPTIMUM else Exit.RESULT

@@ -133,7 +133,22 @@ def test_a_state_from_a_file():
     assert "1359 (minimize)" in done.stdout and "skipped 2 values outside" in done.stderr
     Path("count.csv").write_text("product,x,y\nb,3,4\n")
     said = run("solve", "m.smg", "--start", "stock=count.csv", exit=1).stderr
-    assert "no value for stock[a,x]" in said and "options only in a model" in said
+    assert "no value for stock[a,x]" in said and '"stock=count.csv default 0"' in said
+    assert run_json("solve", "m.smg", "--start", "stock=count.csv default 0")["objective"] == 34
+
+
+def test_a_later_start_names_the_states_that_stay_as_written():
+    said = "starts from the model's own value of stock"
+    assert said in run("check", "shop.smg", "--start", "t=2").stderr
+    assert said not in run("check", "shop.smg", "--start", "t=2", "--start", "stock=1").stderr
+
+
+def test_a_random_first_stage_is_explained():
+    Path("m.smg").write_text(
+        "MODEL M RANDOM d ~ discrete([1, 2]); VARS x >= d; OBJECTIVE minimize x; END MODEL"
+    )
+    assert "depend on which of 2 outcomes" in run("solve", "m.smg").stdout
+    assert "depend on" not in run("solve", "shop.smg").stdout
 
 
 def test_the_check_of_the_grid_starts_from_the_given_state(caplog):
