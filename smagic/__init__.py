@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from smagic.api.runs import compare, cuts
     from smagic.policy.decide import Decision
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Decision",
     "Fit",

@@ -1,0 +1,9 @@
+* Written by smagic
+NAME LOSS FREE
+ROWS
+ N OBJ
+COLUMNS
+ paid OBJ 1
+RHS
+BOUNDS
+ENDATA
