@@ -162,7 +162,7 @@ def outcome(report: Report, averse: bool, unit: str = "") -> list[str]:
         mean = estimated(report.objective, report.estimate.half_width)
         said = [
             f"The plan has {article} {measure} of about {mean}{unit},"
-            f" give or take {spread} (95% confidence, from {paths:,} fresh paths)."
+            f" give or take {spread}{unit} (95% confidence, from {paths:,} fresh paths)."
         ]
     else:
         said = [f"The plan has {article} {measure} of {amount(report.objective)}{unit}."]
