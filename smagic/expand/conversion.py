@@ -56,7 +56,8 @@ class Converter:
         if not declaration.domain:
             raise self.refusal("bad scalar", found=f"a {type(given).__name__}")
         if hasattr(given, "itertuples") and self.is_long(given, domain):
-            given = given.set_index(list(given.columns[:-1])).iloc[:, 0]
+            numbered = given.set_axis(range(len(given.columns)), axis=1)  # headings may repeat
+            given = numbered.set_index(list(range(len(domain.keys)))).iloc[:, 0]
         return self.keyed(given, domain) if hasattr(given, "items") else self.listed(given, domain)
 
     def is_long(self, frame: Any, domain: IndexDomain) -> bool:
@@ -97,9 +98,8 @@ class Converter:
         except OverflowError:
             number = math.nan
         if math.isnan(number):
-            raise self.refusal(
-                "bad value", value=f"a {type(value).__name__}" if value == value else "NaN"
-            )
+            is_nan = not hasattr(value, "__len__") and value != value
+            raise self.refusal("bad value", value="NaN" if is_nan else f"a {type(value).__name__}")
         return self.ctx.strings.code(number)
 
     def scalar(self, value: object) -> float:
@@ -212,7 +212,7 @@ class Converter:
         """Encode each member of a collection as the list of its positions."""
         if hasattr(given, "itertuples"):  # a data frame, with a member in each row
             given = given.itertuples(index=False)
-        if isinstance(given, str) or not hasattr(given, "__iter__"):
+        if isinstance(given, str) or not np.iterable(given):
             raise self.refusal("bad members")
         rows = [
             [self.code(part) for part in (m if isinstance(m, tuple | list | np.ndarray) else [m])]

@@ -1,6 +1,5 @@
 """Replaces data arguments of the first call with values given by --start or from Python."""
 
-import math
 import unicodedata
 from collections.abc import Mapping
 from numbers import Real
@@ -30,6 +29,6 @@ def _single(parameter: tree.Declaration, value: object) -> float | str:
         raise error("start array", parameter.span, name=parameter.name)
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value)
-    if not isinstance(value, Real) or not math.fabs(value) <= LARGEST:
+    if not isinstance(value, Real) or not (value < LARGEST and -value < LARGEST):
         raise error("start value", parameter.span, name=parameter.name)
     return float(value)

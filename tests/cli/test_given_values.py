@@ -106,8 +106,9 @@ def test_other_data_are_given_the_start_of_the_run():
 def test_a_start_from_python():
     problem = smagic.loads(SHOP, start={"t": np.int64(3), "stock": {"tea": 0}})
     assert smagic.solve(problem).objective == approx(2 + 10)
-    with pytest.raises(smagic.InputError, match="one finite number"):
-        smagic.loads(SHOP, start={"t": [1]})
+    for wrong in [1], 10**400, np.nan:
+        with pytest.raises(smagic.InputError, match="one finite number"):
+            smagic.loads(SHOP, start={"t": wrong})
 
 
 GRID = """MODULE m SET P = {"a", "b"}, S = {"x", "y"}; DATA start[P, S] = 0; END MODULE

@@ -57,6 +57,8 @@ def test_replacements_come_before_what_is_derived():
         ({"top": np.ma.masked_equal(np.arange(6), 3)}, "a masked entry"),
         ({"top": {(1, "z"): 1}}, r'\[1,"z"\] is outside its domain'),
         ({"top": {(1, "p"): 1}}, r'\[1,"q"\] is missing'),
+        ({"top[1,p]": np.zeros(2), "top": 1}, "a ndarray is not a number"),
+        ({"S": np.array(3)}, "a set takes a list"),
         ({"S": 3.0}, "a set takes a list"),
         ({"S": [(1, 2)]}, "a set takes a list"),
     ],
