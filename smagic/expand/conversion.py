@@ -98,7 +98,7 @@ class Converter:
         except OverflowError:
             number = math.nan
         if math.isnan(number):
-            is_nan = not hasattr(value, "__len__") and value != value
+            is_nan = isinstance(value, Real | Decimal | date) and value != value
             raise self.refusal("bad value", value="NaN" if is_nan else f"a {type(value).__name__}")
         return self.ctx.strings.code(number)
 

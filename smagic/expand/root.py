@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 
 from smagic.language import tree
@@ -29,6 +30,7 @@ def _single(parameter: tree.Declaration, value: object) -> float | str:
         raise error("start array", parameter.span, name=parameter.name)
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value)
-    if not isinstance(value, Real) or not (value < LARGEST and -value < LARGEST):
-        raise error("start value", parameter.span, name=parameter.name)
-    return float(value)
+    with suppress(OverflowError):
+        if isinstance(value, Real) and abs(number := float(value)) <= LARGEST:
+            return number
+    raise error("start value", parameter.span, name=parameter.name)

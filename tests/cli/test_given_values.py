@@ -127,6 +127,11 @@ def test_a_state_or_data_from_a_frame(table):
     assert policy.decide(state={"stock": table})["stage_cost"] == approx(1359)
 
 
+def test_a_missing_value_of_pandas_is_refused():
+    with pytest.raises(smagic.InputError, match="a NAType is not a number"):
+        smagic.loads(GRID, {"start": WIDE.astype("Float64").mask(WIDE == 2)})
+
+
 def test_a_state_from_a_file():
     Path("m.smg").write_text(GRID)
     Path("count.csv").write_text("product;x;y\nb;3;4\na;1,125;2,0\nc;9;9\n")
