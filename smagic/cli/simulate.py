@@ -79,9 +79,8 @@ def simulate(run: Path, summary: Path | None, excel: bool, as_json: bool, **rest
         if as_json:
             show_json(paths.to_dict() | {"output": output and str(output)})
         else:
-            quantities = _quantities(
-                paths, selected=bool(rest["select"]), written=bool(output or summary)
-            )
+            written = bool(output or summary)
+            quantities = _quantities(paths, selected=bool(rest["select"]), written=written)
             show(f"{_totals(paths, output, summary)}\n\n{quantities}")
 
 
@@ -99,9 +98,8 @@ def _totals(paths: "Paths", output: Path | None, summary: Path | None) -> str:
         levels = {"min": "min", **dict(list(_FIGURES.items())[1:]), "max": "max"}
         spread = ", ".join(f"{name} {number(total[key], 6)}" for key, name in levels.items())
         rows.append(("quantiles", spread))
-    return table(
-        rows + [("table", str(output))] * bool(output) + [("summary", str(summary))] * bool(summary)
-    )
+    files = ("table", output), ("summary", summary)
+    return table(rows + [(title, str(file)) for title, file in files if file])
 
 
 def _quantities(paths: "Paths", selected: bool, written: bool) -> str:

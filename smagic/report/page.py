@@ -95,7 +95,7 @@ def _page(
     # The model that the policy is run on may describe more than the one that was solved.
     applied = findings.summary.simulation.graph if findings else graph
     glossary = Glossary(applied if applied.descriptions else graph)
-    averse, unit = graph.risk_averse, glossary.objective.unit
+    averse, unit, roles = graph.risk_averse, glossary.objective.unit, applied.derived(roles_of)
     first = findings.first_stage if findings else FirstStage.certain(report.first_stage or {})
     is_logged = any(line.bound is not None or line.objective is not None for line in report.log)
     content: dict[str, Any] = {
@@ -109,9 +109,7 @@ def _page(
         "calendar": calendar,
         "outcome": words.outcome(report, averse, unit),
         "tiles": words.tiles(report, averse, unit),
-        "decisions": decision_section(first, glossary, applied.derived(roles_of))
-        if first.labels
-        else None,
+        "decisions": decision_section(first, glossary, roles) if first.labels else None,
         "convergence": is_logged
         and (words.convergence(report, averse), charts.convergence(report)),
         "root": graph.root,
@@ -190,11 +188,8 @@ def _closer_estimate(summary: Summary) -> list[str]:
             f"this page follows every path, so it knows the plan's expected {words.noun(report)}"
             f" exactly: {words.amount(total.mean, 8, 8)}"
         ]
-    if (
-        simulation.mode != "sampled"
-        or not total.half_width
-        or 2 * total.half_width > report.estimate.half_width
-    ):
+    is_closer = total.half_width and 2 * total.half_width <= report.estimate.half_width
+    if not (simulation.mode == "sampled" and is_closer):
         return []
     return [
         f"the {total.paths:,} paths of this page give a closer estimate of the expected"

@@ -97,7 +97,7 @@ class ObservedPaths:
             begin_later(records, stage - 1)
             records.notes.append(
                 f"the run starts at {root.name}, which is stage {stage} of the model as written,"
-                f" so a path begins {counted(stage - 1, 'stage')} after the start of a {cycle}"
+                f" so it belongs {counted(stage - 1, 'stage')} after the start of a {cycle}"
             )
 
     @property

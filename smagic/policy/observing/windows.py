@@ -15,7 +15,10 @@ class Window(NamedTuple):
 
 
 def begin_later(found: Records, stages: int) -> None:
-    """Move each mark of a beginning on by so many records, into its cycle or the following ones."""
+    """Move each mark of a beginning on by so many records, and drop the records before the first.
+
+    A stretch in which no mark remains is kept whole.
+    """
     for stretch in found.stretches:
         marks = [place for place, record in enumerate(stretch) if record.begins]
         if len(marks) > 1:  # the cycles before the stretch's first count too
@@ -24,6 +27,7 @@ def begin_later(found: Records, stages: int) -> None:
         moved = {place + stages for place in marks}
         for place, record in enumerate(stretch):
             record.begins = place in moved
+        del stretch[: next((place for place, own in enumerate(stretch) if own.begins), 0)]
 
 
 def windows_of(

@@ -38,6 +38,10 @@ def test_paths_begin_in_the_month_of_the_root(start, firsts):
     assert any("of the model as written" in note for note in paths.notes) == ("t" in start)
 
 
+def test_a_rolling_path_begins_in_the_month_of_the_root():
+    assert followed({"t": 3}, roll=12)["stage_cost"][0, [0, 12]].tolist() == approx([103, 203])
+
+
 def test_a_root_that_the_model_does_not_reach_gets_a_note():
     assert any("check that the seasons fit" in note for note in followed({"t": 0}).notes)
 
