@@ -26,6 +26,7 @@ from smagic.errors import Diagnostic, HaltedError, InputError
 from smagic.expand.compiler import Discretization
 from smagic.expand.values.grids import Grid
 from smagic.graph import Graph, Node
+from smagic.graph.names import family
 from smagic.graph.unfold import deterministic_equivalent, extensive_size
 from smagic.halting import Halt
 from smagic.lp.engine import Settings
@@ -139,7 +140,7 @@ class _Check:
         factors = {factor for node in self.graph.nodes for factor in node.factors}
         joint, tables = {one.name for one in self.model.samples if one.joint}, 0.0
         for factor in factors:
-            names = [label.split("[")[0] for label in factor.draws]
+            names = list(map(family, factor.draws))
             draws = [*(name for name in names if name not in joint), *joint.intersection(names)]
             tables += factor.changes.size * math.prod(growth.get(name, 1) for name in draws)
         return tables <= LARGEST_TABLES

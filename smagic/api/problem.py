@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from smagic.api.data import ModelData
 from smagic.errors import Diagnostic, InputError, UsageError
 from smagic.graph import Graph
+from smagic.graph.names import family
 from smagic.graph.walk import scenarios_log10
 from smagic.limits import Limits
 from smagic.parallel import mpi
@@ -187,8 +188,8 @@ def _compiled(
 def _noting_unchanged_states(problem: Problem) -> Problem:
     """Name the states that were not given, though the root was. They were written for another."""
     assert problem.model
-    root, given = problem.graph.root, {label.partition("[")[0] for label in problem.model.start}
-    names = dict.fromkeys(root.columns[k].partition("[")[0] for k in range(root.parameters))
+    root, given = problem.graph.root, set(map(family, problem.model.start))
+    names = dict.fromkeys(map(family, root.state_labels()))
     if not (left := [name for name in names if name not in given]):
         return problem
     message = f"{root.name} starts from the model's own value of {abridged(left, 8)}"
@@ -201,11 +202,12 @@ def _started(problem: Problem, state: Mapping[str, object]) -> Problem:
     """Put the given entries in the initial state, and record them with the model's source."""
     if not state:
         return problem
-    from smagic.policy.named import initial_values, with_initial
+    from smagic.policy.named import initial_values, initial_with
 
     values, model = initial_values(problem.graph.root, state), problem.model
     model = model and replace(model, start={**model.start, **values})
-    return replace(problem, graph=with_initial(problem.graph, values), model=model)
+    graph = replace(problem.graph, initial=initial_with(problem.graph, values))
+    return replace(problem, graph=graph, model=model)
 
 
 def agreed(problem: Problem, caller: str, options: object) -> Graph:

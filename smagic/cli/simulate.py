@@ -24,6 +24,7 @@ from smagic.cli.inputs import (
 )
 from smagic.cli.summary import PATH_KINDS, number, without_round_off
 from smagic.cli.terminal import grid, show, show_json, table, tell
+from smagic.graph.names import family
 from smagic.parallel import mpi
 from smagic.policy.record import Record
 from smagic.wording import counted, percent
@@ -145,6 +146,6 @@ def _line(name: str, stage: object, figures: Mapping[str, float]) -> list[str]:
 
 def _foremost(names: list[str], most: int) -> list[str]:
     """Choose the names to show: small families first, lest a large one crowd them out."""
-    sizes = Counter(name.partition("[")[0] for name in names)
-    shown = set(sorted(names, key=lambda name: sizes[name.partition("[")[0]])[:most])
+    sizes = Counter(map(family, names))
+    shown = set(sorted(names, key=lambda name: sizes[family(name)])[:most])
     return [name for name in names if name in shown]

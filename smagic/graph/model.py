@@ -101,6 +101,10 @@ class Node:
     def outcomes(self) -> int:
         return prod(len(factor) for factor in self.factors)
 
+    def state_labels(self) -> list[str]:
+        """Return the labels of the incoming state's entries, which are the first columns."""
+        return [self.columns[column] for column in range(self.parameters)]
+
     def probabilities(self) -> Floats:
         """The probability of each joint outcome, in C order over the factors."""
         joint = self.factors[0].probabilities.copy() if self.factors else np.ones(1)

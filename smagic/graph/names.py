@@ -44,6 +44,11 @@ def spell(value: object) -> str:
     return str(value)
 
 
+def family(label: str) -> str:
+    """Return a label without its subscripts: `flow` for `flow[SE,S]`."""
+    return label.partition("[")[0] or label
+
+
 def uncoded(value: object) -> object:
     """Return a member or an argument with its codes as plain numbers."""
     if isinstance(value, tuple):

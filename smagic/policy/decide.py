@@ -9,19 +9,12 @@ import numpy as np
 from smagic.benders.core.batches import ColdStart
 from smagic.errors import UsageError
 from smagic.graph import Floats, Ints, Node
+from smagic.graph.names import family
 from smagic.graph.paths import Level
 from smagic.policy.display import NAME_COLUMNS, frame, html_block, html_table, name_parts, shown
 from smagic.policy.named import by_label, node_named, state_of, unknown
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.quantities import (
-    PRICE,
-    RANDOM,
-    VARIABLE,
-    Columns,
-    draws_of,
-    family,
-    indices_of,
-)
+from smagic.policy.quantities import PRICE, RANDOM, VARIABLE, Columns, draws_of, indices_of
 from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
 from smagic.wording import abridged

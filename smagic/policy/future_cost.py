@@ -6,12 +6,12 @@ import numpy as np
 
 from smagic.errors import UsageError
 from smagic.graph import Floats
+from smagic.graph.names import family
 from smagic.graph.paths import sample_paths
 from smagic.graph.walk import depths
 from smagic.policy.cut_table import node_with_future
 from smagic.policy.named import unknown
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.quantities import family
 
 
 def states_to_plot(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 
 from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Node, spell
-from smagic.graph.names import uncoded_label
+from smagic.graph.names import family, uncoded_label
 from smagic.literals import as_list
-from smagic.policy.quantities import STATE, family, is_called
+from smagic.policy.quantities import STATE, is_called
 from smagic.wording import abridged, did_you_mean
 
 
@@ -66,7 +65,7 @@ def _key(key: object) -> str:
 
 def state_of(node: Node, given: Mapping[str, Any]) -> Floats:
     """Return the incoming state that the user gave by name, in the order of its parameters."""
-    labels = [node.columns[column] for column in range(node.parameters)]
+    labels = node.state_labels()
     values = by_label(_with_tables(node, given, "the state"), labels, "state")
     for name in values.keys() - labels:
         raise unknown(f"{node.name} has no state", str(name), labels)
@@ -77,7 +76,7 @@ def state_of(node: Node, given: Mapping[str, Any]) -> Floats:
 
 def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
     """Return the entries of the root's state that the user gave. One number may serve a family."""
-    labels = [root.columns[column] for column in range(root.parameters)]
+    labels = root.state_labels()
     found: dict[str, Any] = {}
     for written, value in _with_tables(root, given, "start").items():
         name = str(written).removeprefix(f"{STATE}.").replace(", ", ",")
@@ -99,10 +98,10 @@ def initial_values(root: Node, given: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(found, _numbers(root, found).tolist(), strict=True))
 
 
-def with_initial(graph: Graph, values: Mapping[str, float]) -> Graph:
-    """Return the graph with these entries of its initial state replaced."""
+def initial_with(graph: Graph, values: Mapping[str, float]) -> Floats:
+    """Return the graph's initial state with these entries replaced."""
     own = zip(graph.root.columns, graph.initial.tolist(), strict=False)
-    return replace(graph, initial=np.array([values.get(label, value) for label, value in own]))
+    return np.array([values.get(label, value) for label, value in own])
 
 
 def _with_tables(node: Node, given: Mapping[str, Any], what: str) -> Mapping[str, Any]:

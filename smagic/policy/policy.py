@@ -19,7 +19,7 @@ from smagic.graph.paths import FlatGraph
 from smagic.graph.sharing import share
 from smagic.lp.highs.program import solve_program
 from smagic.policy.maxima import with_true_maxima
-from smagic.policy.named import initial_values, with_initial
+from smagic.policy.named import initial_values, initial_with
 from smagic.policy.quantities import Catalogue
 from smagic.policy.replay import DecisionRule
 from smagic.policy.trained import Trained, only_decisions, unfolded_as_run
@@ -67,7 +67,7 @@ class AppliedPolicy:
 
     def _start(self) -> None:
         """Put the given values in the initial state. No cut depends on that."""
-        initial = with_initial(self.graph, self.started).initial
+        initial = initial_with(self.graph, self.started)
         if not np.array_equal(initial, self.graph.initial):
             if self.cuts is None:
                 raise only_decisions("it cannot start from another state")

@@ -9,7 +9,7 @@ import numpy as np
 from smagic.errors import UsageError
 from smagic.graph import Floats, Graph, Ints, Members, Names, Node, spell
 from smagic.graph.arrays import groups
-from smagic.graph.names import uncoded, uncoded_label
+from smagic.graph.names import family, uncoded, uncoded_label
 from smagic.graph.paths import Level
 from smagic.policy.replay import FullyDecided
 from smagic.policy.trained import only_decisions
@@ -47,10 +47,6 @@ class Quantity:
         members = np.array([*self.members, None], object)
         decoded: Members = members[np.nan_to_num(values, nan=-1).astype(np.int64)]
         return decoded
-
-
-def family(name: str) -> str:
-    return name.partition("[")[0] or name
 
 
 def draws_of(node: Node) -> Iterator[tuple[int, str, Members]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from smagic.graph.arrays import groups
+from smagic.graph.names import family
 from smagic.policy.quantities import (
     FUTURE_COST,
     PRICE,
@@ -14,7 +15,6 @@ from smagic.policy.quantities import (
     VARIABLE,
     WATER_VALUE,
     Quantity,
-    family,
 )
 from smagic.policy.record import Record
 from smagic.policy.simulation.simulator import Simulation

@@ -6,9 +6,10 @@ from itertools import islice
 import numpy as np
 
 from smagic.graph import Floats, Ints, spell
+from smagic.graph.names import family
 from smagic.graph.paths import FlatGraph, Level, sample_paths
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.quantities import VARIABLE, draws_of, family
+from smagic.policy.quantities import VARIABLE, draws_of
 from smagic.policy.record import Record
 from smagic.policy.simulation.summary import quantiles
 from smagic.report import words

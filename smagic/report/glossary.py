@@ -4,14 +4,8 @@ import re
 from typing import NamedTuple
 
 from smagic.graph import Description, Graph
-from smagic.policy.quantities import (
-    FUTURE_COST,
-    PRICE,
-    RANDOM,
-    STAGE_COST,
-    WATER_VALUE,
-    family,
-)
+from smagic.graph.names import family
+from smagic.policy.quantities import FUTURE_COST, PRICE, RANDOM, STAGE_COST, WATER_VALUE
 
 
 class Meaning(NamedTuple):

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from smagic.graph import spell
+from smagic.graph.names import family
 from smagic.limits import Limits
-from smagic.policy.quantities import family
 from smagic.policy.record import Record
 from smagic.report.sketch import legible
 from smagic.sources import ModelSource

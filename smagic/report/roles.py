@@ -8,7 +8,7 @@ import numpy as np
 
 from smagic.graph import Bools, Graph, Ints, Names, Node, Target
 from smagic.graph.arrays import distinct, groups
-from smagic.policy.quantities import family
+from smagic.graph.names import family
 
 MOST_EXAMINED = 200  # nodes, spread over the graph
 MOST_ROUNDS = 8  # the longest chain of equations that is followed

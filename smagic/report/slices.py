@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from smagic.graph import Floats, Node
+from smagic.graph.names import family
 from smagic.graph.paths import sample_paths
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.quantities import family
 from smagic.policy.simulation.simulator import Simulation
 from smagic.report.roles import Carried, roles_of
 

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 from smagic.expand.observing.model import ObservedModel
 from smagic.expand.observing.names import Label
 from smagic.graph import spell
+from smagic.graph.names import family
 from smagic.policy.observing.stages import RunStages
 from smagic.policy.policy import AppliedPolicy
-from smagic.policy.quantities import KEYS, RANDOM, STATE, family
+from smagic.policy.quantities import KEYS, RANDOM, STATE
 from smagic.tables.words import fold, matches
 from smagic.wording import abridged
 
@@ -38,7 +39,7 @@ class ColumnNames:
 
     def __init__(self, policy: AppliedPolicy, model: ObservedModel, stages: RunStages) -> None:
         self.model, self.stages, root = model, stages, policy.graph.root
-        self._states = [root.columns[column] for column in range(root.parameters)]
+        self._states = root.state_labels()
         self._arguments = {name for node in policy.graph.nodes for name in node.arguments}
         self._results = {*KEYS, *(quantity.name for quantity in policy.catalogue.quantities)}
         drawn = [q.label for q in policy.catalogue.quantities if q.kind == RANDOM]

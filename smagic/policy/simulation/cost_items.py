@@ -7,8 +7,8 @@ import numpy as np
 
 from smagic.graph import Floats, Ints, Names, Node, Target
 from smagic.graph.arrays import groups
+from smagic.graph.names import family
 from smagic.graph.paths import Level
-from smagic.policy.quantities import family
 
 CONSTANTS, OTHERS = 0, 1  # the items that are no family
 MOST_ITEMS = 200  # an MPS file may have a family for each column

@@ -8,9 +8,10 @@ import numpy as np
 
 from smagic.errors import UsageError
 from smagic.graph import Floats, Ints, Members
+from smagic.graph.names import family
 from smagic.policy.display import html_block, html_table, optional, with_margin
 from smagic.policy.first_stage import UnknownNameError
-from smagic.policy.quantities import KEYS, family
+from smagic.policy.quantities import KEYS
 from smagic.policy.record import Record, plain
 from smagic.policy.simulation.export import columns_of
 from smagic.policy.simulation.figures import Figures, FiguresByStage
