@@ -45,6 +45,11 @@ def is_inside(folder: Path, name: str) -> bool:
     return Path(os.path.realpath(folder / name)).is_relative_to(os.path.realpath(folder))
 
 
+def is_stream(path: Path) -> bool:
+    """Tell whether a path is a pipe or a device, which is written to and never replaced."""
+    return path.is_char_device() or path.is_fifo()
+
+
 @contextmanager
 def replacing_file(path: Path, mark: bytes | None = None) -> Iterator[BinaryIO]:
     """A stream that becomes `path` if the block ends well.
@@ -53,7 +58,7 @@ def replacing_file(path: Path, mark: bytes | None = None) -> Iterator[BinaryIO]:
     file is held open and cannot be replaced, the new one gets another name, which the error gives.
     """
     with _reporting(path), ExitStack() as stack:
-        if path.is_char_device() or path.is_fifo():
+        if is_stream(path):
             with path.open("wb") as stream:
                 yield stream
             return

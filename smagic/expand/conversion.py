@@ -39,12 +39,11 @@ class Converter:
 
     def value(self, given: Any, domain: IndexDomain) -> Numbers | Ragged:
         """Convert what is given to a set, a single value, or an array on the domain."""
-        declaration = self.declaration
-        if declaration.role == "set":
-            given = given if (listed := as_list(given)) is None else listed
+        declaration, is_set = self.declaration, self.declaration.role == "set"
+        if (is_set or declaration.domain) and (listed := as_list(given)) is not None:
+            given = listed  # a scalar takes the same text as a string
+        if is_set:
             return self.sets(given, domain) if declaration.domain else self.members(given)
-        if declaration.domain and (listed := as_list(given)) is not None:
-            given = listed
         if isinstance(given, np.ndarray) and np.any(getattr(given, "mask", False)):
             raise self.refusal("bad value", value="a masked entry")
         if hasattr(given, "toarray"):  # a sparse matrix

@@ -12,9 +12,11 @@ from smagic.graph import Block, Node
 from smagic.limits import Limits
 from smagic.literals import number_or_text
 from smagic.tables import DataFiles, Selection
+from smagic.tables.files import TABLE_SUFFIXES
 
+_SUFFIX = "|".join(map(re.escape, TABLE_SUFFIXES))
 _FILE = re.compile(
-    r"(?P<path>.*\.(csv|tsv|xlsx))(\s+default\s+(?P<default>\S+))?", re.IGNORECASE | re.DOTALL
+    rf"(?P<path>.*({_SUFFIX}))(\s+default\s+(?P<default>\S+))?", re.IGNORECASE | re.DOTALL
 )
 _DEFAULT = 'for a default, write both between quotes: "{name}={path} default 0"'
 _OPTIONS = "other options than `default` need the table to be read in the model, as DATA"

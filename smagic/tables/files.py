@@ -21,7 +21,7 @@ from smagic.tables.table import Table
 from smagic.tables.text import Reader, read_bytes, read_text
 from smagic.tables.workbook import read_sheet
 
-_TABLES = (".csv", ".tsv", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 def read_table(
@@ -111,7 +111,7 @@ class DataFiles:
         return source
 
     def _parse(self, path: Path, sheet: str | None, conventions: Conventions) -> ModelTable | Plain:
-        if path.suffix.lower() in _TABLES or sheet is not None:
+        if path.suffix.lower() in TABLE_SUFFIXES or sheet is not None:
             table = ModelTable(*_grid(path, self._limits, sheet, self._read), conventions)
             if path.suffix.lower() == ".xlsx" or not _is_plain(table):
                 return table

@@ -14,7 +14,7 @@ import numpy as np
 
 from smagic.errors import InputError, UsageError
 from smagic.graph import Members, spell
-from smagic.output import csv_start, replacing_file
+from smagic.output import csv_start, is_stream, replacing_file
 from smagic.parallel import mpi
 from smagic.policy.display import optional
 from smagic.policy.quantities import KEYS
@@ -36,7 +36,7 @@ def cell(value: object) -> str:
 
 def check_csv(path: Path) -> None:
     """Refuse a name that would hide that the file is CSV."""
-    if path.suffix.lower() != ".csv" and not (path.is_fifo() or path.is_char_device()):
+    if path.suffix.lower() != ".csv" and not is_stream(path):
         raise UsageError(f"the name of this table ends in .csv, and {path} does not")
 
 
@@ -159,7 +159,7 @@ class _Parquet:
 
 def table_format(path: Path) -> type[_Csv | _Parquet]:
     kinds: dict[str, type[_Csv | _Parquet]] = {".csv": _Csv, ".parquet": _Parquet}
-    if path.suffix.lower() not in kinds and not (path.is_fifo() or path.is_char_device()):
+    if path.suffix.lower() not in kinds and not is_stream(path):
         raise UsageError(f"a table's name ends in .csv or .parquet, and {path} does not")
     return kinds.get(path.suffix.lower(), _Csv)
 

@@ -20,17 +20,20 @@ class Figures(dict[str, Record]):
 
     def to_frame(self) -> Any:
         """Return a pandas data frame with a column for each figure, after the quantity's name."""
-        rows = ((*name_parts(name), *figures) for name, *figures in self._rows())
-        return frame((*NAME_COLUMNS, *self._columns), rows)
+        header, *rows = self._table()
+        return frame(header, rows)
 
     def write(self, path: str | PathLike[str], *, excel: bool = False) -> None:
         """Write the rows of `to_frame` as CSV. It replaces no file but an earlier summary."""
-        rows = ((*name_parts(name), *figures) for name, *figures in self._rows())
-        header = (*NAME_COLUMNS, *self._columns)
-        mpi.on_first(lambda: write_csv(Path(path), [header, *rows], len(NAME_COLUMNS), excel))
+        mpi.on_first(lambda: write_csv(Path(path), self._table(), len(NAME_COLUMNS), excel))
 
     def _repr_html_(self) -> str:
         return html_block("Summary", html_table(self._rows(), ("name", *self._columns)))
+
+    def _table(self) -> list[tuple[Any, ...]]:
+        """Return the header and then the rows, with each name also as its family and member."""
+        rows = ((*name_parts(name), *figures) for name, *figures in self._rows())
+        return [(*NAME_COLUMNS, *self._columns), *rows]
 
     def _rows(self) -> Iterator[tuple[Any, ...]]:
         for name, figures in self.items():
